@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from scipy.ndimage import median_filter
 
 from benchmarks import lives
-from edge_agent.forecast.base import Limit
-from edge_agent.forecast.settings import ForecastSettings
+from edge_agent.bins import Limit
+from edge_agent.config.forecast import ForecastSettings
+from edge_agent.forecast.methods import make_method
 
 LEVELS = np.arange(1, 20) / 20
 MOMENTS = np.linspace(0.3, 0.9, 7)  # shares of the life
@@ -20,7 +21,11 @@ METHODS = "adaptive", "ols"
 
 def outcomes(method, wear, limit):
     """The quantiles at each moment, over the life that was truly left. `wear` has a value per bin, to the end."""
-    forecaster, moments, found = ForecastSettings(method=method).forecaster(None), (MOMENTS * len(wear)).astype(int), []
+    forecaster, moments, found = (
+        make_method(ForecastSettings(method=method), None),
+        (MOMENTS * len(wear)).astype(int),
+        [],
+    )
     for hours, value in enumerate(wear.tolist()):
         forecaster.add(hours, value)
         if hours in moments and (prediction := forecaster.predict(hours, Limit(limit))):

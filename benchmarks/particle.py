@@ -5,16 +5,17 @@ from time import process_time
 
 import numpy as np
 
-from edge_agent.forecast.base import Limit
-from edge_agent.forecast.kalman import CUI_Q_OVER_R
-from edge_agent.forecast.settings import ForecastSettings
+from edge_agent.bins import Limit
+from edge_agent.config.forecast import ForecastSettings
+from edge_agent.forecast.methods import make_method
+from edge_agent.forecast.papers.kalman import CUI_Q_OVER_R
 
 PARTICLES, STEPS, ROUNDS = 2000, 400, 5
 RATE, NOISE = 2e-4, 0.01
 
 
 def ours(readings: list[float]) -> float:
-    method = ForecastSettings(method="particle", particles=PARTICLES).forecaster(None)
+    method = make_method(ForecastSettings(method="particle", particles=PARTICLES), None)
     for hours, reading in enumerate(readings, 1):
         method.add(hours, reading)
     return method.predict(len(readings), Limit(1.0)).wear

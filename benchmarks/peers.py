@@ -4,7 +4,7 @@ import numpy as np
 from filterpy.kalman import JulierSigmaPoints, UnscentedKalmanFilter
 from statsmodels.tsa.arima.model import ARIMA
 
-from edge_agent.monitor.tracker import OFFSET, RATE, SHAPE, STATES, TEMPERATURE, WEAR, Tracker
+from edge_agent.measure.tracker import OFFSET, RATE, SHAPE, STATES, TEMPERATURE, WEAR, Tracker
 
 PATHS = 1000
 

@@ -17,11 +17,12 @@ import numpy as np
 from benchmarks import particle, peers
 from benchmarks.measure import Row, least_s, shown
 from edge_agent import cli
+from edge_agent.bins import Limit
+from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
 from edge_agent.config.stack import StackSettings
-from edge_agent.forecast.base import Limit
-from edge_agent.forecast.settings import STANDARD_LEVELS, ForecastSettings
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.sample import Sample
+from edge_agent.forecast.methods import make_method
+from edge_agent.measure.sample import Sample
+from edge_agent.monitor import Monitor
 from simulators.plants.plant import Plant
 
 MINUTE_H = 1 / 60
@@ -67,7 +68,7 @@ def replay_cost():
 
 
 def _trained(method, wear):
-    forecaster = ForecastSettings(method=method).forecaster(None)
+    forecaster = make_method(ForecastSettings(method=method), None)
     for hours, value in enumerate(wear.tolist()):
         forecaster.add(hours, value)
     return forecaster

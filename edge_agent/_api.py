@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from edge_agent import status
 from edge_agent.config.load import dotted
 from edge_agent.config.stack import INDICATOR, StackSettings, required_signals
-from edge_agent.monitor import status
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.sample import FIELDS, Sample
+from edge_agent.measure.sample import FIELDS, Sample
+from edge_agent.monitor import Monitor
 from edge_agent.schema import mistakes_in
 
 _KINDS = {field: kind for kind, field in FIELDS.items() if kind != "operating_hours"}

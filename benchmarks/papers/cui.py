@@ -7,7 +7,8 @@ import numpy as np
 
 from benchmarks.papers import Row
 from benchmarks.papers.records import simulated
-from edge_agent.forecast.settings import ForecastSettings
+from edge_agent.config.forecast import ForecastSettings
+from edge_agent.forecast.methods import make_method
 from simulators.plants.plant import Plant
 
 TEST_H, BAND, LIVES = 1600, 0.125, 10
@@ -30,7 +31,7 @@ def tracks(seed: int, *methods: str) -> list[Track]:
     course, found = simulated(plant, TEST_H), []
     new_v, limit_v = next(plant.readings()).true_rated_voltage_v, plant.stack.end_of_life_v
     for name in methods:
-        method, points = ForecastSettings(method=name).forecaster(course.monitor.curve), []
+        method, points = make_method(ForecastSettings(method=name), course.monitor.curve), []
         for count, each in enumerate(course.bins, 1):
             method.add(each.centre_h, each.wear)
             if count % 20 == 0:

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.papers import Row
 from benchmarks.papers.records import moments_at, simulated
 from edge_agent.analysis.compare.backtest import forecasts
-from edge_agent.forecast.settings import ForecastSettings
+from edge_agent.config.forecast import ForecastSettings
 from simulators.plants.plant import Plant
 
 LIVES = 100

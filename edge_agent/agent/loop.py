@@ -13,10 +13,10 @@ from edge_agent.agent.keeper import Keeper
 from edge_agent.agent.poller import Poller
 from edge_agent.agent.stack import LiveStack
 from edge_agent.config.root import Config
-from edge_agent.monitor.status import AgentStatus
 from edge_agent.outputs.base import Output
 from edge_agent.outputs.opcua import OpcuaServer
 from edge_agent.sources import make_sources
+from edge_agent.status import AgentStatus
 from edge_agent.store.checkpoint import resume
 from edge_agent.store.folder import StateFolder
 

@@ -9,11 +9,11 @@ import structlog
 from edge_agent.agent.host import steady_s
 from edge_agent.agent.throttle import Condition, Throttle
 from edge_agent.config.stack import StackSettings
-from edge_agent.monitor.cells import CellWatch
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.sample import Sampler
-from edge_agent.monitor.status import Event, Forecast, Input, StackStatus
+from edge_agent.measure.cells import CellWatch
+from edge_agent.measure.sample import Sampler
+from edge_agent.monitor import Monitor
 from edge_agent.sources.base import Reading
+from edge_agent.status import Event, Forecast, Input, StackStatus
 
 log = structlog.get_logger()
 

@@ -8,8 +8,8 @@ from edge_agent.config.root import Config
 from edge_agent.config.stack import StackSettings
 from edge_agent.errors import Refusal
 from edge_agent.history.samples import StackSamples
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.status import Forecast
+from edge_agent.monitor import Monitor
+from edge_agent.status import Forecast
 from edge_agent.store.checkpoint import checkpoint
 from edge_agent.store.layout import Update
 from edge_agent.store.store import Store

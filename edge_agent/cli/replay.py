@@ -11,9 +11,9 @@ from edge_agent.errors import Refusal
 from edge_agent.files import check_results, replacing
 from edge_agent.history.samples import StackSamples
 from edge_agent.logs import configure_logs
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.status import State
+from edge_agent.monitor import Monitor
 from edge_agent.outputs.table import ForecastTable
+from edge_agent.status import State
 from edge_agent.store.folder import StateFolder
 
 _NOTHING_USED = "Check each signal's column and unit, the sign of the current, and the stack's cells and rated point."

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from edge_agent.agent.host import stop_event
 from edge_agent.agent.loop import Agent
+from edge_agent.config.forecast import METHODS
 from edge_agent.config.load import load_config, refusal
 from edge_agent.config.root import Config
-from edge_agent.forecast.settings import METHODS
 from edge_agent.logs import configure_logs
 from edge_agent.schema import Mistake
 from edge_agent.store.folder import StateFolder

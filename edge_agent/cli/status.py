@@ -13,9 +13,9 @@ from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
 from edge_agent.errors import Failure
-from edge_agent.monitor.status import Input
 from edge_agent.outputs.tags import AGENT, NAMESPACE_INDEX, Tag, all_tags, stack_path
 from edge_agent.pki import kept_certificate
+from edge_agent.status import Input
 
 _TIMEOUT_S = 5
 _TAGS_PER_READ = 1000

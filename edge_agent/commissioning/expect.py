@@ -5,8 +5,8 @@ from math import nan
 from typing import NamedTuple
 
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.measure.screen import IDLE_SHARE
 from edge_agent.models import MODELS
-from edge_agent.monitor.screen import IDLE_SHARE
 
 _HYDROGEN_SLPM_PER_A = 0.00697  # that one cell burns, by Faraday's law
 _LOADED_CELL_V = (0.4, 0.85)

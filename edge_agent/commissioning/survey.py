@@ -13,7 +13,7 @@ from edge_agent.commissioning.mistakes import Fix, Move, likely_fixes, moves, st
 from edge_agent.config.root import Config
 from edge_agent.config.signals import Channel, Signal
 from edge_agent.config.stack import StackSettings
-from edge_agent.monitor.screen import plausible_ranges
+from edge_agent.measure.screen import plausible_ranges
 from edge_agent.sources import sources_for
 from edge_agent.sources.base import LinkError, Reading
 from edge_agent.sources.numbers import NO_DATA

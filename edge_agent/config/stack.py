@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from edge_agent.config.forecast import ForecastSettings
 from edge_agent.config.signals import MOST_CELLS, Signal, Signals, Target
 from edge_agent.errors import suggest
-from edge_agent.forecast.settings import ForecastSettings
 from edge_agent.models import MODELS
 from edge_agent.models.base import Nameplate, StackModel
 from edge_agent.schema import Mistake, Number, Positive, Raw, Table, Whole, one_of, subtable

@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 
+from edge_agent.config.forecast import quantile_name
 from edge_agent.config.signals import Address, Target, node_parts
 from edge_agent.config.sources import SourceSettings
 from edge_agent.config.stack import StackSettings
 from edge_agent.errors import suggest
-from edge_agent.forecast.settings import quantile_name
 from edge_agent.schema import Mistake
 
 _FLAGS = ("valid", "heartbeat")

@@ -17,7 +17,7 @@ from edge_agent.demo.children import Children
 from edge_agent.demo.plants import AGEING_S, HOST, SHOWN_SHARE, DemoPlant, Truth, opcua_client
 from edge_agent.demo.view import REFRESH_S, Row, view
 from edge_agent.errors import Failure
-from edge_agent.monitor.status import Input, State
+from edge_agent.status import Input, State
 
 _START_S = 60.0
 _SPARE_S = 20.0

@@ -3,9 +3,8 @@
 from math import sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from edge_agent.arrays import Array
 
 _KEPT = 0.5  # of a particle's place in the cloud, when it is rejuvenated
 _LEAST_EFFECTIVE = 0.85  # the share of the particles that must still count: Cui, eq. 33

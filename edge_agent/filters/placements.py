@@ -11,9 +11,9 @@ from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from edge_agent.arrays import Array
+
 Observe = Callable[[Array], tuple[Array, Array]]  # g and its slope, at each placement's h
 
 # In the paper's order: PLACEMENTS[0] is its d₁.

@@ -12,10 +12,7 @@ from collections.abc import Callable
 from math import sqrt
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
+from edge_agent.arrays import Array
 
 
 class Innovation(NamedTuple):

@@ -13,7 +13,7 @@ from edge_agent.errors import Refusal
 from edge_agent.history.merge import Held
 from edge_agent.history.record import Record
 from edge_agent.history.tally import Tally
-from edge_agent.monitor.sample import Sample, Sampler
+from edge_agent.measure.sample import Sample, Sampler
 
 _FLOAT32_ROUNDING = 1e-6  # a file holds a sentinel to six or seven digits
 

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from edge_agent.monitor.status import AgentStatus
+from edge_agent.status import AgentStatus
 
 
 class Output(Protocol):

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import TextIO
 
+from edge_agent.config.forecast import STANDARD_LEVELS, quantile_name
 from edge_agent.config.root import Config
 from edge_agent.files import spreadsheet_text
-from edge_agent.forecast.settings import STANDARD_LEVELS, quantile_name
-from edge_agent.monitor.status import Forecast
+from edge_agent.status import Forecast
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _RATES = ("state_of_health_percent", "loss_percent_per_1000h", "loss_uv_per_h_per_cell")

@@ -6,12 +6,12 @@ from enum import Enum, IntEnum, auto
 from operator import attrgetter
 from typing import Any, Literal, TypeAlias
 
+from edge_agent.config.forecast import quantile_name
 from edge_agent.config.root import Config
 from edge_agent.config.signals import Channel
 from edge_agent.config.stack import INDICATOR, StackSettings
-from edge_agent.forecast.settings import quantile_name
 from edge_agent.models import MODELS
-from edge_agent.monitor.status import Forecast, Input, State
+from edge_agent.status import Forecast, Input, State
 
 NAMESPACE = "urn:fuelcell-edge-agent"
 NAMESPACE_INDEX = 2

@@ -3,8 +3,8 @@
 from edge_agent.config.signals import Target
 from edge_agent.config.stack import StackSettings
 from edge_agent.config.write_back import quantile_keys
-from edge_agent.monitor.status import StackStatus
 from edge_agent.sources.base import Beat
+from edge_agent.status import StackStatus
 
 
 def write_back_values(stack: StackSettings, status: StackStatus, heartbeat: int) -> list[tuple[Target, float]]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.errors import Refusal
-from edge_agent.monitor.monitor import Monitor
+from edge_agent.monitor import Monitor
 from edge_agent.store.store import Store
 
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from math import inf, isnan
 from typing import Any
 
-from edge_agent.forecast.base import Rul
-from edge_agent.monitor.status import Forecast, State
+from edge_agent.status import Forecast, Rul, State
 
 VERSION = 1
 APPLICATION_ID = int.from_bytes(b"FCEA")

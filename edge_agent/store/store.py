@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from edge_agent.errors import Refusal
-from edge_agent.monitor.status import Forecast
+from edge_agent.status import Forecast
 from edge_agent.store import layout
 from edge_agent.store.layout import Update
 

@@ -14,7 +14,7 @@ from random import Random
 import psutil
 import pytest
 
-from edge_agent.monitor.status import Input, State
+from edge_agent.status import Input, State
 from tests.store.lives import plant, samples
 from tests.support import until
 

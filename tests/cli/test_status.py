@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from edge_agent.monitor.status import Input
+from edge_agent.status import Input
 from tests.outputs.opcua.rig import ODD_NAME, STACKS, running, serving
 from tests.support import edge_agent
 

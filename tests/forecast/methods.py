@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from edge_agent.forecast.base import Limit
-from edge_agent.forecast.settings import STANDARD_LEVELS, ForecastSettings
+from edge_agent.bins import Limit
+from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
+from edge_agent.forecast.methods import make_method
 
 HORIZON_H = 200_000.0
 
@@ -18,7 +19,7 @@ class Straight:
 
 
 def fed(hours, wear, curve=None, **settings):
-    method = ForecastSettings(**settings).forecaster(curve or Straight())
+    method = make_method(ForecastSettings(**settings), curve or Straight())
     for point in zip(np.asarray(hours, float).tolist(), np.asarray(wear, float).tolist(), strict=True):
         method.add(*point)
     return method

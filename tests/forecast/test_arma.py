@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from edge_agent.forecast.arma import fit
+from edge_agent.forecast.papers.arma import fit
 from tests.forecast.methods import remaining
 
 HOURS = np.arange(1.0, 1001)

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from edge_agent.forecast.base import Limit
-from edge_agent.forecast.ols import Ols, Window
-from edge_agent.forecast.settings import ForecastSettings
+from edge_agent.bins import Limit
+from edge_agent.config.forecast import ForecastSettings
+from edge_agent.forecast.papers.ols import Ols, Window
 
 
 def assert_equals_polyfit(hours, values, span_h):

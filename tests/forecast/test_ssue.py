@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.papers import yu
 from edge_agent.filters.placements import PLACEMENTS, Placements
-from edge_agent.forecast.ssue import UNIT_BINS
+from edge_agent.forecast.papers.ssue import UNIT_BINS
 from tests.forecast.methods import fed, remaining
 
 STEP, SD, START = 0.01, 0.001, np.array([1.0, 0.4])

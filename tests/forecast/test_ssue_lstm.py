@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge_agent.forecast import ssue_lstm
-from edge_agent.forecast.dung_beetle import minimise
-from edge_agent.forecast.lstm import Lstm
+from edge_agent.forecast.papers import ssue_lstm
+from edge_agent.forecast.papers.dung_beetle import minimise
+from edge_agent.forecast.papers.lstm import Lstm
 from tests.forecast.methods import noisy_line, remaining
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from edge_agent.monitor.status import Input
 from edge_agent.outputs.tags import all_tags
+from edge_agent.status import Input
 from tests.outputs.opcua.rig import forecast, running, serving
 
 pytestmark = pytest.mark.interop

@@ -3,8 +3,8 @@
 import tomllib
 
 from edge_agent.config.stack import StackSettings
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.sample import FIELDS, Sample
+from edge_agent.measure.sample import FIELDS, Sample
+from edge_agent.monitor import Monitor
 
 
 def settings(plant, *, counter=True, **keys):

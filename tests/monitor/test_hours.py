@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.sample import Sample
+from edge_agent.measure.sample import Sample
+from edge_agent.monitor import Monitor
 from simulators.plants.plant import Plant
 from tests.monitor.plants import followed, sample, settings
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge_agent import forecast_health
-from edge_agent.monitor.status import State
+from edge_agent.status import State
 from simulators.plants.plant import Plant
 from tests.monitor.plants import followed
 

@@ -3,8 +3,8 @@ from random import Random
 
 import pytest
 
-from edge_agent.forecast.settings import METHODS
-from edge_agent.monitor.monitor import Monitor
+from edge_agent.config.forecast import METHODS
+from edge_agent.monitor import Monitor
 from simulators.plants.plant import Plant
 from tests.monitor.plants import followed, sample, settings
 

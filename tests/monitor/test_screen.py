@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.sample import FIELDS, Sample
-from edge_agent.monitor.status import Input
+from edge_agent.measure.sample import FIELDS, Sample
+from edge_agent.monitor import Monitor
+from edge_agent.status import Input
 from simulators.plants.plant import Plant
 from tests.monitor.plants import followed, sample, settings
 

@@ -1,10 +1,9 @@
 import pytest
 
 from edge_agent.errors import Refusal
-from edge_agent.forecast.base import Rul
-from edge_agent.monitor.status import Forecast, Input, StackStatus
 from edge_agent.outputs.write_back import write_back_values
 from edge_agent.sources.base import Beat
+from edge_agent.status import Forecast, Input, Rul, StackStatus
 
 PLANT = """
 sources.plc = { protocol = "modbus-tcp", host = "localhost" }

@@ -6,7 +6,7 @@ import tracemalloc
 import pytest
 
 from edge_agent.config.signals import Target
-from edge_agent.monitor.hours import Counter
+from edge_agent.measure.hours import Counter
 from edge_agent.sources.base import LinkError
 from edge_agent.sources.modbus import unit
 from tests.sources.modbus_device import crc, words

@@ -1,6 +1,6 @@
 """Simulated lives, and stores that hold them."""
 
-from edge_agent.monitor.sample import Sample
+from edge_agent.measure.sample import Sample
 from edge_agent.store.checkpoint import checkpoint, resume
 from edge_agent.store.layout import Update
 from simulators import Plant

@@ -3,7 +3,7 @@
 import pytest
 
 from edge_agent.errors import Refusal
-from edge_agent.monitor.monitor import Monitor
+from edge_agent.monitor import Monitor
 from edge_agent.store.checkpoint import resume
 from tests.store.lives import live_on, plant, samples, stack_table
 

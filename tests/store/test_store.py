@@ -8,8 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent.forecast.base import Rul
-from edge_agent.monitor.status import Forecast, State
+from edge_agent.status import Forecast, Rul, State
 from edge_agent.store.layout import Update
 from edge_agent.store.store import Store
 

@@ -11,7 +11,7 @@ from edge_agent.analysis.cells.findings import Findings
 from edge_agent.analysis.cells.model import Estimate
 from edge_agent.analysis.cells.noise import Array
 from edge_agent.analysis.report import Section, Table, write_report
-from edge_agent.outputs.charts import Band, Chart, Dots, Level, Line, Mark
+from edge_agent.charts import Band, Chart, Dots, Level, Line, Mark
 
 _MOST_CELLS_DRAWN = 40
 _LAGS = 40

@@ -10,9 +10,10 @@ import numpy as np
 from edge_agent.analysis.compare.course import Course
 from edge_agent.analysis.compare.entrants import Entrant
 from edge_agent.analysis.compare.scores import Scores, score
+from edge_agent.arrays import Array
+from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
 from edge_agent.errors import Refusal
-from edge_agent.forecast.base import Array
-from edge_agent.forecast.settings import STANDARD_LEVELS, ForecastSettings
+from edge_agent.forecast.methods import make_method
 
 SHARES_OF_LIFE = np.linspace(0.10, 0.95, 18)
 _FIRST_BIN = 24  # by which every method has a forecast
@@ -54,7 +55,7 @@ class Trial:
 
 def forecasts(course: Course, settings: ForecastSettings, moments: Sequence[int]) -> tuple[Array, float]:
     """P05, P50 and P95 as the bins numbered `moments` closed, and the usual seconds for a bin and its forecast."""
-    method, added, rows, costs_s = settings.forecaster(course.monitor.curve), 0, [], []
+    method, added, rows, costs_s = make_method(settings, course.monitor.curve), 0, [], []
     for moment in moments:
         began = perf_counter()
         for each in course.bins[added : moment + 1]:

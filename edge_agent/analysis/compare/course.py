@@ -4,12 +4,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from edge_agent.analysis import hindsight
+from edge_agent.bins import Limit
+from edge_agent.config.forecast import ForecastSettings
 from edge_agent.config.stack import StackSettings
-from edge_agent.forecast.base import Limit
-from edge_agent.forecast.settings import ForecastSettings
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.sample import Sample
-from edge_agent.monitor.status import Forecast
+from edge_agent.measure.sample import Sample
+from edge_agent.monitor import Monitor
+from edge_agent.status import Forecast
 
 
 class Bin(NamedTuple):

@@ -3,8 +3,8 @@
 from math import nan
 from typing import NamedTuple, get_args
 
+from edge_agent.config.forecast import METHODS, ForecastSettings
 from edge_agent.errors import Refusal, suggest
-from edge_agent.forecast.settings import METHODS, ForecastSettings
 
 TRENDS: tuple[str, ...] = get_args(ForecastSettings.model_fields["trend"].annotation)
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.forecast.base import Array
-from edge_agent.forecast.settings import STANDARD_LEVELS
+from edge_agent.arrays import Array
+from edge_agent.config.forecast import STANDARD_LEVELS
 
 ALPHA = 0.2  # of the true remaining life
 HORIZON_ALPHA = 0.1  # of the whole life

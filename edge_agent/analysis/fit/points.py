@@ -15,12 +15,12 @@ from edge_agent.errors import Refusal
 from edge_agent.history.record import Record, column_names
 from edge_agent.history.samples import Picker
 from edge_agent.history.sheets import plain
+from edge_agent.measure.hours import Counter as HourCounter
+from edge_agent.measure.hours import Tick
+from edge_agent.measure.sample import Sample
+from edge_agent.measure.screen import Screen
 from edge_agent.models.base import Load
-from edge_agent.monitor.hours import Counter as HourCounter
-from edge_agent.monitor.hours import Tick
-from edge_agent.monitor.sample import Sample
-from edge_agent.monitor.screen import Screen
-from edge_agent.monitor.status import Input
+from edge_agent.status import Input
 
 MOST_POINTS = 500  # of one curve, or of the history
 FEWEST_POINTS = 8

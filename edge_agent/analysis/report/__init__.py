@@ -9,7 +9,7 @@
         inputs=files,
     )
 
-Charts come from `edge_agent.outputs.charts`. All text is escaped.
+Charts come from `edge_agent.charts`. All text is escaped.
 """
 
 from edge_agent.analysis.report.document import Section, Table, write_report

@@ -12,11 +12,11 @@ from typing import TypeAlias
 
 from markupsafe import Markup
 
+from edge_agent.charts import Chart, style
+from edge_agent.charts.templates import templates_of
 from edge_agent.files import replacing
 from edge_agent.history.tally import Tally
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.outputs.charts import Chart, style
-from edge_agent.outputs.charts.templates import templates_of
+from edge_agent.monitor import Monitor
 
 Cell: TypeAlias = str | float | None
 

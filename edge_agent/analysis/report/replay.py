@@ -9,13 +9,13 @@ from edge_agent.analysis.hindsight import end_of_life_h
 from edge_agent.analysis.replay import Thinned, notes
 from edge_agent.analysis.report.document import Section, Table, fates, write_report
 from edge_agent.analysis.report.settings import settings_used
+from edge_agent.charts import Chart, alpha_lambda, words
+from edge_agent.charts.life import course_of, life_charts, quantile_series
 from edge_agent.config.root import Config
 from edge_agent.config.stack import StackSettings
 from edge_agent.history.tally import Tally
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.status import Forecast
-from edge_agent.outputs.charts import Chart, alpha_lambda, words
-from edge_agent.outputs.charts.life import course_of, life_charts, quantile_series
+from edge_agent.monitor import Monitor
+from edge_agent.status import Forecast
 
 
 def write_replay_report(

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from asyncua import ua
 
-from edge_agent.monitor.status import Archive, Forecast
 from edge_agent.outputs.opcua.nodes import node_id
 from edge_agent.outputs.opcua.values import EPOCH, GOOD, as_datetime, status_code
 from edge_agent.outputs.tags import Tag
+from edge_agent.status import Archive, Forecast
 
 MOST_NODES = 100
 MOST_VALUES = 5000  # in one response, which is encoded between two polls

@@ -12,7 +12,6 @@ from asyncua import Server, ua
 
 from edge_agent.config.root import Config
 from edge_agent.errors import Failure
-from edge_agent.monitor.status import AgentStatus, Archive
 from edge_agent.outputs.opcua.access import Everyone, Trusted
 from edge_agent.outputs.opcua.connections import LIMITS, Listener
 from edge_agent.outputs.opcua.history import History
@@ -20,6 +19,7 @@ from edge_agent.outputs.opcua.nodes import add_tags
 from edge_agent.outputs.opcua.sessions import CAPABILITIES, Services
 from edge_agent.outputs.opcua.values import Values
 from edge_agent.outputs.tags import NAMESPACE, all_tags
+from edge_agent.status import AgentStatus, Archive
 
 _PRODUCT = "fuelcell-edge-agent"
 _ENCRYPTED = [

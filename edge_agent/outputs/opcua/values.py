@@ -8,8 +8,8 @@ from typing import Any
 from asyncua import ua
 from asyncua.server.address_space import AttributeValue
 
-from edge_agent.monitor.status import AgentStatus, Input
 from edge_agent.outputs.tags import Basis, Tag
+from edge_agent.status import AgentStatus, Input
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -4,9 +4,9 @@ import json
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from edge_agent.forecast.settings import quantile_name
-from edge_agent.monitor.status import Forecast, StackStatus
+from edge_agent.config.forecast import quantile_name
 from edge_agent.outputs.web.snapshot import Snapshot
+from edge_agent.status import Forecast, StackStatus
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

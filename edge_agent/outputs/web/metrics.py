@@ -6,8 +6,8 @@ from typing import NamedTuple
 from prometheus_client import Metric, generate_latest
 from prometheus_client.registry import Collector
 
-from edge_agent.monitor.status import Forecast, Input, StackStatus, State
 from edge_agent.outputs.web.snapshot import Snapshot
+from edge_agent.status import Forecast, Input, StackStatus, State
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

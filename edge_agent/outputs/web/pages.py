@@ -5,14 +5,14 @@ from importlib.resources import files
 
 from markupsafe import Markup
 
+from edge_agent.charts import style
+from edge_agent.charts.axis import Axis
+from edge_agent.charts.life import life_charts
+from edge_agent.charts.templates import templates_of
 from edge_agent.config.root import Config
-from edge_agent.monitor.status import Archive, StackStatus
-from edge_agent.outputs.charts import style
-from edge_agent.outputs.charts.axis import Axis
-from edge_agent.outputs.charts.life import life_charts
-from edge_agent.outputs.charts.templates import templates_of
 from edge_agent.outputs.web.snapshot import Snapshot
 from edge_agent.outputs.web.view import StackView, duration, local_time
+from edge_agent.status import Archive, StackStatus
 
 _PACKAGE = "edge_agent.outputs.web"
 _BINS_DRAWN = 400

@@ -14,12 +14,12 @@ from markupsafe import Markup
 from edge_agent.config.root import Config
 from edge_agent.config.web import WebSettings
 from edge_agent.errors import Failure
-from edge_agent.monitor.status import AgentStatus, Archive
 from edge_agent.outputs.web import metrics
 from edge_agent.outputs.web.document import status_json
 from edge_agent.outputs.web.pages import Pages, assets
 from edge_agent.outputs.web.snapshot import Snapshot
 from edge_agent.outputs.web.worker import Worker
+from edge_agent.status import AgentStatus, Archive
 
 log = structlog.get_logger()
 

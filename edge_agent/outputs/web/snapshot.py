@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from edge_agent.monitor.status import AgentStatus, StackStatus
+from edge_agent.status import AgentStatus, StackStatus
 
 
 @dataclass(frozen=True)

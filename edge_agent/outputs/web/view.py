@@ -5,11 +5,11 @@ from datetime import datetime
 from math import inf
 from urllib.parse import urlencode
 
+from edge_agent.charts import words
+from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.signals import UNITS
 from edge_agent.config.stack import StackSettings
-from edge_agent.forecast.settings import STANDARD_LEVELS
-from edge_agent.monitor.status import Input, StackStatus, State
-from edge_agent.outputs.charts import words
+from edge_agent.status import Input, StackStatus, State
 
 _INPUTS = {Input.RUNNING: "Running", Input.IDLE: "Idle", Input.BAD_SIGNAL: "Bad signal", Input.NO_LINK: "No link"}
 _SIGNALS = {"operating_hours": "Hour counter", "health": "Health value"}

@@ -7,7 +7,7 @@ import pytest
 
 from edge_agent.analysis.compare import entrants
 from edge_agent.cli import main
-from edge_agent.forecast import arma
+from edge_agent.forecast.papers import arma
 from tests.support import edge_agent
 
 STACK = """

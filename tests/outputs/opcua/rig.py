@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 from asyncua import Client, ua
 
-from edge_agent.forecast.base import Rul
-from edge_agent.monitor.status import AgentStatus, CellSpread, Forecast, Input, StackStatus, State
 from edge_agent.outputs.opcua import OpcuaServer
+from edge_agent.status import AgentStatus, CellSpread, Forecast, Input, Rul, StackStatus, State
 
 BEGAN_S = 1_750_000_000.25
 

@@ -1,7 +1,7 @@
 import pytest
 from asyncua import ua
 
-from edge_agent.monitor.status import Input
+from edge_agent.status import Input
 from tests.outputs.opcua.rig import Screen, forecast, node, running
 from tests.support import until
 

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from asyncua import ua
 
-from edge_agent.monitor.status import Input, StackStatus
+from edge_agent.status import Input, StackStatus
 from tests.outputs.opcua.rig import BEGAN_S, ODD_NAME, forecast, node, read, running
 
 ALWAYS_GOOD = {

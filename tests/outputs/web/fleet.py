@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from edge_agent.config.root import Config
-from edge_agent.monitor.monitor import Monitor
-from edge_agent.monitor.sample import Sample
-from edge_agent.monitor.status import AgentStatus, CellSpread, Input, StackStatus
+from edge_agent.measure.sample import Sample
+from edge_agent.monitor import Monitor
+from edge_agent.status import AgentStatus, CellSpread, Input, StackStatus
 
 START_UTC_S = 1_767_225_600  # 2026-01-01
 ODD_NAME = """../<script>alert("x")</script> & 'ü' \\ +%2F#?"""

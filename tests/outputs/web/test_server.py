@@ -9,8 +9,8 @@ import pytest
 from structlog.testing import capture_logs
 
 from edge_agent.errors import Failure, Refusal
-from edge_agent.monitor.status import Input, StackStatus
 from edge_agent.outputs.web import server
+from edge_agent.status import Input, StackStatus
 from tests.outputs.web import fleet
 from tests.support import until
 

@@ -1,0 +1,1 @@
+"""Private: the first half of the pipeline, which turns samples into bins."""

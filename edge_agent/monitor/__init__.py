@@ -1,1 +1,0 @@
-"""Private: one stack, from samples to forecasts."""

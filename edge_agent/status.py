@@ -1,0 +1,130 @@
+"""What the agent has to say. Every number here is finite; what is not known is None."""
+
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Protocol
+
+from edge_agent.arrays import Array
+
+
+@dataclass(frozen=True, slots=True)
+class Rul:
+    """Remaining useful life in operating hours."""
+
+    mean_h: float  # given that the end comes within the horizon
+    quantiles_h: Mapping[float, float]  # by level, capped at the horizon
+    probability_within_horizon: float
+
+
+class Life(Protocol):
+    """The distribution of remaining life. It has mass at 0 (past the limit) and at infinity (heading away)."""
+
+    def cdf(self, hours: Array) -> Array: ...
+
+    def summary(self, levels: Sequence[float], horizon_h: float) -> Rul: ...
+
+
+class State(IntEnum):
+    LEARNING = 0
+    NO_TREND = 1
+    TRACKING = 2
+    END_OF_LIFE = 3
+
+
+class Input(IntEnum):
+    RUNNING = 0
+    IDLE = 1
+    BAD_SIGNAL = 2
+    NO_LINK = 3
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Forecast:
+    """One closed bin, and the forecast made on it."""
+
+    operating_hours: float  # of the bin's last sample; remaining life counts from here
+    utc_s: float | None  # of the same sample
+    centre_h: float  # the mean hours of the bin's samples
+    wear: float  # their mean wear, which is what the method is fed
+    health: float
+    reference_voltage_v: float | None = None
+    state: State = State.LEARNING
+    rul: Rul | None = None
+    trend_health: float | None = None  # where the trend stands now
+    limit_health: float | None = None
+    state_of_health_percent: float | None = None  # 100 when new, 0 at the limit
+    loss_percent_per_1000h: float | None = None
+    loss_uv_per_h_per_cell: float | None = None
+    replacement_utc_s: float | None = None  # when the median life runs out at the recent duty
+    rate_changed: bool = False
+    warning: bool = False
+    alarm: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class CellSpread:
+    weakest: int  # counted from 1
+    weakest_v: float
+    variation_percent: float  # standard deviation over mean
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    utc_s: float | None
+    kind: str  # a stable name in snake_case, as it stands in the log
+    text: str
+    abnormal: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StackStatus:
+    input: Input = Input.NO_LINK
+    problem: str = ""  # why the input is not `running`
+    data_age_s: float = 0.0  # since the last good reading, or since the start if there was none
+    read_utc_s: float | None = None  # of the last good reading
+    signals: Mapping[str, float]  # the last good value of each signal that has had one, by kind, in standard units
+    stale: Set[str] = frozenset()  # those of them that the last reading lacked
+    operating_hours: float = 0.0
+    health: float | None = None
+    reference_voltage_v: float | None = None
+    cells: CellSpread | None = None
+    forecast: Forecast | None = None  # the same object until the next bin closes
+    life: Life | None = None  # the distribution behind `forecast.rul`
+    events: Sequence[Event] = ()  # the latest few, oldest first
+
+    @property
+    def state(self) -> State:
+        return self.forecast.state if self.forecast else State.LEARNING
+
+    @property
+    def rul(self) -> Rul | None:
+        return self.forecast.rul if self.forecast else None
+
+    @property
+    def valid(self) -> bool:
+        return self.rul is not None and self.input in (Input.RUNNING, Input.IDLE)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AgentStatus:
+    utc_s: float
+    heartbeat: int  # fits a UInt32, like the two counts
+    cycle_time_s: float
+    overruns: int
+    read_errors: int
+    store_ok: bool
+    stacks: Mapping[str, StackStatus]
+
+
+class Archive(Protocol):
+    """The stored forecasts of each stack's present life. Calls block, so make them in a worker thread.
+
+    They give what can be read, and do not raise for a broken disk.
+    """
+
+    def overview(self, stack: str, most: int) -> list[Forecast]:
+        """At most `most` forecasts spread evenly over the life, oldest first, the newest among them."""
+
+    def between(self, stack: str, from_utc_s: float, to_utc_s: float, most: int, newest_first: bool) -> list[Forecast]:
+        """The first `most` forecasts dated within the two times, both included."""
