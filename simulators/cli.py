@@ -17,6 +17,7 @@ from simulators.agent_config import agent_config
 from simulators.files import Refusal
 from simulators.plants.ageing import AGEINGS
 from simulators.plants.duty import LOADS
+from simulators.plants.options import add_life_options
 from simulators.plants.plant import KINDS, Plant
 from simulators.plc.controller import Controller, Pace
 from simulators.plc.link import PASSWORD_VARIABLE, Link
@@ -143,6 +144,7 @@ def _plant_options(parser: argparse.ArgumentParser) -> None:
     add("--noise", type=float, default=1.0, metavar="X", help="times the instruments' usual noise (1)")
     add("--flow-meters", action="store_true", help="measure fuel and air flow too")
     add("--cell-voltages", action="store_true", help="measure each cell too")
+    add_life_options(parser)
 
 
 def _file_options(parser: argparse.ArgumentParser) -> None:

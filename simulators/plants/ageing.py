@@ -1,9 +1,11 @@
 """How wear goes from 0 when new to 1 at the end of life."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from math import sqrt, tanh
+from dataclasses import dataclass, replace
+from math import expm1, hypot, sqrt, tanh
 from random import Random
+
+from simulators.plants.ranges import check_ranges
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +22,35 @@ class Ageing:
 
     def wear(self, share_of_life: float) -> float:
         return self.trend(share_of_life * self.life_h) / self.limit
+
+    def share_at(self, wear: float) -> float:
+        """The share of the life at which the trend has that wear."""
+        low, high = 0.0, 100.0
+        for _ in range(60):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.wear(middle) < wear else (low, middle)
+        return high
+
+
+@dataclass(frozen=True, kw_only=True)
+class Knee:
+    """Wear becomes `times` as fast around the share `at` of the life. The bend takes about `width` of the life."""
+
+    at: float = 0.7
+    times: float = 4.0
+    width: float = 0.05
+
+    def __post_init__(self) -> None:
+        check_ranges(self, at=(0, 1), times=(1, 100), width=(0, 1))
+
+    def bend(self, ageing: Ageing) -> Ageing:
+        """That ageing, with the same life and limit."""
+
+        def run(share: float) -> float:
+            past = share - self.at + hypot(share - self.at, self.width / 2) + self.at - hypot(self.at, self.width / 2)
+            return share + (self.times - 1) * past / 2
+
+        return replace(ageing, trend=lambda hours: ageing.trend(ageing.life_h * run(hours / ageing.life_h) / run(1.0)))
 
 
 class Scatter:
@@ -53,6 +84,7 @@ def _case_3(phi: float, theta: float) -> Ageing:
 AGEINGS = {
     "linear": Ageing(trend=lambda h: h, limit=4000, life_h=4000),
     "knee": Ageing(trend=lambda h: max(h, 3 * h - 4800), limit=7200, life_h=4000),
+    "wear-in": Ageing(trend=lambda h: h + 1000 * expm1(-h / 200) / expm1(-20), limit=5000, life_h=4000),
     "case1": Ageing(trend=lambda h: h, limit=600, life_h=600, noise=30),
     "case2": Ageing(trend=_case_2, limit=800, life_h=433.8249, noise=30),
     "case3-ar": _case_3(0.9, 0.0),

@@ -1,13 +1,16 @@
 """What the operator asks of a stack, hour by hour."""
 
 from collections.abc import Iterator
-from math import inf
+from itertools import accumulate, repeat
+from math import cos, inf, tau
 from random import Random
 from typing import NamedTuple
 
-LOADS = ("changing", "constant", "conditions", "moved")
+LOADS = ("changing", "constant", "conditions", "moved", "campaigns", "seasonal", "cycling")
 MOVES_AT = 0.5  # of the life
 _COMMISSIONING_H = 12.0
+_YEAR_H = 8766.0
+_IDLING_LOAD = 0.05
 
 
 class Demand(NamedTuple):
@@ -19,23 +22,48 @@ class Demand(NamedTuple):
     cold: bool = False  # shut down, with the heaters off
 
 
-def demands(load: str, life_h: float, stops: int, rng: Random) -> Iterator[tuple[Demand, float]]:
-    """Each demand with the hours for which it holds, without end."""
-    stops_h = [life_h * (n + 1 + rng.uniform(-0.3, 0.3)) / (stops + 1) for n in range(stops)]
-    hours, demand, dwell_h = 0.0, Demand(), _COMMISSIONING_H
+def winter(clock_h: float) -> float:
+    """1 at the new year, when every life begins, and -1 half a year on."""
+    return cos(tau * clock_h / _YEAR_H)
+
+
+def spread_stops(stops: int, life_h: float, rng: Random) -> Iterator[float]:
+    return iter([life_h * (n + 1 + rng.uniform(-0.3, 0.3)) / (stops + 1) for n in range(stops)])
+
+
+def random_stops(per_1000h: float, rng: Random) -> Iterator[float]:
+    return accumulate(map(rng.expovariate, repeat(per_1000h / 1000))) if per_1000h else iter(())
+
+
+def demands(load: str, life_h: float, stops_h: Iterator[float], rng: Random) -> Iterator[tuple[Demand, float]]:
+    """Each demand with the hours for which it holds, without end. `stops_h` are the operating hours of the stops."""
+    hours, stopped_h, stop_h, demand, dwell_h = 0.0, 0.0, next(stops_h, inf), Demand(), _COMMISSIONING_H
     while True:
-        until_stop_h = stops_h[0] - hours if stops_h else inf
+        until_stop_h = stop_h - hours
         yield demand, min(dwell_h, until_stop_h)
         hours += min(dwell_h, until_stop_h)
         if until_stop_h <= dwell_h:
-            del stops_h[0]
-            yield Demand(load=0, cold=True), rng.uniform(12, 60)
-        demand, dwell_h = _next_demand(load, hours >= MOVES_AT * life_h, rng), rng.uniform(3, 36)
+            pause_h = rng.uniform(12, 60)
+            stop_h, stopped_h = next(stops_h, inf), stopped_h + pause_h
+            yield Demand(load=0, cold=True), pause_h
+        demand, dwell_h = _next_demand(load, hours / life_h, hours + stopped_h, rng)
 
 
-def _next_demand(load: str, late: bool, rng: Random) -> Demand:
-    if load == "constant":
-        return Demand()
-    if load == "moved":
-        return Demand(load=0.5 if late else 1.0)
-    return Demand(rng.uniform(0.35, 1.05) if load == "changing" else 1.0, rng.uniform(-1, 1), rng.uniform(-1, 1))
+def _next_demand(load: str, share_of_life: float, clock_h: float, rng: Random) -> tuple[Demand, float]:
+    between = rng.uniform
+    match load:
+        case "constant":
+            return Demand(), between(3, 36)
+        case "moved":
+            return Demand(load=0.5 if share_of_life >= MOVES_AT else 1.0), between(3, 36)
+        case "campaigns":
+            return Demand(between(0.4, 1.05), between(-2, 1.5)), between(200, 900)
+        case "seasonal":
+            return Demand(0.72 + 0.25 * winter(clock_h) + between(-0.08, 0.08), between(-1, 1)), between(3, 36)
+        case "cycling":
+            # Busy and quiet months alternate, or no record could tell the wear of cycling from that of time.
+            busy = (1 + cos(tau * clock_h / 1500)) / 2
+            idles = rng.random() < 0.4 * busy
+            demand = Demand(_IDLING_LOAD if idles else between(0.3, 1.05), between(-1, 1))
+            return demand, between(0.25, 2) * (1 if idles else 6 - 5 * busy)
+    return Demand(between(0.35, 1.05) if load == "changing" else 1.0, between(-1, 1), between(-1, 1)), between(3, 36)
