@@ -1,16 +1,66 @@
 import argparse
+import json
+import re
+from collections.abc import Iterator
+from datetime import date, time
 from pathlib import Path
+from typing import Any
 
-from edge_agent.config.load import load_config
+from edge_agent.config.load import load_config, stacks_spelled_out
+from edge_agent.config.root import Config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG")
+    parser.add_argument("--resolved", action="store_true", help="print each stack as TOML, with all that `like` adds")
 
 
 def main(args: argparse.Namespace) -> None:
     config = load_config(args.config)
+    if args.resolved:
+        print(*(_table(name, stack) for name, stack in stacks_spelled_out(args.config).items()), sep="\n\n")
+        return
     print(f"{args.config} is valid.")
     for name, stack in config.stacks.items():
         source = f"from source {stack.source}" if stack.source else "with no source, so for recorded files only"
         print(f"  {name}: {stack.model}, method {stack.forecast.method}, {source}")
+    for name, first in _twins(config):
+        print(f"Note: {name} reads the same values as {first}. If it is another stack, give it places of its own.")
+
+
+def _twins(config: Config) -> Iterator[tuple[str, str]]:
+    """Stacks that read what an earlier one does, as when `address_offset` was forgotten."""
+    readers: dict[object, str] = {}
+    for name, stack in config.stacks.items():
+        signals = [signal for kind, _, signal in stack.signals.channels() if kind in stack.required_signals]
+        if stack.source:
+            places: object = config.sources[stack.source].device, *(signal.place for signal in signals)
+        else:
+            places = name if config.history.stack else tuple(signal.column for signal in signals)
+        if (first := readers.setdefault(places, name)) != name:
+            yield name, first
+
+
+def _table(name: str, stack: dict[str, Any]) -> str:
+    lines = [f"[stacks.{_key(name)}]"]
+    for key, value in stack.items():
+        if isinstance(value, dict) and value and all(isinstance(inner, dict | list) for inner in value.values()):
+            lines += [f"{_key(key)}.{_key(part)} = {_value(inner)}" for part, inner in value.items()]
+        else:
+            lines.append(f"{_key(key)} = {_value(value)}")
+    return "\n".join(lines)
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = ", ".join(f"{_key(key)} = {_value(inner)}" for key, inner in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return json.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and flags are TOML's too

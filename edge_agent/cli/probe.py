@@ -5,8 +5,9 @@ from pathlib import Path
 
 from edge_agent.commissioning.survey import Finding, StackSurvey, survey
 from edge_agent.config.load import load_config
+from edge_agent.config.nodes import node_parts
 from edge_agent.config.root import Config
-from edge_agent.config.signals import Signal, node_parts
+from edge_agent.config.signals import Signal
 from edge_agent.config.sources import OpcuaSource
 from edge_agent.errors import Failure, Refusal, suggest
 from edge_agent.sources.base import LinkError

@@ -48,8 +48,16 @@ class TimeColumn(Table):
         return zone
 
 
+class StackColumn(Table):
+    """The column that tells which stack a row is of."""
+
+    column: Text
+    names: dict[str, Text] = {}  # by stack, what the column calls it, where that is not its name here
+
+
 class HistorySettings(Table):
     time: TimeColumn | None = None
+    stack: StackColumn | None = None
     encoding: Text | None = None
     decimal: Literal[".", ","] | None = None
     sheet: Text | None = None

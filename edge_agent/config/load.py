@@ -4,10 +4,12 @@ import codecs
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import tomli
 from pydantic import ValidationError
 
+from edge_agent.config.like import Likes
 from edge_agent.config.lines import key_lines
 from edge_agent.config.root import Config
 from edge_agent.errors import Refusal
@@ -33,6 +35,11 @@ def load_config(path: Path) -> Config:
         raise refusal(path, mistakes_in(error)) from None
 
 
+def stacks_spelled_out(path: Path) -> dict[str, Any]:
+    """The stacks of a valid file as they were typed, with all that `like` adds."""
+    return Likes(tomli.loads(_read_text(path))["stacks"]).stacks
+
+
 def refusal(path: Path, mistakes: Iterable[Mistake]) -> Refusal:
     """Mistakes in the file at `path`, a line each, in the file's order."""
     lines = key_lines(_read_text(path))
@@ -40,7 +47,9 @@ def refusal(path: Path, mistakes: Iterable[Mistake]) -> Refusal:
     def line_of(keys: KeyPath) -> int:
         # A missing key is reported at the table that lacks it.
         names = tuple(key for key in keys if isinstance(key, str))
-        return next((lines[names[:n]] for n in range(len(names), 0, -1) if names[:n] in lines), 1)
+        given = next((names[:n] for n in range(len(names), 0, -1) if names[:n] in lines), ())
+        is_inherited = len(given) == 2 < len(names) and (*given, "like") in lines
+        return lines.get((*given, "like") if is_inherited else given, 1)
 
     found = sorted({(line_of(keys), dotted(keys), text) for keys, text in mistakes})
     return Refusal("\n".join(f"{path}:{line}: {keys}: {text}" for line, keys, text in found))

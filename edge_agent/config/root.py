@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ModelWrapValidatorHandler, ValidationError, ValidationInfo, field_validator, model_validator
 
 from edge_agent.config.history import HistorySettings
+from edge_agent.config.like import Likes
 from edge_agent.config.server import ServerSettings
-from edge_agent.config.signals import raw_signals
-from edge_agent.config.sources import PROTOCOLS, SourceSettings, source_conflicts
+from edge_agent.config.signals import TABLES, raw_signals
+from edge_agent.config.sources import PROTOCOLS, ModbusSource, SourceSettings, source_conflicts
 from edge_agent.config.stack import INDICATOR, StackSettings, required_signals
 from edge_agent.config.web import WebSettings
 from edge_agent.config.write_back import write_back_conflicts
 from edge_agent.errors import suggest
 from edge_agent.models import MODELS
-from edge_agent.schema import FilePath, Mistake, Positive, Raw, Table, subtable
+from edge_agent.schema import FilePath, Mistake, Positive, Raw, Table, invalid, mistakes_in, subtable
 
 LONGEST_NAME = 100
 
@@ -45,6 +46,20 @@ class Config(Table):
             for path, text in (*_naming(name, stacks), *_mapping(stack), *_wiring(stack, subtable(raw, "sources"))):
                 yield ("stacks", name, *path), text
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_likes_spelled_out(cls, raw: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(raw, dict) or not subtable(raw, "stacks"):
+            return validate(raw)
+        likes = Likes(raw["stacks"])
+        try:
+            config = validate(raw | {"stacks": likes.stacks})
+        except ValidationError as error:
+            raise invalid(likes.mistakes(mistakes_in(error))) from None
+        if mistakes := likes.mistakes([]):
+            raise invalid(mistakes)
+        return config
+
     @field_validator("stacks")
     @classmethod
     def _inherit_gap(cls, stacks: dict[str, StackSettings], info: ValidationInfo) -> dict[str, StackSettings]:
@@ -57,6 +72,22 @@ class Config(Table):
     def conflicts(self) -> Iterator[Mistake]:
         yield from source_conflicts(self.sources)
         yield from write_back_conflicts(self.stacks, self.sources)
+        for name, stack in self.stacks.items():
+            if isinstance(source := self.sources.get(stack.source or ""), ModbusSource):
+                yield from ((("stacks", name, *path), text) for path, text in _far_exponents(stack, source))
+        for name in self.history.stack.names.keys() - self.stacks.keys() if self.history.stack else ():
+            yield ("history", "stack", "names", name), f"there is no such stack; {suggest(name, self.stacks)}"
+
+
+def _far_exponents(stack: StackSettings, source: ModbusSource) -> Iterator[Mistake]:
+    longest: dict[str, int] = {}  # of the cells too, only one is told
+    for kind, _, signal in stack.signals.channels():
+        if signal.exponent:
+            longest[kind] = max(len(signal.request), longest.get(kind, 0))
+    for kind, length in longest.items():
+        if length > source.max_registers:
+            reason = f"with its value it spans {length} registers, and one request takes {source.max_registers}"
+            yield ("signals", kind, "exponent"), f"{reason}; check the address, and the source's max_registers"
 
 
 def _naming(name: str, stacks: Raw) -> Iterator[Mistake]:
@@ -88,7 +119,7 @@ def _wiring(stack: Raw, sources: Raw) -> Iterator[Mistake]:
     protocol = str(subtable(sources, source).get("protocol"))
     if protocol not in PROTOCOLS:
         return
-    keys = ("node",) if protocol == "opcua" else ("holding", "input")
+    keys = ("node",) if protocol == "opcua" else tuple(TABLES)
     for kind, signal in raw_signals(subtable(stack, "signals")):
         if signal.keys().isdisjoint(keys):
             yield ("signals", kind), f"source {source!r} speaks {protocol}, so give {' or '.join(keys)}"

@@ -1,52 +1,40 @@
 """Where a value lives: in a register, an OPC UA node or a column of a file."""
 
-import re
-from base64 import b64decode
-from collections.abc import Iterator
-from typing import Annotated, Any, Literal, NamedTuple
-from urllib.parse import unquote
-from uuid import UUID
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator
 
+from edge_agent.config.nodes import field_steps, node_parts
 from edge_agent.schema import Mistake, Number, Raw, Table, Text, Whole, one_of
 
-REGISTERS_PER_TYPE = {"int16": 1, "uint16": 1, "int32": 2, "uint32": 2, "float32": 2, "float64": 4}
+RegisterType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64", "bcd16", "bcd32"]
+ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+
+REGISTERS_PER_TYPE = {name: int(name[-2:]) // 16 for name in get_args(RegisterType)}
+# Modbus has two tables of 16-bit registers and two of single bits. Manuals tell them apart by a leading digit.
+TABLES = {"holding": 4, "input": 3, "coil": 0, "discrete": 1}
+BIT_TABLES = ("coil", "discrete")
+LIVE_KEYS = (*TABLES, "node")
 MOST_CELLS = 2000
 
 
 def _on_the_wire(address: Any) -> Any:
-    if type(address) is int and 300_001 <= address <= 465_536 and address % 100_000 in range(1, 65537):
-        table = "holding" if address > 400_000 else "input"
-        raise ValueError(
-            f"is counted from 0, as on the wire; a manual's {address} is {table} = {address % 100_000 - 1}"
-        )
+    if type(address) is int and address > 65535:
+        digit, number = divmod(address, 100_000)
+        for table in TABLES:
+            if TABLES[table] == digit != 0 and 1 <= number <= 65536:
+                raise ValueError(f"is counted from 0, as on the wire; a manual's {address} is {table} = {number - 1}")
     return address
 
 
-RegisterType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
-ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+def _exact(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """A float cannot hold the no-data code of a 64-bit integer."""
+    number = validate(value)
+    return value if type(value) is int else number
+
+
 Register = Annotated[Whole, Field(ge=0, le=65535), BeforeValidator(_on_the_wire)]
-
-# A node id by namespace index or URI. The identifier is numeric, a string, a GUID or opaque.
-_NODE_ID = re.compile(r"(?:ns=(?P<index>[0-9]{1,5});|nsu=(?P<uri>[^;]+);)?(?P<kind>[isgb])=(?P<name>.+)", re.DOTALL)
-
-
-def node_parts(node: str) -> tuple[int | str, str]:
-    """A node id's namespace, as an index or a URI, and its identifier in one spelling. Raises ValueError."""
-    match = _NODE_ID.fullmatch(node)
-    if not match or int(match["index"] or 0) > 65535:
-        raise ValueError(node)
-    kind, name = match["kind"], match["name"]
-    if kind == "i":
-        if not 0 <= int(name) < 2**32:
-            raise ValueError(node)
-        name = str(int(name))
-    elif kind == "g":
-        name = str(UUID(name))
-    elif kind == "b":
-        b64decode(name, validate=True)
-    return unquote(match["uri"]) if match["uri"] else int(match["index"] or 0), f"{kind}={name}"
 
 
 class Conversion(NamedTuple):
@@ -64,7 +52,7 @@ _FLOWS = {  # standard litres are at 0 degC and 101.325 kPa
     "Nm3/h": Conversion(1000 / 60),
     "mol/s": Conversion(22.414 * 60),
 }
-# Each signal's units, the standard one first. `health` is in any unit and is never converted.
+# Each signal's units, the standard one first. `health` is in any unit and is never converted, and `running` has none.
 UNITS: dict[str, dict[str, Conversion]] = {
     "current": {"A": Conversion(), "mA": Conversion(1e-3), "kA": Conversion(1e3)},
     "voltage": _VOLTS,
@@ -81,6 +69,7 @@ class Address(Table):
     """A place in a controller. Its value is `raw * scale + offset`."""
 
     holding: Register | None = None
+    coil: Register | None = None
     node: str | None = None
     type: RegisterType | None = None
     order: ByteOrder = "ABCD"
@@ -89,13 +78,16 @@ class Address(Table):
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
-        if ("holding" in raw or "input" in raw) and "type" not in raw:
+        if ("holding" in raw or "input" in raw) and raw.keys().isdisjoint({"type", "bit"}):
             yield (), f"a register needs its type: one of {', '.join(REGISTERS_PER_TYPE)}"
-        if "node" in raw:
-            for key in raw.keys() & {"type", "order"}:
+        for key in raw.keys() & {"type", "order"}:
+            if "node" in raw:
                 yield (key,), "applies to registers only, as a node tells its own type; remove it"
-        if raw.get("scale") == 0:
-            yield ("scale",), "must not be 0"
+            elif not raw.keys().isdisjoint(BIT_TABLES):
+                yield (key,), "applies to registers only, as a coil or a discrete input is one bit; remove it"
+        for key in ("scale", "column_scale"):
+            if raw.get(key) == 0:
+                yield (key,), "must not be 0"
 
     @field_validator("node")
     @classmethod
@@ -112,16 +104,31 @@ class Address(Table):
             yield (), f"a {self.type} here would run past the last register, 65535"
 
     @property
-    def table(self) -> Literal["holding", "input"] | None:
-        return None if self.holding is None else "holding"
+    def table(self) -> str | None:
+        """One of `TABLES`, if it is a place in a Modbus device."""
+        return next((table for table in TABLES if self.__dict__.get(table) is not None), None)
+
+    @property
+    def raw_type(self) -> str:
+        """The type of a place in a Modbus device, also where the file need not give it."""
+        return "bool" if self.table in BIT_TABLES else self.type or "uint16"
 
     @property
     def registers(self) -> range:
         """The wire addresses that the value takes up; none for a node or a column."""
-        if self.table is None or self.type is None:
+        if (table := self.table) is None:
             return range(0)
-        first: int = getattr(self, self.table)
-        return range(first, first + REGISTERS_PER_TYPE[self.type])
+        first: int = getattr(self, table)
+        return range(first, first + REGISTERS_PER_TYPE.get(self.raw_type, 1))
+
+    @property
+    def place(self) -> str:
+        """Where it is in the controller, for messages: "holding 0-1", or a node id."""
+        return addresses(self.table, self.registers) if self.table else self.node or ""
+
+
+def addresses(table: str, run: range) -> str:
+    return f"{table} {run.start}" + (f"-{run[-1]}" if len(run) > 1 else "")
 
 
 class Target(Address):
@@ -130,43 +137,99 @@ class Target(Address):
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
         yield from super().rules(raw)
-        yield from one_of(raw, "holding", "node")
+        yield from one_of(raw, "holding", "coil", "node")
+
+
+class Exponent(Table):
+    """The int16 register that holds a value's power of ten."""
+
+    holding: Register | None = None
+    input: Register | None = None
+
+    @classmethod
+    def rules(cls, raw: Raw) -> Iterator[Mistake]:
+        yield from one_of(raw, "holding", "input")
+
+    @property
+    def address(self) -> int:
+        return self.holding or self.input or 0
 
 
 class Signal(Address):
     input: Register | None = None
+    discrete: Register | None = None
+    bit: Annotated[Whole, Field(ge=0, le=63)] | None = None  # 0 is the lowest
+    exponent: Exponent | None = None
+    field: Text | None = None  # the member of an OPC UA structure
     index: Annotated[Whole, Field(ge=0)] | None = None  # the element of an OPC UA array
     column: Text | None = None
+    column_scale: Number = 1.0
+    column_offset: Number = 0.0
     unit: Text | None = None
-    sentinels: tuple[Number, ...] = ()  # raw values that mean "no data"
+    sentinels: tuple[Annotated[Number, WrapValidator(_exact)], ...] = ()  # raw values that mean "no data"
     range: tuple[Number, Number] | None = None  # plausible values, in `unit`
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
         yield from super().rules(raw)
-        yield from one_of(raw, "holding", "input", "node", required=False)
-        if raw.keys().isdisjoint({"holding", "input", "node", "column"}):
-            yield (), "say where the value is: give holding, input, node or column"
-        if "index" in raw and "node" not in raw:
-            yield ("index",), "picks an element of an OPC UA array; give node, or remove it"
+        yield from one_of(raw, *LIVE_KEYS, required=False)
+        yield from one_of(raw, "bit", "exponent", required=False)
+        if raw.keys().isdisjoint({*LIVE_KEYS, "column"}):
+            yield (), f"say where the value is: give {', '.join(LIVE_KEYS)} or column"
+        for key, what in (("index", "an element of an OPC UA array"), ("field", "a member of an OPC UA structure")):
+            if key in raw and "node" not in raw:
+                yield (key,), f"picks {what}; give node, or remove it"
+        if "column" not in raw:
+            for key in raw.keys() & {"column_scale", "column_offset"}:
+                yield (key,), f"is for the values of a file; give column, or use {key.removeprefix('column_')}"
+        if "bit" in raw and not raw.keys().isdisjoint(BIT_TABLES):
+            yield ("bit",), "picks one bit of a register, and a coil or a discrete input is one already; remove it"
+
+    @field_validator("field")
+    @classmethod
+    def _is_a_path(cls, field: str) -> str:
+        try:
+            field_steps(field.replace("{n}", "1") if issubclass(cls, CellSignals) else field)
+        except ValueError:
+            raise ValueError('should name members from the outermost, as in "Stack.Amps" or "Cells[0].Volts"') from None
+        return field
 
     def conflicts(self) -> Iterator[Mistake]:
         yield from super().conflicts()
         if self.range and self.range[0] >= self.range[1]:
             yield ("range",), "should be [lowest, highest]"
-        if self.table and self.type and "int" in self.type:
-            codes = 2 ** (16 * len(self.registers))
+        bits = 16 * len(self.registers)
+        if "int" in self.raw_type and self.table:
             for sentinel in self.sentinels:
-                if sentinel % 1 or not -codes / 2 <= sentinel < codes:
-                    yield ("sentinels",), f"no {self.type} is ever {sentinel:g}; give the raw value, before scale"
+                if sentinel % 1 or not -(2 ** (bits - 1)) <= sentinel < 2**bits:
+                    yield ("sentinels",), f"no {self.raw_type} is ever {sentinel:g}; give the raw value, before scale"
+        if self.bit is not None and self.table:
+            if "int" not in self.raw_type:
+                yield ("bit",), f'a {self.type} has no bits to pick; give type = "uint16", or a wider integer'
+            elif self.bit >= bits:
+                yield ("bit",), f"a {self.raw_type} has the bits 0 to {bits - 1}, counted from the lowest"
+        if self.exponent:
+            if not self.table or getattr(self.exponent, self.table, None) is None:
+                yield ("exponent",), "is read in one request with its value, so both must be registers of one table"
+            elif self.exponent.address in self.registers:
+                yield ("exponent",), f"lies within the value itself, which takes up {self.place}"
 
     @property
-    def table(self) -> Literal["holding", "input"] | None:
-        return super().table if self.input is None else "input"
+    def request(self) -> Sequence[int]:
+        """The wire addresses that one request must cover, so that the value and its exponent are of one moment."""
+        if not self.exponent:
+            return self.registers
+        ends = self.registers.start, self.registers[-1], self.exponent.address
+        return range(min(ends), max(ends) + 1)
+
+    @property
+    def place(self) -> str:
+        picks = (("field", self.field), ("index", self.index), ("bit", self.bit))
+        return " ".join([super().place, *(f"{key} {value}" for key, value in picks if value is not None)])
 
 
 class CellSignals(Signal):
-    """A run of cells: consecutive registers, the elements of an array node, or names with `{n}` for 1, 2, ..."""
+    """A run of cells: consecutive registers, the elements of an array, or names with `{n}` for 1, 2, ..."""
 
     count: Annotated[Whole, Field(ge=1, le=MOST_CELLS)] = 1
 
@@ -174,19 +237,20 @@ class CellSignals(Signal):
         yield from super().conflicts()
         if self.count > 1 and self.column and "{n}" not in self.column:
             yield ("column",), 'needs {n} where the number of the cell stands, as in "U{n} (V)"'
-        if self.registers.start + self.count * len(self.registers) > 65536:
+        stop = self.registers.start + self.count * len(self.registers)
+        if stop > 65536:
             yield ("count",), "runs past the last register, 65535"
+        if self.exponent and self.registers.stop <= self.exponent.address < stop:
+            yield ("exponent",), f"lies among the cells, whose last register is {stop - 1}"
 
     def expand(self) -> Iterator[Signal]:
+        names = {key: text for key in ("column", "node", "field") if (text := getattr(self, key))}
+        is_array = self.node and "{n}" not in self.node + (self.field or "") and self.count > 1
         for place in range(self.count):
-            own: dict[str, Any] = {
-                key: text.replace("{n}", str(place + 1))
-                for key, text in (("column", self.column), ("node", self.node))
-                if text
-            }
+            own: dict[str, Any] = {key: text.replace("{n}", str(place + 1)) for key, text in names.items()}
             if self.table:
                 own[self.table] = self.registers.start + place * len(self.registers)
-            elif self.node and "{n}" not in self.node and self.count > 1:
+            elif is_array:
                 own["index"] = (self.index or 0) + place
             yield self.model_copy(update=own | {"count": 1})
 
@@ -216,6 +280,7 @@ class Signals(Table):
     air_flow: Signal | None = None
     operating_hours: Signal | None = None
     health: Signal | None = None
+    running: Signal | None = None  # a flag: 0 while the stack is stopped
     cell_voltages: tuple[CellSignals, ...] = ()
 
     @classmethod
@@ -224,6 +289,8 @@ class Signals(Table):
             unit = signal.get("unit")
             if kind in UNITS and isinstance(unit, str) and unit not in UNITS[kind]:
                 yield (kind, "unit"), f"{unit!r} is not a unit of {kind}; choose from {', '.join(UNITS[kind])}"
+            if kind == "running" and unit is not None:
+                yield (kind, "unit"), "a flag has no unit; remove it"
 
     @field_validator("cell_voltages", mode="before")
     @classmethod

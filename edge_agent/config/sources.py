@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, ValidationInfo, field_validator
 
 from edge_agent.config.secret import Secret
 from edge_agent.errors import suggest
-from edge_agent.schema import FilePath, Flag, Mistake, Positive, Raw, Table, Text, Whole, invalid
+from edge_agent.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Text, Whole, invalid
 
 OPCUA_PORT = 4840
 
@@ -48,11 +48,23 @@ class ModbusSource(_Source):
     unit_id: Annotated[Whole, Field(ge=0, le=255)] = 1
     max_registers: Annotated[Whole, Field(ge=1, le=125)] = 125
     max_gap_registers: Annotated[Whole, Field(ge=0, le=123)] = 0
+    retries: Annotated[Whole, Field(ge=0, le=10)] = 2  # of a request that gets no answer, within one poll
+    connect_delay_s: Annotated[Number, Field(ge=0, le=30)] = 0.0
+    request_gap_s: Annotated[Number, Field(ge=0, le=10)] = 0.0
+    keep_connection: Flag = True
+    write_function: Whole = 16
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
         if raw.get("unit_id") == 0 and raw.get("protocol") != "modbus-tcp":
             yield ("unit_id",), "0 is the broadcast address, which no unit answers; give the device's own"
+
+    @field_validator("write_function")
+    @classmethod
+    def _writes_registers(cls, function: int) -> int:
+        if function not in (6, 16):
+            raise ValueError("should be 16, which writes a value whole, or 6, which writes one register at a time")
+        return function
 
     @property
     def device(self) -> tuple[str, int]:
@@ -103,7 +115,10 @@ class ModbusRtuSource(ModbusSource):
 
 class OpcuaSource(_Source):
     USUAL_TIMEOUT_S = (3.0, 5.0)
-    SHARED_KEYS = ("security", "certificate", "private_key", "user", "password", "user_certificate", "timeout_s")
+    SHARED_KEYS = (
+        *("security", "certificate", "private_key", "accept_expired_certificate"),
+        *("user", "password", "user_certificate", "timeout_s"),
+    )
 
     protocol: Literal["opcua"]
     endpoint: Text
@@ -115,6 +130,7 @@ class OpcuaSource(_Source):
     user_certificate: FilePath | None = None
     user_private_key: FilePath | None = None
     allow_insecure: Flag = False
+    accept_expired_certificate: Flag = False  # of the server, if it is trusted already
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
@@ -128,6 +144,9 @@ class OpcuaSource(_Source):
         if raw.get("security", "None") == "None":
             for key in raw.keys() & {"certificate", "user_certificate"}:
                 yield (key,), 'needs security = "Sign" or "SignAndEncrypt"'
+            if raw.get("accept_expired_certificate") is True:
+                remedy = 'set security = "Sign" or "SignAndEncrypt", or remove it'
+                yield ("accept_expired_certificate",), f"has no effect where no certificate is checked; {remedy}"
             if "user" in raw and raw.get("allow_insecure") is not True:
                 remedy = 'set security = "SignAndEncrypt", or allow_insecure = true'
                 yield ("user",), f"the password would go to a server that is not verified; {remedy}"

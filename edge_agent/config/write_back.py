@@ -3,7 +3,8 @@
 from collections.abc import Hashable, Iterator, Mapping
 
 from edge_agent.config.forecast import quantile_name
-from edge_agent.config.signals import Address, Target, node_parts
+from edge_agent.config.nodes import node_parts
+from edge_agent.config.signals import Address, Signal, Target
 from edge_agent.config.sources import SourceSettings
 from edge_agent.config.stack import StackSettings
 from edge_agent.errors import suggest
@@ -49,14 +50,16 @@ def _misuse(key: str, target: Target, stack: StackSettings, source: SourceSettin
         remedy = f"add it to forecast.quantiles, or choose from {', '.join(known)}" if unlisted else suggest(key, known)
         yield f"unknown key; {remedy}"
     wanted = "node" if source.protocol == "opcua" else "holding"
-    if getattr(target, wanted) is None:
+    if (target.node is None) == (wanted == "node"):
         yield f"source {stack.source!r} speaks {source.protocol}, so give {wanted}"
+    elif target.coil is not None and key not in _FLAGS:
+        yield "is a number, and a coil holds one bit; give holding"
     if key in _FLAGS and (target.scale, target.offset) != (1, 0):
         yield "is written as it is; remove scale and offset"
 
 
 class _Claims:
-    """Who uses which holding register or node of which device."""
+    """Who uses which register, coil or node of which device."""
 
     def __init__(self) -> None:
         self._owners: dict[Hashable, list[tuple[int | str, str]]] = {}
@@ -74,8 +77,9 @@ class _Claims:
         return None
 
     @staticmethod
-    def _places(address: Address) -> list[tuple[int | str, int | str]]:
+    def _places(address: Address) -> list[tuple[Hashable, int | str]]:
         if address.node:
             namespace, identifier = node_parts(address.node)
             return [(identifier, namespace)]
-        return [(register, 0) for register in address.registers] if address.table == "holding" else []
+        exponents = [address.exponent.address] if isinstance(address, Signal) and address.exponent else []
+        return [((address.table, register), 0) for register in (*address.registers, *exponents)]
