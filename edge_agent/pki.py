@@ -109,6 +109,10 @@ class Untrusted(Exception):
     """The message names the certificate and the remedy."""
 
 
+class Expired(Untrusted):
+    """The certificate is approved, but has run out."""
+
+
 class TrustList:
     """A peer is trusted if its very certificate lies in trusted/. Files moved there count at once."""
 
@@ -118,7 +122,7 @@ class TrustList:
             self.trusted.mkdir(parents=True, exist_ok=True)
             self.rejected.mkdir(exist_ok=True)
 
-    def check(self, peer: bytes | x509.Certificate) -> x509.Certificate:
+    def check(self, peer: bytes | x509.Certificate, *, accept_expired: bool = False) -> x509.Certificate:
         """Raises `Untrusted`, and keeps an unknown certificate in rejected/ for the engineer to approve."""
         try:
             certificate = parse_certificate(peer) if isinstance(peer, bytes) else peer
@@ -130,9 +134,10 @@ class TrustList:
                 self._keep(name, der)
             raise Untrusted(f"the certificate is not trusted; to approve it, move {self.rejected / name} to trusted/")
         first, last = certificate.not_valid_before_utc, certificate.not_valid_after_utc
-        if not first <= datetime.now(UTC) <= last:
+        if (now := datetime.now(UTC)) < first or (now > last and not accept_expired):
             dates = f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
-            raise Untrusted(f"the certificate {name} is valid only {dates}; renew it, or set the clocks")
+            fault = Expired if now > last else Untrusted
+            raise fault(f"the certificate {name} is valid only {dates}; renew it, or set the clocks")
         return certificate
 
     def _approved(self) -> Iterator[x509.Certificate]:

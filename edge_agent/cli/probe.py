@@ -11,7 +11,7 @@ from edge_agent.config.signals import Signal
 from edge_agent.config.sources import OpcuaSource
 from edge_agent.errors import Failure, Refusal, suggest
 from edge_agent.sources.base import LinkError
-from edge_agent.sources.modbus.registers import Span
+from edge_agent.sources.modbus.plan import Span
 
 _LONGEST_VALUE = 40
 _BRANCHES_SHOWN = 10

@@ -32,7 +32,7 @@ class Finding:
     elsewhere: dict[Move, Reading] = field(default_factory=dict)
 
     def fixes(self) -> list[Fix]:
-        if self.verdict == "ok" or self.reading.problem == NO_DATA:
+        if self.verdict == "ok" or self.reading.problem.endswith(NO_DATA):
             return []
         return likely_fixes(self.channel, self.reading, self.elsewhere, self.expected, self.cells)
 

@@ -9,7 +9,7 @@ from edge_agent.config.signals import Target
 class Reading(NamedTuple):
     value: float  # `raw * scale + offset`, in the signal's unit; NaN if there is a problem
     raw: object = None  # as it came: a tuple of 16-bit words, or a node's value
-    problem: str = ""  # a sentinel, a refused register, a status that is not Good
+    problem: str = ""  # a sentinel, a refused register, a status that is not Good; it names the place
 
 
 class Beat(int):

@@ -18,9 +18,13 @@ class Backoff:
         self._wait_s = 0.0
         self._retry_s = 0.0
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self.reason) and monotonic() < self._retry_s
+
     def check(self) -> None:
         """Repeats the last failure while it is too early to try again."""
-        if self.reason and monotonic() < self._retry_s:
+        if self.is_waiting:
             raise LinkError(self.reason)
 
     def failed(self, reason: str) -> LinkError:
@@ -38,6 +42,8 @@ def cause(error: Exception) -> str:
         return "no answer in time"
     if isinstance(error, socket.gaierror):
         return "the host name is not known"
-    if isinstance(error, OSError) and error.errno:
+    if isinstance(error, ConnectionRefusedError):  # Windows has numbers of its own, which strerror does not know
+        return "connection refused"
+    if isinstance(error, OSError) and error.errno and not getattr(error, "winerror", None):
         return os.strerror(error.errno).lower()
     return str(error) or type(error).__name__

@@ -3,8 +3,11 @@
 import asyncio
 import os
 import struct
+import time
 from collections import defaultdict
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+
+TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input", 5: "coil", 6: "holding", 16: "holding"}
 
 
 def crc(data):
@@ -29,12 +32,18 @@ class Device:
 
     def __init__(self, protocol="modbus-tcp"):
         self.protocol = protocol
-        self.units = defaultdict(lambda: {"holding": {}, "input": {}})
+        self.units = defaultdict(lambda: {table: {} for table in TABLES.values()})
         self.most_registers = 125
         self.requests = []  # unit, function, address, count
         self.tamper_body = lambda body: body
         self.tamper_frame = lambda frame: frame
+        self.functions = set(TABLES)
+        self.echo = lambda request: b""  # what the adapter hands back before any reply
+        self.ignores = lambda function, address, count: False
+        self.deaf_after_connecting_s = self.deaf_after_replying_s = 0
+        self.most_connections = 100
         self.connections = 0
+        self._connected_s = self._replied_s = 0
         self._writers = set()
 
     def put(self, address, values, table="holding", unit=1):
@@ -66,6 +75,16 @@ class Device:
             for end in self._terminal:
                 os.close(end)
 
+    @contextmanager
+    def replugged_unseen(self):
+        """The old terminal stays open and reports nothing, as the handle of a pulled adapter may."""
+        old = self._terminal
+        asyncio.get_running_loop().remove_reader(old[0])
+        self.port.unlink()
+        yield
+        for end in old:
+            os.close(end)
+
     def hang_up(self):
         for writer in self._writers:
             writer.close()
@@ -81,7 +100,10 @@ class Device:
             writer.write(data)
 
     async def _serve(self, reader, writer):
-        self.connections += 1
+        if len(self._writers) == self.most_connections:
+            writer.close()
+            return
+        self.connections, self._connected_s = self.connections + 1, time.perf_counter()
         self._writers.add(writer)
         with suppress(ConnectionError):
             while request := await reader.read(300):
@@ -95,18 +117,27 @@ class Device:
         unit, *body = request[6:] if is_tcp else request[:-2]
         function, address, count = struct.unpack(">BHH", bytes(body[:5]))
         self.requests.append((unit, function, address, count))
-        if unit not in self.units:
-            return b""
+        listens_s = max(self._connected_s + self.deaf_after_connecting_s, self._replied_s + self.deaf_after_replying_s)
+        if unit not in self.units or self.ignores(function, address, count) or time.perf_counter() < listens_s:
+            return self.echo(request)
+        self._replied_s = time.perf_counter()
         body = bytes([unit]) + self.tamper_body(self._answer(unit, function, address, count, bytes(body)))
-        return self.tamper_frame(request[:4] + len(body).to_bytes(2) + body if is_tcp else body + crc(body))
+        frame = request[:4] + len(body).to_bytes(2) + body if is_tcp else body + crc(body)
+        return self.echo(request) + self.tamper_frame(frame)
 
     def _answer(self, unit, function, address, count, body):
-        table, asked = self.units[unit]["input" if function == 4 else "holding"], range(address, address + count)
-        if count > self.most_registers:
+        if function not in self.functions:
+            return bytes([function | 0x80, 1])
+        written = {5: [count == 0xFF00], 6: [count]}.get(function)
+        table, asked = self.units[unit][TABLES[function]], range(address, address + (1 if written else count))
+        if len(asked) > self.most_registers:
             return bytes([function | 0x80, 3])
         if not all(register in table for register in asked):
             return bytes([function | 0x80, 2])
-        if function == 16:
-            self.put(address, struct.unpack(f">{count}H", body[6:]), unit=unit)
+        if function > 4:
+            table.update(zip(asked, written or struct.unpack(f">{count}H", body[6:]), strict=True))
             return body[:5]
-        return struct.pack(f">BB{count}H", function, 2 * count, *(table[register] for register in asked))
+        if function > 2:
+            return struct.pack(f">BB{count}H", function, 2 * count, *(table[register] for register in asked))
+        bits = sum(table[at] << place for place, at in enumerate(asked)).to_bytes((count + 7) // 8, "little")
+        return bytes([function, len(bits)]) + bits

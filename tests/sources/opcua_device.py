@@ -53,6 +53,8 @@ class Controller:
 
     async def add(self, name, value, kind=None, index=None, parent=None, **options):
         parent = parent or self.server.nodes.objects
+        if kind == ua.VariantType.ExtensionObject or isinstance(value, ua.ExtensionObject):
+            options["datatype"] = ua.NodeId(ua.ObjectIds.Structure)
         node = await parent.add_variable(ua.NodeId(name, index or self.index), name, value, kind, **options)
         await node.set_writable()
         return node

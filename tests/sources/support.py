@@ -1,8 +1,27 @@
 from contextlib import asynccontextmanager, suppress
 
+import pytest
+
 from edge_agent.sources import make_sources
 from edge_agent.sources.base import LinkError
 from tests.support import until
+
+QUICK = "timeout_s = 0.15"
+
+
+def only(*protocols):
+    """For a test of the `device` fixture, which otherwise runs on every kind of Modbus."""
+    return pytest.mark.parametrize("device", protocols, indirect=True)
+
+
+def asked(device):
+    """The address and count of each request since the last call."""
+    requests, device.requests = device.requests, []
+    return [(address, count) for _, _, address, count in requests]
+
+
+def registers(*addresses, kind="uint16", source="plc"):
+    return indicators(*(f"holding = {address}, type = '{kind}'" for address in addresses), source=source)
 
 
 def indicators(*signals, source="plc"):

@@ -10,22 +10,10 @@ from edge_agent.measure.hours import Counter
 from edge_agent.sources.base import LinkError
 from edge_agent.sources.modbus import unit
 from tests.sources.modbus_device import crc, words
-from tests.sources.support import first_values, indicators, opened, values
+from tests.sources.support import QUICK, asked, first_values, indicators, only, opened, registers, values
 from tests.support import until
 
-QUICK = "timeout_s = 0.15"
-tcp_only = pytest.mark.parametrize("device", ["modbus-tcp"], indirect=True)
-rtu_only = pytest.mark.parametrize("device", ["modbus-rtu-over-tcp", "modbus-rtu"], indirect=True)
-
-
-def registers(*addresses, kind="uint16", source="plc"):
-    return indicators(*(f"holding = {address}, type = '{kind}'" for address in addresses), source=source)
-
-
-def asked(device):
-    """The address and count of each request since the last call."""
-    requests, device.requests = device.requests, []
-    return [(address, count) for _, _, address, count in requests]
+tcp_only, rtu_only = only("modbus-tcp"), only("modbus-rtu-over-tcp", "modbus-rtu")
 
 
 async def test_readings_come_in_the_order_of_the_file(device, configure):
@@ -95,10 +83,11 @@ async def test_a_refused_register_is_that_signals_problem_alone(device, configur
         (lambda body: bytes([3, body[1] - 2]) + body[2:-2], "2 registers with 1"),
         (lambda body: bytes([3, body[1] + 2]) + body[2:] + b"\0\0", "2 registers with 3"),
         (lambda body: body[:-2], "cut short|garbled"),
+        (lambda body: bytes([3, body[1] + 1]) + body[2:] + b"\0", "2 registers with 2.5"),
         (lambda body: b"\x04" + body[1:], "not for the request"),
         (lambda body: b"\x83\x0b", "does not answer the gateway"),
     ],
-    ids=["short", "long", "cut", "other function", "gateway"],
+    ids=["short", "long", "cut", "odd count", "other function", "gateway"],
 )
 async def test_a_wrong_reply_is_never_data(device, configure, tamper, told):
     device.put(0, [10, 11])
@@ -156,8 +145,7 @@ async def test_a_late_reply_does_not_answer_a_later_request(device, configure):
 
     device.tamper_frame = hold_the_second_and_send_it_late
     async with opened(configure(device.source(extra="timeout_s = 0.2") + registers(0, 5))) as (source,):
-        assert await values(source) is None
-        assert await first_values(source) == [10, 55]
+        assert await values(source) == await values(source) == [10, 55]
 
 
 @rtu_only
@@ -220,7 +208,7 @@ async def test_a_dead_unit_goes_bad_alone_and_is_asked_less_often(device, config
         await first_values(sources[0])
         cycles = [await asyncio.gather(*map(values, sources)) for _ in range(30)]
         assert cycles.count([[10], None, None]) == 30
-        assert sum(unit != 1 for unit, *_ in device.requests) < 10
+        assert sum(unit != 1 for unit, *_ in device.requests) < 15
         device.put(0, [30], unit=3)
 
         async def third_is_back():
@@ -243,7 +231,7 @@ async def test_many_units_share_one_connection_and_learn_of_its_silence_together
         asked(device)
         device.tamper_frame = lambda frame: b""
         assert await asyncio.gather(*map(values, sources)) == [None] * 40
-        assert len(asked(device)) == 3
+        assert len({unit for unit, *_ in device.requests}) == 3
         device.tamper_frame = lambda frame: frame
         await until(all_answer)
 

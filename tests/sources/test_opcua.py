@@ -1,18 +1,23 @@
 import asyncio
 import logging
 import shutil
+import time
+from datetime import datetime
 from math import nan
 
 import pytest
 import pytest_asyncio
 from asyncua import ua
 from asyncua.common.utils import ServiceError
+from structlog.testing import capture_logs
 
+from edge_agent import pki
 from edge_agent.commissioning import browse as browsing
 from edge_agent.config.signals import Target
 from edge_agent.errors import Refusal
 from edge_agent.pki import own_certificate
 from edge_agent.sources.base import Beat, LinkError
+from edge_agent.sources.opcua import security
 from tests.sources.opcua_device import PASSWORD, URI, USER, Controller
 from tests.sources.support import first_values, indicators, opened, values
 from tests.support import until
@@ -60,26 +65,33 @@ async def test_each_kind_of_node_gives_its_number_or_its_own_problem(plc, config
     expected = {
         f"'ns={plc.index};s=Current'": 140,
         f"'nsu={URI};s=Tenths', scale = 0.1, offset = 100": 87.5,
-        f"'nsu={URI};s=NoData', sentinels = [-999.9]": "the sentinel for no data",
+        f"'nsu={URI};s=Tenths', bit = 15": 1,
+        f"'nsu={URI};s=Tenths', bit = 16": "Tenths bit 16 is beyond the bits of its type, int16",
+        f"'nsu={URI};s=NoData', sentinels = [-999.9]": "NoData holds the sentinel for no data",
         f"'nsu={URI};s=Cells', index = 1": 0.5,
-        f"'nsu={URI};s=Cells', index = 2": "the node holds an array of 2; give an index below that",
-        f"'nsu={URI};s=Current', index = 0": "the node holds no array",
-        f"'nsu={URI};s=Text'": "the node holds a String, not a single number",
-        f"'nsu={URI};s=NaN'": "not a finite number",
-        f"'nsu={URI};s=Absent'": "status BadNodeIdUnknown",
-        "'nsu=urn:absent;s=Current'": "the server has no namespace with this URI",
+        f"'nsu={URI};s=Cells', index = 2": "Cells index 2 holds an array of 2; give an index below that",
+        f"'nsu={URI};s=Current', index = 0": "Current index 0 holds no array; remove index",
+        f"'nsu={URI};s=Current', field = 'X'": "Current field X holds a Double, which has no members; check field",
+        f"'nsu={URI};s=Text'": "Text holds a String, not a single number",
+        f"'nsu={URI};s=NaN'": "NaN holds no finite number",
+        f"'nsu={URI};s=Absent'": "Absent has the status BadNodeIdUnknown",
+        "'nsu=urn:absent;s=X'": "nsu=urn:absent;s=X is not found: the server has no namespace with this URI",
     }
     async with opened(configure(plc.source() + indicators(*(f"node = {node}" for node in expected)))) as (source,):
-        assert await values(source) == list(expected.values())
+        found = [each.removeprefix(f"nsu={URI};s=") if isinstance(each, str) else each for each in await values(source)]
+    assert found == list(expected.values())
 
 
 async def test_only_a_good_status_gives_a_value(plc, configure):
     node, codes = await plc.add("Frozen", 1.0), ua.StatusCodes
     async with opened(configure(plc.source() + nodes("Frozen", "Current"))) as (source,):
         for code, result in [
-            (codes.UncertainLastUsableValue, "status UncertainLastUsableValue"),
-            (codes.UncertainSensorNotAccurate | 0x0600, "status UncertainSensorNotAccurate"),
-            (codes.BadSensorFailure, "status BadSensorFailure"),
+            (codes.UncertainLastUsableValue, f"nsu={URI};s=Frozen has the status UncertainLastUsableValue"),
+            (
+                codes.UncertainSensorNotAccurate | 0x0600,
+                f"nsu={URI};s=Frozen has the status UncertainSensorNotAccurate",
+            ),
+            (codes.BadSensorFailure, f"nsu={URI};s=Frozen has the status BadSensorFailure"),
             (codes.Good, 7),
         ]:
             await node.write_value(ua.DataValue(ua.Variant(7.0), ua.StatusCode(code)))
@@ -91,7 +103,7 @@ async def test_a_namespace_is_followed_to_its_new_index(plc, configure, restart)
     uri, other = f"urn:moving;{restart}", f"urn:other:{restart}"
     config = configure(plc.source() + indicators(f"node = 'nsu=urn:moving%3B{restart};s=X'"))
     async with opened(config) as (source,):
-        assert await values(source) == ["the server has no namespace with this URI"]
+        assert "no namespace with this URI" in (await values(source))[0]
         for value, name in enumerate([uri, other], 1):
             await plc.add("X", float(value), index=await plc.server.register_namespace(name))
         assert await values(source) == [1]
@@ -198,6 +210,32 @@ async def test_a_server_is_spoken_to_only_once_its_certificate_is_approved(plc, 
     async with opened(config) as (source,):
         await source.read()
     assert plc.certificates_seen[-2:] == [(pki / "own/client.der").read_bytes()] * 2
+
+
+async def test_an_expired_certificate_is_let_in_only_if_trusted_and_by_its_key(plc, configure, tmp_path, monkeypatch):
+    class Later(datetime):
+        @classmethod
+        def now(cls, zone=None):
+            return datetime.now(zone) + 2 * pki.LIFETIME
+
+    own_certificate(tmp_path / "state/pki")  # while the clock is right
+    for module in (pki, security):
+        monkeypatch.setattr(module, "datetime", Later)
+    strict = configure(plc.source(extra="security = 'Sign'") + nodes("Current"))
+    lenient = configure(plc.source(extra="security = 'Sign'\naccept_expired_certificate = true") + nodes("Current"))
+    async with opened(lenient) as (source,):
+        with pytest.raises(LinkError, match="not trusted"):
+            await source.read()
+    shutil.copy(plc.identity.certificate_path, tmp_path / "state/pki/trusted")
+    async with opened(strict) as (source,):
+        with pytest.raises(LinkError, match=r"valid only .* accept_expired_certificate = true"):
+            await source.read()
+    with capture_logs() as logs:
+        async with opened(lenient) as (source,):
+            assert await values(source) == await values(source) == [140]
+            assert [line["event"] for line in logs] == ["certificate_expired"]
+            monkeypatch.setattr(security, "monotonic", lambda: time.monotonic() + security.WARN_EVERY_S)
+            assert await values(source) == await values(source) == [140] and len(logs) == 2
 
 
 @pytest.mark.usefixtures("trusting")

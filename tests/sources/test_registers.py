@@ -7,10 +7,12 @@ from hypothesis import strategies as st
 
 from edge_agent.config.signals import Signal, Target
 from edge_agent.sources.base import Beat
-from edge_agent.sources.modbus.registers import Span, decode, encode, plan
+from edge_agent.sources.modbus.plan import Span, plan
+from edge_agent.sources.modbus.registers import decode, encode
 from tests.sources.modbus_device import words
 
 FORMS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
+FORMS |= {"int64": "q", "uint64": "Q"}
 types, orders = st.sampled_from(list(FORMS)), st.sampled_from(["ABCD", "CDAB", "BADC", "DCBA"])
 spans = st.builds(
     lambda table, start, size: Span(table, start, start + size),
@@ -40,7 +42,7 @@ def test_any_bits_give_their_number_or_a_problem(kind, order, bits):
     reading = decode(registers, Signal(holding=0, type=kind, order=order, scale=0.5, offset=3))
     if isfinite(number):
         assert reading == (number * 0.5 + 3, tuple(registers), "")
-        assert encode(number, Target(holding=0, type=kind, order=order)) == registers or number == 0
+        assert encode(number, Target(holding=0, type=kind, order=order)) == registers or not 0 < abs(number) < 2**53
     else:
         assert isnan(reading.value) and reading.problem
 
@@ -52,6 +54,8 @@ def test_any_bits_give_their_number_or_a_problem(kind, order, bits):
         ("int16", 0x8000, -32768),
         ("uint16", -1, 65535),
         ("uint32", 0xFFFFFFFF, 0xFFFFFFFF),
+        ("uint64", 2**64 - 1, 2**64 - 1),
+        ("int64", 2**63, -(2**63)),
         ("float32", -999.9, -999.9),
         ("float32", 3.4028235e38, 3.4028235e38),
     ],
@@ -60,6 +64,41 @@ def test_a_sentinel_is_matched_as_stored_and_before_scaling(kind, sentinel, raw)
     signal = Signal(holding=0, type=kind, scale=0.1, sentinels=[sentinel])
     assert "sentinel" in decode(words(FORMS[kind], raw), signal).problem
     assert decode(words(FORMS[kind], 100), signal).value == 10
+
+
+@given(st.sampled_from([("bcd16", "H", 4), ("bcd32", "I", 8)]), orders, st.integers(0, 10**8 - 1))
+def test_bcd_is_a_decimal_digit_to_each_four_bits(form, order, number):
+    kind, letter, digits = form
+    number %= 10**digits
+    registers = words(letter, sum(number // 10**place % 10 << 4 * place for place in range(digits)), order)
+    assert decode(registers, Signal(holding=0, type=kind, order=order)).value == number
+    assert encode(number, Target(holding=0, type=kind, order=order)) == registers
+
+
+@pytest.mark.parametrize("word", [0x000A, 0x1E10, 0xFFFF])
+def test_what_is_not_bcd_is_no_number(word):
+    assert decode([word], Signal(holding=7, type="bcd16")).problem == "holding 7 holds no BCD number"
+
+
+@given(st.sampled_from(["int16", "uint16", "int32", "uint64"]), orders, st.binary(min_size=8, max_size=8), st.data())
+def test_a_bit_is_counted_from_the_lowest_of_the_whole_value(kind, order, bits, data):
+    (number,) = struct.unpack_from(f">{FORMS[kind]}", bits)
+    digits = "".join(f"{byte:08b}" for byte in struct.pack(f">{FORMS[kind]}", number))
+    bit = data.draw(st.integers(0, len(digits) - 1))
+    signal = Signal(holding=0, type=kind, order=order, bit=bit)
+    assert decode(words(FORMS[kind], number, order), signal).value == int(digits[-1 - bit])
+
+
+@given(orders, st.integers(-(2**31), 2**31 - 1), st.integers(-10, 10))
+def test_an_exponent_is_a_power_of_ten_in_the_same_byte_order(order, number, exponent):
+    signal = Signal(holding=0, type="int32", order=order, exponent={"holding": 5})
+    reading = decode([*words("i", number, order), *words("h", exponent, order)], signal)
+    assert reading.value == float(f"{number}e{exponent}")
+
+
+def test_an_exponent_that_is_not_implemented_is_no_power_of_ten():
+    reading = decode([600, 0x8000], Signal(holding=0, type="int16", exponent={"holding": 5}))
+    assert isnan(reading.value) and reading.problem.startswith("holding 5, the exponent of holding 0,")
 
 
 def test_a_scaled_value_that_equals_a_sentinel_is_data():

@@ -1,45 +1,67 @@
 """A serial bus, or the connection to a device or gateway. Its units take turns."""
 
 import asyncio
-import errno
 import logging
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
-from time import monotonic
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager, suppress
+from time import perf_counter  # on Windows the loop's own clock ticks every 16 ms, too seldom for a gap between frames
 
 from pymodbus.pdu import ModbusPDU
-from pymodbus.transport.serialtransport import create_serial_connection
 
 from edge_agent.config.sources import ModbusRtuSource, ModbusTcpSource
 from edge_agent.sources.base import LinkError
 from edge_agent.sources.link import FIRST_WAIT_S, Backoff, cause
+from edge_agent.sources.modbus import ports
+from edge_agent.sources.modbus.framing import RtuFraming, TcpFraming
 from edge_agent.sources.modbus.wire import NoReply, Wire
 
 _BITS_PER_CHARACTER = 11
 _LONGEST_EXCHANGE = 264  # characters, there and back
 _RETRY_SHARE = 0.2  # of the line's time, the most that dead units take from live ones
-_PATIENCE = 3  # time-outs in a row that a request waits through for its turn
+_PATIENCE = 3  # time-outs in a row that a request waits through for its turn, and that a serial port stays open for
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it would log every garbled frame
 
 
+class NoConnection(LinkError):
+    """The port did not open, or was closed from the other end."""
+
+
 class Line:
-    def __init__(self, settings: ModbusTcpSource | ModbusRtuSource) -> None:
+    def __init__(self, sources: Sequence[ModbusTcpSource | ModbusRtuSource]) -> None:
+        self._settings = settings = sources[0]
         self.is_rtu = settings.protocol != "modbus-tcp"
         self.answering: set[object] = set()  # the units whose last poll succeeded
-        self._settings = settings
+        self._framing = RtuFraming() if self.is_rtu else TcpFraming()
         self._character_s = _BITS_PER_CHARACTER / settings.baudrate if isinstance(settings, ModbusRtuSource) else 0.0
+        self._between_frames_s = max(3.5 * self._character_s, 0.00175) if self.is_rtu else 0.0
+        # The most demanding of its units decides.
+        self._connect_delay_s = max(source.connect_delay_s for source in sources)
+        self._keeps_connection = all(source.keep_connection for source in sources)
         self._wire: Wire | None = None
+        self._users = 0
         self._backoff = Backoff()
         self._turn = asyncio.Lock()
-        self._quiet_s = 0.0  # when the reply to a cancelled request will have left the bus
+        self._last_heard_s = -float("inf")
+        self._quiet_until_s = 0.0  # after connecting, or while the reply to a cancelled request may be on the bus
         self._retrying = asyncio.Lock()
         self._to_retry: dict[object, None] = {}  # in the order of their turns
         self._next_retry_s = 0.0
         self._timeouts = 0
         self._timeouts_at_last_reply = 0
 
-    async def ask(self, request: ModbusPDU, timeout_s: float) -> ModbusPDU:
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Around a poll's reads, and around its writes."""
+        self._users += 1
+        try:
+            yield
+        finally:
+            self._users -= 1
+            if not self._keeps_connection:  # in the loop's next round, by when the poll's writes have begun
+                asyncio.get_running_loop().call_soon(self._close_if_unused)
+
+    async def ask(self, request: ModbusPDU, timeout_s: float, gap_s: float) -> ModbusPDU:
         """Raises `NoReply` if the unit is at fault, and `LinkError` if the line is."""
         timeouts_before = self._timeouts
         async with self._turn:
@@ -47,14 +69,12 @@ class Line:
             if self._timeouts - max(timeouts_before, self._timeouts_at_last_reply) >= _PATIENCE:
                 raise LinkError(f"{self._settings.place}: one unit after another is silent")
             try:
-                reply = await self._exchange(request, timeout_s)
+                reply = await self._exchange(request, timeout_s, gap_s)
             except NoReply:
                 self._timeouts += 1
-                if not self._character_s:
-                    self.close()  # after a pulled cable, a socket stays open for ever
-                raise
-            except asyncio.CancelledError:
-                self._quiet_s = monotonic() + timeout_s
+                # After a pulled cable a socket stays open for ever, and so may the port of a replugged adapter.
+                if not self._character_s or (self._timeouts - self._timeouts_at_last_reply) % _PATIENCE == 0:
+                    self.close()
                 raise
             self._timeouts_at_last_reply = self._timeouts
             return reply
@@ -67,14 +87,14 @@ class Line:
         """
         self._to_retry.setdefault(unit)
         async with self._retrying:
-            started_s = monotonic()
+            started_s = perf_counter()
             if started_s < self._next_retry_s or next(iter(self._to_retry)) is not unit:
                 raise LinkError(failure)
             del self._to_retry[unit]
             try:
                 yield
             except NoReply:
-                spent_s = monotonic() - started_s
+                spent_s = perf_counter() - started_s
                 self._next_retry_s = started_s + (spent_s / _RETRY_SHARE if self.answering else spent_s + FIRST_WAIT_S)
                 raise
 
@@ -83,42 +103,51 @@ class Line:
             self._wire.close()
         self._wire = None
 
-    async def _exchange(self, request: ModbusPDU, timeout_s: float) -> ModbusPDU:
-        if self._wire and self._wire.is_open and not self.is_rtu:
+    def _close_if_unused(self) -> None:
+        if not self._users:
+            self.close()
+
+    async def _exchange(self, request: ModbusPDU, timeout_s: float, gap_s: float) -> ModbusPDU:
+        if self._wire and self._wire.is_open:
             with suppress(ConnectionError):  # devices hang up on idle connections, so try a new one before giving up
-                return await self._wire.exchange(request, timeout_s)
-        self._backoff.check()
-        if not (self._wire and self._wire.is_open):
-            self._wire = await self._open(timeout_s)
-        wire = self._wire
-        if self.is_rtu:
-            between_frames_s = max(3.5 * self._character_s, 0.00175)
-            await asyncio.sleep(max(between_frames_s, self._quiet_s - monotonic()))
+                return await self._send(self._wire, request, timeout_s, gap_s)
+        if self._backoff.is_waiting:
+            raise NoConnection(self._backoff.reason)
+        self._wire = await self._open(timeout_s)
+        try:
+            return await self._send(self._wire, request, timeout_s, gap_s)
+        except ConnectionError:
+            reason = "the port was lost" if self._character_s else f"the connection was closed; {ports.ONE_CONNECTION}"
+            raise self._no_connection(reason) from None
+
+    async def _send(self, wire: Wire, request: ModbusPDU, timeout_s: float, gap_s: float) -> ModbusPDU:
+        ready_s = max(self._quiet_until_s, self._last_heard_s + max(gap_s, self._between_frames_s))
+        while (left_s := ready_s - perf_counter()) > 0:  # noqa: ASYNC110 (a sleep may end early by this clock)
+            await asyncio.sleep(left_s)
         try:
             reply = await wire.exchange(request, timeout_s + _LONGEST_EXCHANGE * self._character_s)
-        except ConnectionError:
-            raise self._backoff.failed(f"{self._settings.place}: the connection was closed") from None
+        except asyncio.CancelledError:
+            if self.is_rtu or gap_s:
+                self._quiet_until_s = perf_counter() + timeout_s
+            raise
+        finally:
+            self._last_heard_s = perf_counter()
         self._backoff.succeeded()
         return reply
 
     async def _open(self, timeout_s: float) -> Wire:
-        settings, wire, loop = self._settings, Wire(self.is_rtu), asyncio.get_running_loop()
+        wire = Wire(self._framing)
+        self._framing.reopened()
         try:
-            if isinstance(settings, ModbusTcpSource):
-                async with asyncio.timeout(timeout_s):
-                    await loop.create_connection(lambda: wire, settings.host, settings.port)
-            else:
-                framing = settings.baudrate, 8, settings.parity, settings.stop_bits
-                port, _ = await create_serial_connection(loop, lambda: wire, settings.port, *framing)
-                wire.connection_made(port)  # pymodbus would do so only some rounds of the loop later
+            await ports.connect(wire, self._settings, timeout_s)
         except Exception as error:  # pyserial also raises ValueError and termios.error
             wire.close()
-            raise self._backoff.failed(f"{settings.place}: {cause(error)}; {self._advice(error)}") from None
+            raise self._no_connection(f"{cause(error)}; {ports.advice(self._settings, error)}") from None
+        except asyncio.CancelledError:
+            wire.close()
+            raise
+        self._quiet_until_s = max(self._quiet_until_s, perf_counter() + self._connect_delay_s)
         return wire
 
-    def _advice(self, error: Exception) -> str:
-        if isinstance(self._settings, ModbusTcpSource):
-            return "check host and port, and that the device has Modbus turned on and a connection to spare"
-        if self._settings.port.startswith("/dev/tty") and getattr(error, "errno", None) == errno.ENOENT:
-            return "a USB adapter may be renamed when it is replugged, so use its name under /dev/serial/by-id"
-        return "check port and its settings, that this user may open it, and that no other program has"
+    def _no_connection(self, reason: str) -> NoConnection:
+        return NoConnection(str(self._backoff.failed(f"{self._settings.place}: {reason}")))

@@ -1,26 +1,55 @@
-"""Numbers in 16-bit registers, and the requests that fetch them."""
+"""Numbers in 16-bit registers and single bits."""
 
 import struct
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from math import nan
 
-from edge_agent.config.signals import Address, Signal, Target
+from edge_agent.config.signals import Signal, Target
 from edge_agent.sources.base import Reading
 from edge_agent.sources.numbers import NUMBER_TYPES, scaled
 
-_FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f", "float64": ">d"}
+LARGEST_EXPONENT = 20  # SunSpec keeps within 10, and sends -32768 for "not implemented"
+
+_FORMATS = {
+    "int16": ">h",
+    "int32": ">i",
+    "int64": ">q",
+    "float32": ">f",
+    "float64": ">d",
+    "uint16": ">H",
+    "uint32": ">I",
+    "uint64": ">Q",
+    "bcd16": ">H",
+    "bcd32": ">I",
+    "bool": ">H",
+}
 
 
 def decode(words: Sequence[int], signal: Signal) -> Reading:
-    assert signal.type
-    (number,) = struct.unpack(_FORMATS[signal.type], struct.pack(f">{len(words)}H", *_reorder(words, signal.order)))
-    return scaled(number, tuple(words), signal, signal.type)
+    """`words` are the value's own registers, and then its exponent's if it has one."""
+    raw, kind, exponent = tuple(words), signal.raw_type, 0
+    if signal.exponent:
+        exponent, words = int(_unpacked(words[-1:], "int16", signal.order)), words[:-1]
+        if abs(exponent) > LARGEST_EXPONENT:
+            where = f"{signal.table} {signal.exponent.address}"
+            return Reading(nan, raw, f"{where}, the exponent of {signal.place}, holds no likely power of ten")
+    number = _unpacked(words, kind, signal.order)
+    if kind.startswith("bcd"):  # each hexadecimal digit is a decimal one
+        if not (digits := f"{number:x}").isdecimal():
+            return Reading(nan, raw, f"{signal.place} holds no BCD number")
+        number = int(digits)
+    return scaled(number, raw, signal, kind, exponent)
 
 
 def encode(value: float, target: Target) -> list[int]:
-    assert target.type
-    packed = struct.pack(_FORMATS[target.type], NUMBER_TYPES[target.type].fit(value, target))
+    number = NUMBER_TYPES[target.raw_type].fit(value, target)
+    packed = struct.pack(_FORMATS[target.raw_type], int(str(number), 16) if "bcd" in target.raw_type else number)
     return list(_reorder(struct.unpack(f">{len(packed) // 2}H", packed), target.order))
+
+
+def _unpacked(words: Sequence[int], kind: str, order: str) -> float:
+    number: float = struct.unpack(_FORMATS[kind], struct.pack(f">{len(words)}H", *_reorder(words, order)))[0]
+    return number
 
 
 def _reorder(words: Sequence[int], order: str) -> Sequence[int]:
@@ -28,45 +57,3 @@ def _reorder(words: Sequence[int], order: str) -> Sequence[int]:
     if order in ("BADC", "DCBA"):
         words = [word >> 8 | (word & 0xFF) << 8 for word in words]
     return words[::-1] if order in ("CDAB", "DCBA") else words
-
-
-class Span(NamedTuple):
-    """The registers of one value."""
-
-    table: str
-    start: int
-    stop: int
-
-    @classmethod
-    def of(cls, address: Address) -> "Span":
-        assert address.table
-        return cls(address.table, address.registers.start, address.registers.stop)
-
-    def __str__(self) -> str:
-        return f"{self.table} {self.start}" + (f"-{self.stop - 1}" if self.stop - self.start > 1 else "")
-
-
-class Block(NamedTuple):
-    """One request, and the values in it."""
-
-    whole: Span
-    spans: list[Span]
-
-    def parts(self) -> list["Block"]:
-        """What to ask for when the device refuses this: the same without its gaps, or else its two halves."""
-        size, half = self.whole.stop - self.whole.start, len(self.spans) // 2
-        gapless = plan(self.spans, size, 0)
-        return gapless if len(gapless) > 1 else plan(self.spans[:half], size, 0) + plan(self.spans[half:], size, 0)
-
-
-def plan(spans: Iterable[Span], max_registers: int, max_gap: int) -> list[Block]:
-    """Few requests that cover `spans`. A value is never split, as its halves could come from different scans."""
-    blocks: list[Block] = []
-    for span in sorted(set(spans)):
-        if blocks:
-            (table, start, stop), members = blocks[-1]
-            if span.table == table and span.start - stop <= max_gap and span.stop - start <= max_registers:
-                blocks[-1] = Block(Span(table, start, max(stop, span.stop)), [*members, span])
-                continue
-        blocks.append(Block(span, [span]))
-    return blocks

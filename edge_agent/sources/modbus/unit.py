@@ -4,15 +4,11 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from itertools import chain, cycle, islice
 from math import nan
 from time import monotonic
 
 from pymodbus.pdu import ModbusPDU
-from pymodbus.pdu.register_message import (
-    ReadHoldingRegistersRequest,
-    ReadInputRegistersRequest,
-    WriteMultipleRegistersRequest,
-)
 
 from edge_agent.config.root import Config
 from edge_agent.config.signals import Signal, Target
@@ -20,118 +16,142 @@ from edge_agent.config.sources import ModbusRtuSource, ModbusSource, ModbusTcpSo
 from edge_agent.sources.base import LinkError, Reading, Source
 from edge_agent.sources.link import Backoff
 from edge_agent.sources.modbus.line import Line
-from edge_agent.sources.modbus.registers import Block, Span, decode, encode, plan
+from edge_agent.sources.modbus.messages import content, read_request, write_requests
+from edge_agent.sources.modbus.plan import Block, Span, plan
+from edge_agent.sources.modbus.registers import decode, encode
+from edge_agent.sources.modbus.requester import ILLEGAL_FUNCTION, Requester, refusal
 from edge_agent.sources.modbus.wire import NoReply
 
 REPLAN_S = 600.0  # a device may have refused a merged read only while it was starting
-
-_READS = {"holding": ReadHoldingRegistersRequest, "input": ReadInputRegistersRequest}
-# Exception codes: those that are about the request, and those that are about the unit.
-_REFUSALS = {1: "illegal function", 2: "illegal data address", 3: "illegal data value", 4: "device failure"}
-_ABSENCES = {5: "is busy", 6: "is busy", 10: "has no path in the gateway", 11: "does not answer the gateway"}
+REST_S = 30.0  # between two tries of an address that gets no answer, since each costs the other signals a time-out
 
 
 def make(signals: Mapping[str, Sequence[Signal]], config: Config) -> dict[str, Source]:
-    lines: dict[str, Line] = {}
-    units: dict[str, Source] = {}
-    for name, own in signals.items():
+    by_link: dict[str, dict[str, ModbusTcpSource | ModbusRtuSource]] = defaultdict(dict)
+    for name in signals:
         settings = config.sources[name]
         assert isinstance(settings, ModbusTcpSource | ModbusRtuSource)
-        line = lines.setdefault(settings.link, Line(settings))
-        units[name] = Unit(line, settings, own, settings.timeout_for(config.agent.poll_interval_s))
+        by_link[settings.link][name] = settings
+    units: dict[str, Source] = {}
+    for sources in by_link.values():
+        line = Line(list(sources.values()))
+        for name, settings in sources.items():
+            units[name] = Unit(line, settings, signals[name], settings.timeout_for(config.agent.poll_interval_s))
     return units
 
 
 class Unit:
     def __init__(self, line: Line, settings: ModbusSource, signals: Sequence[Signal], timeout_s: float) -> None:
-        self._line, self._id, self._timeout_s = line, settings.unit_id, timeout_s
+        self._line, self._id, self._write_function = line, settings.unit_id, settings.write_function
+        self.requester = Requester(line, settings, timeout_s)
         self._name = f"{settings.place}: unit {settings.unit_id}"
         self._count = len(signals)
-        self._signals: dict[Span, list[tuple[int, Signal]]] = defaultdict(list)
+        # Each signal with its place among the readings, and the addresses of the words that it is made of.
+        self._signals: dict[Span, list[tuple[int, Signal, list[int]]]] = defaultdict(list)
         for place, signal in enumerate(signals):
-            self._signals[Span.of(signal)].append((place, signal))
+            addresses = [*signal.registers, *([signal.exponent.address] if signal.exponent else [])]
+            self._signals[Span.of(signal)].append((place, signal, addresses))
         self._merged = plan(self._signals, settings.max_registers, settings.max_gap_registers)
         self._accepted = self._merged  # the same, split where the device has refused
         self._replan_s = 0.0
+        self._resting: dict[Span, tuple[float, str]] = {}  # until when, and why
+        # Some devices are silent at an address that they lack. A witness tells that from a device that has gone.
+        self._last_answered: Span | None = None
+        self._witnesses = cycle(self._signals)
         # Apart, so that a device that ignores writes is still read at every poll.
         self._reading, self._writing = Backoff(), Backoff()
-        self._reply_owed = False
+        self._is_down = False
 
     async def read(self) -> list[Reading]:
         self._reading.check()
-        if monotonic() >= self._replan_s:
+        if monotonic() >= self._replan_s and not self._resting:
             self._accepted, self._replan_s = self._merged, monotonic() + REPLAN_S
         readings, failure = [Reading(nan)] * self._count, self._reading.reason
         try:
             async with self._line.retry_turn(self, failure) if failure else nullcontext():
-                self._accepted = [part for block in self._accepted for part in await self._read(block, readings)]
-        except NoReply as error:
+                with self._line.in_use():
+                    if self._is_down:  # one request is all that a dead unit may cost the others
+                        await self._ask(next(self._witnesses), retry=False)
+                    self._accepted = [part for block in self._accepted for part in await self._read(block, readings)]
+        except (NoReply, LinkError) as error:
+            self._is_down = True
             self._line.answering.discard(self)
-            raise self._reading.failed(f"{self._name} {error}") from None
+            if isinstance(error, LinkError):
+                raise
+            where = f" (at {next(self._witnesses)})" if len(self._signals) == 1 else ""
+            raise self._reading.failed(f"{self._name} {error}{where}") from None
+        self._is_down = False
         self._line.answering.add(self)
         self._reading.succeeded()
         return readings
 
     async def write(self, values: Sequence[tuple[Target, float]]) -> None:
         self._writing.check()
-        for target, value in values:
-            span, words = Span.of(target), encode(value, target)
-            request = WriteMultipleRegistersRequest(address=span.start, registers=words, dev_id=self._id)
-            try:
-                reply = await self._ask(request, span)
-            except NoReply as error:
-                raise self._writing.failed(f"{self._name} {error}") from None
-            if reply.isError():
-                raise LinkError(f"{self._name} refuses a write to {span}: {_refusal(reply)}")
+        with self._line.in_use():
+            for target, value in values:
+                for request in write_requests(self._id, target, encode(value, target), self._write_function):
+                    try:
+                        reply = await self.requester.ask(request, retry=not self._writing.reason)
+                    except NoReply as error:
+                        remedy = self._other_function(target)  # some devices ignore a function that they lack
+                        raise self._writing.failed(f"{self._name} {error} (at {target.place}){remedy}") from None
+                    if reply.isError():
+                        remedy = self._other_function(target) if reply.exception_code == ILLEGAL_FUNCTION else ""
+                        raise LinkError(f"{self._name} refuses a write to {target.place}: {refusal(reply)}{remedy}")
         self._writing.succeeded()
 
     async def close(self) -> None:
         self._line.close()
         await asyncio.sleep(0)  # the loop closes a socket in its next round
 
-    async def _read(self, block: Block, readings: list[Reading]) -> list[Block]:
+    def _other_function(self, target: Target) -> str:
+        return f"; try write_function = {6 if self._write_function == 16 else 16}" if target.table == "holding" else ""
+
+    async def _read(self, block: Block, readings: list[Reading], *, retry: bool = True) -> list[Block]:
         """Fills in the readings of `block`, and gives the requests to make for it next time."""
-        table, first, stop = block.whole
-        reply = await self._ask(_READS[table](address=first, count=stop - first, dev_id=self._id), block.whole)
-        if reply.isError() and len(block.spans) > 1:
-            return [accepted for part in block.parts() for accepted in await self._read(part, readings)]
+        words = await self._words(block.whole, retry=retry)
+        if isinstance(words, str) and len(block.spans) > 1:
+            # The search for a silent address would take minutes if each step were retried.
+            retry = retry and not self._resting.pop(block.whole, None)
+            return [accepted for part in block.parts() for accepted in await self._read(part, readings, retry=retry)]
         for span in block.spans:
-            for place, signal in self._signals[span]:
-                if reply.isError():
-                    readings[place] = Reading(nan, None, f"{span} is refused: {_refusal(reply)}")
+            for place, signal, addresses in self._signals[span]:
+                if isinstance(words, str):
+                    readings[place] = Reading(nan, None, f"{span} {words}")
                 else:
-                    readings[place] = decode(reply.registers[span.start - first : span.stop - first], signal)
+                    readings[place] = decode([words[address - block.whole.start] for address in addresses], signal)
         return [block]
 
-    async def _ask(self, request: ModbusPDU, span: Span) -> ModbusPDU:
-        # An RTU reply does not name its request. So after a failure the first reply may be a late one, and is dropped,
-        # as is whatever follows it within a time-out.
-        owed, self._reply_owed = self._reply_owed, self._line.is_rtu
+    async def _words(self, span: Span, *, retry: bool) -> Sequence[int] | str:
+        """What the span holds, or why this unit, which does answer, will not say."""
+        rest_until_s, known_fault = self._resting.get(span, (0.0, ""))
+        if monotonic() < rest_until_s:
+            return known_fault
+        reply: ModbusPDU | None
         try:
-            if owed:
-                await self._checked(request)
-                await asyncio.sleep(self._timeout_s)
-            reply = await self._checked(request)
+            reply = await self._ask(span, retry=retry and not known_fault)
         except NoReply as error:
-            raise NoReply(f"{error} (at {span})") from None
-        except asyncio.CancelledError:
-            self._reply_owed = owed  # the line itself waits for that reply to pass
-            raise
-        self._reply_owed = False
+            witness = self._witness_besides(span)
+            if not (witness and await self._try(witness)):
+                raise
+            # Once more, in case the unit has only just come back.
+            if known_fault or not (reply := await self._try(span)):
+                self._resting[span] = monotonic() + REST_S, f"gets no usable reply: the unit {error}"
+                return self._resting[span][1]
+        self._resting.pop(span, None)
+        return f"is refused: {refusal(reply)}" if reply.isError() else content(reply)
+
+    def _witness_besides(self, span: Span) -> Span | None:
+        candidates = chain([self._last_answered], islice(self._witnesses, len(self._signals)))
+        return next((other for other in candidates if other and other != span and other not in self._resting), None)
+
+    async def _try(self, span: Span) -> ModbusPDU | None:
+        try:
+            return await self._ask(span, retry=False)
+        except NoReply:
+            return None
+
+    async def _ask(self, span: Span, *, retry: bool) -> ModbusPDU:
+        reply = await self.requester.ask(read_request(self._id, span), retry=retry)
+        self._last_answered = span
         return reply
-
-    async def _checked(self, request: ModbusPDU) -> ModbusPDU:
-        reply = await self._line.ask(request, self._timeout_s)
-        if reply.isError():
-            if reply.exception_code in _ABSENCES:
-                raise NoReply(_ABSENCES[reply.exception_code])
-        elif isinstance(request, WriteMultipleRegistersRequest):
-            if (reply.address, reply.count) != (request.address, len(request.registers)):
-                raise NoReply("confirms a write to other registers than those sent")
-        elif len(reply.registers) != request.count:
-            raise NoReply(f"answers a read of {request.count} registers with {len(reply.registers)}; see max_registers")
-        return reply
-
-
-def _refusal(reply: ModbusPDU) -> str:
-    return _REFUSALS.get(reply.exception_code, f"exception code {reply.exception_code}")

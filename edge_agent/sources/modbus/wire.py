@@ -1,17 +1,15 @@
-"""One open socket or serial port, and the matching of a reply to its request.
-
-pymodbus builds and parses the frames. Its own client is not used, because that takes a reply with transaction id 0,
-or a late one on RTU, for the answer, and does not say why a connection failed.
-"""
+"""One open socket or serial port, with one request under way at a time."""
 
 import asyncio
+from contextlib import suppress
 from typing import cast
 
-from pymodbus.exceptions import ModbusException
-from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU, ModbusPDU
+from pymodbus.pdu import ModbusPDU
 
-_LONGEST_BACKLOG = 1024  # bytes; a frame has at most 260
+from edge_agent.sources.modbus.framing import RtuFraming, TcpFraming
+from edge_agent.sources.modbus.messages import mismatch, parsed
+
+_LONGEST_BACKLOG = 4096  # bytes; a frame has at most 260
 
 
 class NoReply(Exception):
@@ -19,36 +17,35 @@ class NoReply(Exception):
 
 
 class Wire(asyncio.Protocol):
-    def __init__(self, rtu: bool) -> None:
+    def __init__(self, framing: RtuFraming | TcpFraming) -> None:
         self.is_open = True
-        self._framer = (FramerRTU if rtu else FramerSocket)(DecodePDU(is_server=False))
-        self._find_reply = self._find_rtu_reply if rtu else self._find_tcp_reply
+        self._framing = framing
         self._transport: asyncio.WriteTransport | None = None
-        self._pending: tuple[ModbusPDU, asyncio.Future[ModbusPDU]] | None = None
-        self._received = b""
-        self._heard = False
-        self._transaction = 0
+        self._pending: tuple[ModbusPDU, asyncio.Future[bytes]] | None = None
+        self._sent = self._received = b""
+        self._mismatch = ""
 
     async def exchange(self, request: ModbusPDU, timeout_s: float) -> ModbusPDU:
         """The reply to `request`. Raises `NoReply`, or `ConnectionError` if the wire closes first."""
         if not (self.is_open and self._transport):
             raise ConnectionError
         loop = asyncio.get_running_loop()
-        reply: asyncio.Future[ModbusPDU] = loop.create_future()
-        request.transaction_id = self._transaction = self._framer.next_transaction_id(self._transaction)
-        self._pending, self._received, self._heard = (request, reply), b"", False
+        reply: asyncio.Future[bytes] = loop.create_future()
+        self._pending, self._received, self._mismatch = (request, reply), b"", ""
         # The loop reads sockets before it runs timers, so a reply that came while this PC was busy is still in time.
         timer = loop.call_later(timeout_s, self._time_out)
         try:
-            self._transport.write(self._framer.buildFrame(request))
-            return await reply
+            self._sent = self._framing.frame(request)
+            self._transport.write(self._sent)
+            return parsed(await reply)
         finally:
             timer.cancel()
             self._pending = None
 
     def close(self) -> None:
         if self._transport:
-            self._transport.abort()
+            with suppress(OSError):  # an adapter that has been pulled may refuse even this
+                self._transport.abort()
         self.connection_lost(None)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -61,34 +58,21 @@ class Wire(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         if not self._pending or self._pending[1].done():
             return  # late, or never asked for
-        request, reply = self._pending
-        self._received, self._heard = (self._received + data)[-_LONGEST_BACKLOG:], True
-        if body := self._find_reply(request):
-            try:
-                reply.set_result(self._framer.decoder.decode(body))
-            except ModbusException:
-                self._fail(NoReply("sends replies that are cut short"))
-
-    def _find_tcp_reply(self, request: ModbusPDU) -> bytes:
-        wanted = request.dev_id, request.transaction_id, request.function_code
-        while True:
-            used, unit, transaction, body = self._framer.decode(self._received)
-            self._received = self._received[used:]
-            if not used or (body and (unit, transaction, body[0] & 0x7F) == wanted):
-                return body
-
-    def _find_rtu_reply(self, request: ModbusPDU) -> bytes:
-        # Noise, an adapter's echo or another unit's late reply may come first. The CRC tells which start is real.
-        received = self._received
-        for start in range(len(received) - 1):
-            if received[start] == request.dev_id and received[start + 1] & 0x7F == request.function_code:
-                *_, body = self._framer.decode(received[start:])
-                if body:
-                    return body
-        return b""
+        request, future = self._pending
+        self._received = (self._received + data)[-_LONGEST_BACKLOG:]
+        for reply in self._framing.replies(request, self._received):
+            self._mismatch = mismatch(request, reply)
+            if not self._mismatch:
+                future.set_result(reply)
+                return
+        # On RTU it may be a late reply to another request, with the right one still to come.
+        if self._mismatch and self._framing.names_its_request:
+            self._fail(NoReply(self._mismatch))
 
     def _time_out(self) -> None:
-        self._fail(NoReply("sends replies that are garbled or not for the request" if self._heard else "is silent"))
+        heard = self._received.replace(self._sent, b"").strip(b"\0")  # an adapter's echo is no sign of the unit
+        fault = "sends replies that are garbled or not for the request" if heard else "is silent"
+        self._fail(NoReply(self._mismatch or fault))
 
     def _fail(self, error: Exception) -> None:
         if self._pending and not self._pending[1].done():

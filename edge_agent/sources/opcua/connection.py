@@ -40,6 +40,7 @@ class Connection:
         async with self._opening:
             self._backoff.check()
             session = self._session = self._session or await self._open()
+        self._security.warn_if_expired()
         try:
             yield session
         except Exception as error:  # asyncua raises whatever its decoder stumbles on

@@ -1,8 +1,12 @@
 """Who the agent is to a server, and whether the server is who it claims to be."""
 
 import asyncio
+from datetime import UTC, datetime
+from math import inf
 from pathlib import Path
+from time import monotonic
 
+import structlog
 from asyncua import ua
 from asyncua.client.client import Client
 from asyncua.crypto import security_policies
@@ -11,7 +15,9 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from edge_agent.config.sources import OpcuaSource
 from edge_agent.errors import Refusal
-from edge_agent.pki import Identity, TrustList, Untrusted, load_identity, own_certificate, parse_certificate
+from edge_agent.pki import Expired, Identity, TrustList, Untrusted, load_identity, own_certificate, parse_certificate
+
+WARN_EVERY_S = 86400.0
 
 _POLICIES = (  # strongest first; those that rest on SHA-1 are withdrawn from the standard
     security_policies.SecurityPolicyAes256Sha256RsaPss,
@@ -32,6 +38,8 @@ class Security:
     def __init__(self, settings: OpcuaSource, pki_folder: Path) -> None:
         self._settings, self._folder = settings, pki_folder
         self._identity: Identity | None = None
+        self._server_expires: datetime | None = None
+        self._warned_s = -inf
 
     async def connect(self, client: Client) -> None:
         """Chooses an endpoint and logs in there. Files are read anew, so a remedy needs no restart."""
@@ -57,6 +65,14 @@ class Security:
                 raise
             # It answered a moment ago, and this is how some servers turn a certificate down.
             raise Refusal(f"the server hangs up on a secure channel; {self.advice('BadCertificate')}") from None
+
+    def warn_if_expired(self) -> None:
+        """Once a day, so that a stopgap is not forgotten. A session may well outlast the certificate it began with."""
+        expires = self._server_expires
+        if expires and expires < datetime.now(UTC) and monotonic() - self._warned_s >= WARN_EVERY_S:
+            self._warned_s = monotonic()
+            detail = f"the server's certificate ran out on {expires:%Y-%m-%d}; renew it, and approve the new one"
+            structlog.get_logger().warning("certificate_expired", endpoint=self._settings.endpoint, detail=detail)
 
     def advice(self, status: str) -> str:
         """What to do when the server turns a connection down with `status`, if there is anything to say."""
@@ -87,9 +103,13 @@ class Security:
 
     async def _secure_channel(self, client: Client, endpoint: ua.EndpointDescription, identity: Identity) -> None:
         try:
-            server = TrustList(self._folder).check(endpoint.ServerCertificate or b"")
+            server = TrustList(self._folder).check(
+                endpoint.ServerCertificate or b"", accept_expired=self._settings.accept_expired_certificate
+            )
         except Untrusted as error:
-            raise Refusal(f"the agent does not accept the server: {error}") from None
+            stopgap = ". Until then, accept_expired_certificate = true lets it in" if isinstance(error, Expired) else ""
+            raise Refusal(f"the agent does not accept the server: {error}{stopgap}") from None
+        self._server_expires = server.not_valid_after_utc
         client.application_uri = identity.application_uri
         await client.set_security(
             next(policy for policy in _POLICIES if endpoint.SecurityPolicyUri == policy.URI),

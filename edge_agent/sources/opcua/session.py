@@ -12,6 +12,7 @@ from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 
 from edge_agent.config.nodes import node_parts
+from edge_agent.sources.opcua.structure import Layout
 
 _NAMESPACES = ua.NodeId(ua.Int32(ObjectIds.Server_NamespaceArray))
 _READ_LIMIT = ua.NodeId(ua.Int32(ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead))
@@ -31,6 +32,7 @@ class Session:
         self._most_per_read = _MOST_PER_READ
         self._resolved: dict[str, ua.NodeId | None] = {}
         self._types: dict[ua.NodeId, ua.VariantType] = {}
+        self.layouts: dict[ua.NodeId, tuple[float, Layout | str]] = {}  # by encoding: when it was read, or why not
 
     @classmethod
     async def begin(cls, client: Client) -> Self:
@@ -62,7 +64,7 @@ class Session:
             *values, namespaces = await self.attributes([*known.values(), _NAMESPACES])
             if (uris := content(namespaces) or []) == assumed:
                 return dict(zip(known, values, strict=True))
-            self.namespaces, self._resolved, self._types = list(uris), {}, {}
+            self.namespaces, self._resolved, self._types, self.layouts = list(uris), {}, {}, {}
         raise UaError("the server's namespaces keep changing")
 
     async def attributes(
@@ -81,6 +83,14 @@ class Session:
                 raise UaError("the server answers a read with too few or too many values")
             results += answers
         return results
+
+    async def follow(self, node_id: ua.NodeId, reference: int, direction: ua.BrowseDirection) -> ua.NodeId | None:
+        """The node at the other end of such a reference, if the server shows one."""
+        try:
+            found = await self.client.get_node(node_id).get_references(reference, direction)
+        except UaStatusCodeError:  # if the link is at fault, the next read says so
+            return None
+        return ua.NodeId(found[0].NodeId.Identifier, found[0].NodeId.NamespaceIndex) if found else None
 
     async def type_of(self, node_id: ua.NodeId) -> ua.VariantType | ua.StatusCode:
         """The type that a write to the node must have, or the status that tells why there is none."""

@@ -11,7 +11,9 @@ from edge_agent.config.sources import OpcuaSource
 from edge_agent.sources.base import LinkError, Reading, Source
 from edge_agent.sources.numbers import NUMBER_TYPES, scaled
 from edge_agent.sources.opcua.connection import Connection
-from edge_agent.sources.opcua.session import Session, content, status_of
+from edge_agent.sources.opcua.members import Members
+from edge_agent.sources.opcua.session import Session, status_of
+from edge_agent.sources.opcua.structure import Unreadable
 
 TYPE_NAMES = {
     ua.VariantType.Boolean: "bool",
@@ -45,14 +47,13 @@ def connection_to(settings: OpcuaSource, config: Config) -> Connection:
 
 class Nodes:
     def __init__(self, connection: Connection, signals: Sequence[Signal]) -> None:
-        self._connection = connection
-        self._signals = [(signal.node or "", signal) for signal in signals]
-        self._nodes = list(dict(self._signals))  # an array is read once for all its elements
+        self._connection, self._signals = connection, signals
+        self._nodes = list(dict.fromkeys(signal.node or "" for signal in signals))  # once for all elements and members
 
     async def read(self) -> list[Reading]:
         async with self._connection.session() as session:
-            values = await session.values(self._nodes)
-        return [_reading(values.get(node), signal) for node, signal in self._signals]
+            values, members = await session.values(self._nodes), Members(session)
+            return [await _reading(values.get(signal.node or ""), signal, members) for signal in self._signals]
 
     async def write(self, values: Sequence[tuple[Target, float]]) -> None:
         # A request for each, as a server may carry out the writes of one request in any order.
@@ -66,22 +67,21 @@ class Nodes:
         await self._connection.close()
 
 
-def _reading(data: ua.DataValue | None, signal: Signal) -> Reading:
+async def _reading(data: ua.DataValue | None, signal: Signal, members: Members) -> Reading:
     if data is None:
-        return Reading(nan, None, NO_NAMESPACE)
-    raw, status = content(data), status_of(data)
-    if isinstance(raw, list) and signal.index is not None and signal.index < len(raw):
-        raw = raw[signal.index]
-    elif status.is_good() and raw is not None and (isinstance(raw, list) or signal.index is not None):
-        shape = f"an array of {len(raw)}; give an index below that" if isinstance(raw, list) else "no array"
-        return Reading(nan, None, f"the node holds {shape}")
+        return Reading(nan, None, f"{signal.place} is not found: {NO_NAMESPACE}")
+    status = status_of(data)
+    try:
+        raw, kind = await members.pick(data, signal)
+    except Unreadable as error:
+        raw, kind, problem = None, ua.VariantType.Null, str(error)
+    else:
+        problem = "holds no value" if raw is None else f"holds a {kind.name}, not a single number"
     if not status.is_good():
-        return Reading(nan, raw, f"status {status.name}")
-    if raw is None or not data.Value:
-        return Reading(nan, None, "the node holds no value")
-    if data.Value.VariantType not in TYPE_NAMES or not isinstance(raw, int | float):
-        return Reading(nan, raw, f"the node holds a {data.Value.VariantType.name}, not a single number")
-    return scaled(raw, raw, signal, TYPE_NAMES[data.Value.VariantType])
+        return Reading(nan, raw, f"{signal.place} has the status {status.name}")
+    if kind not in TYPE_NAMES or not isinstance(raw, int | float):
+        return Reading(nan, raw, f"{signal.place} {problem}")
+    return scaled(raw, raw, signal, TYPE_NAMES[kind])
 
 
 async def _write(session: Session, target: Target, value: float) -> str:
