@@ -17,6 +17,7 @@ from edge_agent.status import Event
 log = structlog.get_logger()
 
 _HUNG_S = 120.0  # sources time out long before this; it is for the fault that no one foresaw
+_LAST_WRITES_S = 3.0  # the save follows, and Windows gives a closing console five seconds in all
 
 
 class Poller:
@@ -41,10 +42,26 @@ class Poller:
             await asyncio.wait([self._task])
         for stack in self._stacks:
             stack.lose_link("the agent has stopped")
-        if self.linked:  # leave Valid false in the controller
-            await self._write_back(timeout_s=3)
+        if self._beat:  # it has written, if only before the link's last failure
+            await self._clear_valid()
         with suppress(Exception):
             await asyncio.wait_for(self._source.close(), 3)
+
+    async def _clear_valid(self) -> None:
+        """Only `valid`, so that every stack's gets through in time. The heartbeat stops by itself."""
+        targets = [target for stack in self._stacks if (target := stack.settings.write_back.get("valid"))]
+        problem = "no answer in time"
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_WRITES_S):
+                while targets:
+                    try:
+                        await self._source.write([(targets[0], 0)])
+                        del targets[0]
+                    except Exception as error:  # a source that is backing off tries again soon
+                        problem, targets = _described(error), [*targets[1:], targets[0]]
+                        await asyncio.sleep(_LAST_WRITES_S / 100)
+        if targets:
+            log.warning("write_back_failed", source=self._name, detail=f"valid could not be cleared: {problem}")
 
     async def _poll(self) -> None:
         try:
@@ -58,14 +75,14 @@ class Poller:
         now_s, utc_s, first = steady_s(), time.time(), 0
         for stack in self._stacks:
             stack.take(readings[first : (first := first + len(stack.channels))], now_s, utc_s)
-        await self._write_back(_HUNG_S)
+        await self._write_back()
 
-    async def _write_back(self, timeout_s: float) -> None:
+    async def _write_back(self) -> None:
         problem, self._beat = "", self._beat + 1
         for stack in self._stacks:
             if stack.settings.write_back:
                 try:
-                    async with asyncio.timeout(timeout_s):
+                    async with asyncio.timeout(_HUNG_S):
                         await self._source.write(
                             write_back_values(stack.settings, stack.status(steady_s()), self._beat)
                         )

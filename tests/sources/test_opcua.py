@@ -85,13 +85,14 @@ async def test_each_kind_of_node_gives_its_number_or_its_own_problem(plc, config
 async def test_only_a_good_status_gives_a_value(plc, configure):
     node, codes = await plc.add("Frozen", 1.0), ua.StatusCodes
     async with opened(configure(plc.source() + nodes("Frozen", "Current"))) as (source,):
+        told = f"nsu={URI};s=Frozen has the status"
         for code, result in [
-            (codes.UncertainLastUsableValue, f"nsu={URI};s=Frozen has the status UncertainLastUsableValue"),
+            (codes.UncertainLastUsableValue, f"{told} UncertainLastUsableValue"),
             (
                 codes.UncertainSensorNotAccurate | 0x0600,
-                f"nsu={URI};s=Frozen has the status UncertainSensorNotAccurate",
+                f"{told} UncertainSensorNotAccurate",
             ),
-            (codes.BadSensorFailure, f"nsu={URI};s=Frozen has the status BadSensorFailure"),
+            (codes.BadSensorFailure, f"{told} BadSensorFailure"),
             (codes.Good, 7),
         ]:
             await node.write_value(ua.DataValue(ua.Variant(7.0), ua.StatusCode(code)))

@@ -6,6 +6,7 @@ from typing import Any
 from asyncua.common.connection import TransportLimits
 from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
 
+from edge_agent.listeners import Watched
 from edge_agent.outputs.opcua.sessions import MOST_SESSIONS
 
 LIMITS = TransportLimits(max_chunk_count=128, max_message_size=2**20)
@@ -14,6 +15,18 @@ GRACE_S = 15.0  # for a connection to open a session
 
 
 class Listener(BinaryServer):
+    _server: Any
+    _watched: Watched | None = None
+
+    async def start(self) -> None:
+        await super().start()
+        self._watched, self._server = Watched(self._server, self._make_protocol, self.hostname), None
+
+    async def stop(self) -> None:
+        if self._watched:
+            self._watched.close()
+        await super().stop()
+
     def _make_protocol(self) -> OPCUAProtocol:
         return Connection(self.iserver, self._policies, self.clients, self.closing_tasks, self.limits)
 

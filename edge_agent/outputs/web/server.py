@@ -14,6 +14,7 @@ from markupsafe import Markup
 from edge_agent.config.root import Config
 from edge_agent.config.web import WebSettings
 from edge_agent.errors import Failure
+from edge_agent.listeners import Watched
 from edge_agent.outputs.web import metrics
 from edge_agent.outputs.web.document import status_json
 from edge_agent.outputs.web.pages import Pages, assets
@@ -48,7 +49,7 @@ class WebServer:
         self._writer: Worker[bytes] = Worker("web", keep_s=0.25)
         self._painter: Worker[list[Markup]] = Worker("charts", keep_s=1.5)
         self._heartbeat, self._beat_s = -1, 0.0
-        self._listener: asyncio.Server | None = None
+        self._listener: Watched | None = None
         self._loopback_only = True
         self._faults: set[str] = set()
 
@@ -57,11 +58,12 @@ class WebServer:
         self._http = web.Server(self._answer, access_log=None, logger=quiet, keepalive_timeout=75)
         settings, loop = self._settings, asyncio.get_running_loop()
         try:
-            self._listener = await loop.create_server(self._accept, settings.host, settings.port)
+            listener = await loop.create_server(self._accept, settings.host, settings.port)
         except OSError as error:
             remedy = "stop what uses that port, or change web.listen"
             raise Failure(f"the status page cannot listen on {settings.listen}: {error.strerror}; {remedy}") from None
-        self._loopback_only = all(_is_loopback(bound.getsockname()[0]) for bound in self._listener.sockets)
+        self._loopback_only = all(_is_loopback(bound.getsockname()[0]) for bound in listener.sockets)
+        self._listener = Watched(listener, self._accept, settings.host)
         self._beat_s = time.monotonic()  # the other outputs may have taken long to start
         log.info("web_server_started", url=settings.url)
 
