@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from scipy.ndimage import median_filter
 
 from benchmarks import lives
-from edge_agent.bins import Limit
 from edge_agent.config.forecast import ForecastSettings
+from edge_agent.forecast.base import Limit
 from edge_agent.forecast.methods import make_method
 
 LEVELS = np.arange(1, 20) / 20
@@ -27,7 +27,7 @@ def outcomes(method, wear, limit):
         [],
     )
     for hours, value in enumerate(wear.tolist()):
-        forecaster.add(hours, value)
+        lives.feed(forecaster, [hours], [value], limit)
         if hours in moments and (prediction := forecaster.predict(hours, Limit(limit))):
             quantiles = prediction.life.summary(LEVELS.tolist(), 1e6).quantiles_h
             found.append(np.array([*quantiles.values()]) / (len(wear) - hours))

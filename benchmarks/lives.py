@@ -3,6 +3,9 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from edge_agent.bins import Bin
+from edge_agent.forecast.base import Limit
+
 
 def steady(u, rng):
     return u
@@ -66,3 +69,10 @@ def life(trend, noise, bins, rng):
     damage = trend(u, rng)
     readings = damage + noise(u, rng) + rng.normal(0, rng.uniform(0.003, 0.025), len(u))
     return readings[: np.argmax(damage >= 1)]
+
+
+def feed(method, hours, wear, limit=1.0):
+    """Give a method a bin for each value, with no conditions."""
+    for at, value in zip(np.asarray(hours, float).tolist(), np.asarray(wear, float).tolist(), strict=True):
+        method.add(Bin(operating_hours=at, utc_s=None, centre_h=at, wear=value, health=value), Limit(limit))
+    return method

@@ -5,8 +5,9 @@ from time import process_time
 
 import numpy as np
 
-from edge_agent.bins import Limit
+from benchmarks.lives import feed
 from edge_agent.config.forecast import ForecastSettings
+from edge_agent.forecast.base import Limit
 from edge_agent.forecast.methods import make_method
 from edge_agent.forecast.papers.kalman import CUI_Q_OVER_R
 
@@ -16,8 +17,7 @@ RATE, NOISE = 2e-4, 0.01
 
 def ours(readings: list[float]) -> float:
     method = make_method(ForecastSettings(method="particle", particles=PARTICLES), None)
-    for hours, reading in enumerate(readings, 1):
-        method.add(hours, reading)
+    feed(method, np.arange(1, len(readings) + 1), readings)
     return method.predict(len(readings), Limit(1.0)).wear
 
 

@@ -14,12 +14,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import particle, peers
+from benchmarks import lives, particle, peers
 from benchmarks.measure import Row, least_s, shown
 from edge_agent import cli
-from edge_agent.bins import Limit
 from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
 from edge_agent.config.stack import StackSettings
+from edge_agent.forecast.base import Limit
 from edge_agent.forecast.methods import make_method
 from edge_agent.measure.sample import Sample
 from edge_agent.monitor import Monitor
@@ -45,7 +45,7 @@ def feed(monitor, some):
 def sample_cost():
     plant = Plant("sofc", step_h=MINUTE_H, stops=0)
     stack, some = settings(plant, bin_h=1000), list(islice(samples(plant), 3000))
-    ours, peer = least_s(lambda: feed(Monitor(stack), some), lambda: peers.stack_ukf(stack, some[::10], MINUTE_H))
+    ours, peer = least_s(lambda: feed(Monitor.of(stack), some), lambda: peers.stack_ukf(stack, some[::10], MINUTE_H))
     ours, peer = ours / len(some), 10 * peer / len(some)
     peer_text = f"FilterPy's UKF, same model and states: {shown(peer)}"
     result = f"{peer / ours:.1f}× as fast"
@@ -68,10 +68,7 @@ def replay_cost():
 
 
 def _trained(method, wear):
-    forecaster = make_method(ForecastSettings(method=method), None)
-    for hours, value in enumerate(wear.tolist()):
-        forecaster.add(hours, value)
-    return forecaster
+    return lives.feed(make_method(ForecastSettings(method=method), None), np.arange(len(wear)), wear)
 
 
 def _forecasts(forecaster, since_h, wear, limit):
@@ -81,7 +78,7 @@ def _forecasts(forecaster, since_h, wear, limit):
     def job():
         fresh = copies.pop()
         for hours, value in enumerate(wear.tolist(), since_h):
-            fresh.add(hours, value)
+            lives.feed(fresh, [hours], [value], limit)
             fresh.predict(hours, Limit(limit)).life.summary(STANDARD_LEVELS, 200_000)
 
     return job
@@ -115,7 +112,7 @@ def cost_with_age():
         yield _steady(f"`{method}` forecast", *least_s(*jobs), 200)
 
     plant = Plant("sofc", step_h=1, life_h=100_000, stops=0, load="constant")
-    monitor, stream, jobs = Monitor(settings(plant, method="ols")), samples(plant), []
+    monitor, stream, jobs = Monitor.of(settings(plant, method="ols")), samples(plant), []
     for bins in (8_000, 72_000):
         feed(monitor, islice(stream, bins))
         stream, ahead = tee(stream)

@@ -60,7 +60,7 @@ class Stack:
         if not self._monitor:
             if lacking := [FIELDS[kind] for kind in required_signals(self._table["model"]) if kind not in kinds]:
                 raise TypeError(f"model {self._table['model']!r} needs {', '.join(lacking)}")
-            self._monitor, self._kinds = Monitor(self._settings(kinds)), kinds
+            self._monitor, self._kinds = Monitor.of(self._settings(kinds)), kinds
         if late := kinds - self._kinds:
             raise TypeError(f"{FIELDS[min(late)]} was not in the first sample; give it from the start, or never")
         if not (isfinite(operating_hours) and operating_hours >= max(self._hours, 0)):

@@ -1,11 +1,13 @@
 """What the agent has to say. Every number here is finite; what is not known is None."""
 
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Protocol
+from typing import Any, Protocol, TypeAlias
 
 from edge_agent.arrays import Array
+from edge_agent.bins import Bin
+from edge_agent.config.knowledge import Note
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,16 +41,18 @@ class Input(IntEnum):
     NO_LINK = 3
 
 
+@dataclass(frozen=True, slots=True)
+class PlanForecast:
+    """Remaining life, had the stack another duty from now on."""
+
+    rul: Rul
+    extrapolated: bool  # the duty lies far outside what the stack has seen
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Forecast:
+class Forecast(Bin):
     """One closed bin, and the forecast made on it."""
 
-    operating_hours: float  # of the bin's last sample; remaining life counts from here
-    utc_s: float | None  # of the same sample
-    centre_h: float  # the mean hours of the bin's samples
-    wear: float  # their mean wear, which is what the method is fed
-    health: float
-    reference_voltage_v: float | None = None
     state: State = State.LEARNING
     rul: Rul | None = None
     trend_health: float | None = None  # where the trend stands now
@@ -60,6 +64,41 @@ class Forecast:
     rate_changed: bool = False
     warning: bool = False
     alarm: bool = False
+    upset: bool = False
+    step_seen: bool = False
+    unlike_experience: bool = False
+    prior_share: float | None = None  # how much of the forecast rests on experience or the data sheet, from 0 to 1
+    plans: Mapping[str, PlanForecast] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class CauseLoss:
+    """The share of the loss so far that is put down to one cause, with its 90 % interval."""
+
+    cause: str
+    percent: float  # negative if that part of the duty has spared the stack
+    low_percent: float
+    high_percent: float
+    learned: bool  # False while the weight of this cause is still mostly the prior's
+
+
+@dataclass(frozen=True, slots=True)
+class EarlierPath:
+    """An earlier life, as the wear of the present stack would run if it lived the same."""
+
+    name: str
+    hours: Array
+    wear: Array
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Explanation:
+    """What lies behind the latest forecast. It is not stored, because it can be made again."""
+
+    causes: Sequence[CauseLoss] = ()
+    earlier_paths: Sequence[EarlierPath] = ()
+    unexplained_steps_h: Sequence[float] = ()
+    notes: Sequence[Note] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +114,7 @@ class Event:
     kind: str  # a stable name in snake_case, as it stands in the log
     text: str
     abnormal: bool = False
+    operating_hours: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -84,6 +124,7 @@ class StackStatus:
     data_age_s: float = 0.0  # since the last good reading, or since the start if there was none
     read_utc_s: float | None = None  # of the last good reading
     signals: Mapping[str, float]  # the last good value of each signal that has had one, by kind, in standard units
+    polled_utc_s: float | None = None  # of the last reading, good or not
     stale: Set[str] = frozenset()  # those of them that the last reading lacked
     operating_hours: float = 0.0
     health: float | None = None
@@ -91,6 +132,7 @@ class StackStatus:
     cells: CellSpread | None = None
     forecast: Forecast | None = None  # the same object until the next bin closes
     life: Life | None = None  # the distribution behind `forecast.rul`
+    explanation: Explanation | None = None
     events: Sequence[Event] = ()  # the latest few, oldest first
 
     @property
@@ -117,14 +159,32 @@ class AgentStatus:
     stacks: Mapping[str, StackStatus]
 
 
+BinCursor: TypeAlias = tuple[int, float]  # a bin's life and centre
+
+
 class Archive(Protocol):
-    """The stored forecasts of each stack's present life. Calls block, so make them in a worker thread.
+    """What the outputs may ask of the store. Calls block, so make them in a worker thread.
 
     They give what can be read, and do not raise for a broken disk.
     """
 
     def overview(self, stack: str, most: int) -> list[Forecast]:
-        """At most `most` forecasts spread evenly over the life, oldest first, the newest among them."""
+        """At most `most` forecasts spread evenly over the present life, oldest first, the newest among them."""
 
     def between(self, stack: str, from_utc_s: float, to_utc_s: float, most: int, newest_first: bool) -> list[Forecast]:
         """The first `most` forecasts dated within the two times, both included."""
+
+    def bins_after(self, stack: str, cursor: BinCursor | None, most: int) -> list[tuple[BinCursor, Forecast]]:
+        """The next bins of all the stack's lives, oldest first. None is before the first."""
+
+    def last_cursors(self) -> dict[str, BinCursor]:
+        """That of the newest bin of each stack that has one."""
+
+    def events_after(self, cursor: int, most: int) -> list[tuple[int, str, Event]]:
+        """The next events of all stacks, each with its cursor and its stack. 0 is before the first."""
+
+    def recall(self, key: str) -> Any:
+        """What was remembered under `key`, or None."""
+
+    def remember(self, key: str, value: Any) -> bool:
+        """Keep a small JSON value across restarts. False if it could not be written."""

@@ -31,15 +31,15 @@ def tracks(seed: int, *methods: str) -> list[Track]:
     course, found = simulated(plant, TEST_H), []
     new_v, limit_v = next(plant.readings()).true_rated_voltage_v, plant.stack.end_of_life_v
     for name in methods:
-        method, points = make_method(ForecastSettings(method=name), course.monitor.curve), []
-        for count, each in enumerate(course.bins, 1):
-            method.add(each.centre_h, each.wear)
+        method, points = make_method(ForecastSettings(method=name), course.scale), []
+        for count, (each, limit) in enumerate(zip(course.bins, course.limits, strict=True), 1):
+            method.add(each, limit)
             if count % 20 == 0:
-                said, true_h = method.predict(each.hours, each.limit), plant.true_life_h - each.hours
+                said, true_h = method.predict(each.operating_hours, limit), plant.true_life_h - each.operating_hours
                 median_h = said.life.summary([0.5], 1e6).quantiles_h[0.5]
                 true_gap_v = (new_v - limit_v) / plant.stack.cells * true_h / plant.true_life_h
-                off_v = true_gap_v - (each.limit.wear - said.wear)
-                points.append((each.hours, median_h / true_h - 1, off_v * _OHM_CM2_PER_CELL_V))
+                off_v = true_gap_v - (limit.wear - said.wear)
+                points.append((each.operating_hours, median_h / true_h - 1, off_v * _OHM_CM2_PER_CELL_V))
         found.append(Track(*np.transpose(points)))
     return found
 

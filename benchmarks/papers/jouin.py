@@ -22,7 +22,7 @@ def errors_h(course: Course, trend: str) -> np.ndarray:
     moments = moments_at(course, TIMES_H)
     runs = [ForecastSettings(method="particle", trend=trend, seed=seed) for seed in range(RUNS)]
     median_h = np.median([forecasts(course, run, moments)[0][:, 1] for run in runs], axis=0)
-    return np.array([course.bins[moment].hours for moment in moments]) + median_h - END_H
+    return np.array([course.bins[moment].operating_hours for moment in moments]) + median_h - END_H
 
 
 def least_squares_error_h(course: Course, seen_h: float) -> float:
@@ -31,10 +31,10 @@ def least_squares_error_h(course: Course, seen_h: float) -> float:
     def terms(hours: np.ndarray) -> np.ndarray:
         return np.column_stack((np.ones(len(hours)), hours, np.log1p(hours)))
 
-    hours, wear = np.transpose([(each.centre_h, each.wear) for each in course.bins if each.hours <= seen_h])
+    hours, wear = np.transpose([(each.centre_h, each.wear) for each in course.bins if each.operating_hours <= seen_h])
     ahead = np.arange(10_000.0)
     curve = terms(ahead) @ np.linalg.lstsq(terms(hours), wear)[0]
-    return float(ahead[curve < course.bins[-1].limit.wear].max() - END_H)
+    return float(ahead[curve < course.limits[-1].wear].max() - END_H)
 
 
 def rows(data: Path) -> list[Row]:

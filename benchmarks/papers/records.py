@@ -46,7 +46,7 @@ def simulated(plant: Plant, until_h: float) -> Course:
 
 def moments_at(course: Course, hours: Iterable[float]) -> list[int]:
     """The last bin that had closed by each of these times."""
-    return (np.searchsorted([each.hours for each in course.bins], list(hours), "right") - 1).tolist()
+    return (np.searchsorted([each.operating_hours for each in course.bins], list(hours), "right") - 1).tolist()
 
 
 def _rows(table: dict[str, np.ndarray]) -> list[dict[str, float]]:

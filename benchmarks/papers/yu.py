@@ -25,14 +25,14 @@ class Fc1:
     def rmse_v(self, moment: int, expected_wear) -> float:
         """Of the stack voltage that is forecast from that bin to the end of the test."""
         last, hours = self.course.bins[moment], self._table["operating_hours"]
-        later = (hours > last.hours) & (hours <= LIFE_H)
-        voltage = LIMIT_V + CELLS * (last.limit.wear - expected_wear(hours[later] - last.centre_h))
+        later = (hours > last.operating_hours) & (hours <= LIFE_H)
+        voltage = LIMIT_V + CELLS * (self.course.limits[moment].wear - expected_wear(hours[later] - last.centre_h))
         return float(np.sqrt(np.mean((voltage - self._table["voltage_v"][later]) ** 2)))
 
     def method_rmse_v(self, name: str) -> list[float]:
-        method, found = make_method(ForecastSettings(method=name), self.course.monitor.curve), []
+        method, found = make_method(ForecastSettings(method=name), self.course.scale), []
         for moment, each in enumerate(self.course.bins[: self.moments[-1] + 1]):
-            method.add(each.centre_h, each.wear)
+            method.add(each, self.course.scale.limit)
             if moment in self.moments:
                 found.append(self.rmse_v(moment, method.expected_wear))
         return found
@@ -41,7 +41,7 @@ class Fc1:
 def as_printed(fc1: Fc1) -> tuple[Placements, list[float]]:
     """The filter with the paper's own start (δ = 1) and noise, and the RMSE under its likeliest placement."""
     course: Course = fc1.course
-    wear_at = np.vectorize(course.monitor.curve.wear_at)
+    wear_at = np.vectorize(course.scale.wear_at)
     bank, found = Placements(np.array([1.0, 0.0, 0.001]), 0.01 * np.eye(3)), []
 
     def observe(h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -71,9 +71,9 @@ def rows(data: Path) -> list[Row]:
 
     fc1 = Fc1(data)
     printed, printed_rmse_v = as_printed(fc1)
-    ssue = make_method(ForecastSettings(method="ssue"), fc1.course.monitor.curve)
+    ssue = make_method(ForecastSettings(method="ssue"), fc1.course.scale)
     for each in fc1.course.bins[: fc1.moments[-1] + 1]:
-        ssue.add(each.centre_h, each.wear)
+        ssue.add(each, fc1.course.scale.limit)
     trial = Trial("FC1", fc1.course, LIFE_H)
     accuracy = [trial.run(entrant).scores.relative_accuracy for entrant in named("ukf,aukf,ssue-lstm")]
     rmse, proposed = "Voltage RMSE on FC1 in V, after 60, 70 and 80 %", "0.0090, 0.0101, 0.0110"

@@ -1,6 +1,7 @@
 """The cycle: poll, save, publish, and tell the watchdog."""
 
 import asyncio
+import sqlite3
 import time
 from collections.abc import Iterable
 from contextlib import AsyncExitStack, suppress
@@ -11,14 +12,15 @@ import structlog
 from edge_agent.agent.host import notify_systemd, steady_s
 from edge_agent.agent.keeper import Keeper
 from edge_agent.agent.poller import Poller
-from edge_agent.agent.stack import LiveStack
+from edge_agent.agent.stack import SHOWN_EVENTS, LiveStack
 from edge_agent.config.root import Config
 from edge_agent.outputs.base import Output
 from edge_agent.outputs.opcua import OpcuaServer
 from edge_agent.sources import make_sources
-from edge_agent.status import AgentStatus
-from edge_agent.store.checkpoint import resume
+from edge_agent.status import AgentStatus, Event
 from edge_agent.store.folder import StateFolder
+from edge_agent.store.resume import resume, unclaimed
+from edge_agent.store.store import Store
 
 log = structlog.get_logger()
 
@@ -28,9 +30,11 @@ _UINT32 = 2**32
 class Agent:
     def __init__(self, config: Config, folder: StateFolder) -> None:
         """`folder` must be owned for as long as the agent runs."""
-        self._stacks = {
-            name: LiveStack(name, stack, *resume(folder.store, name, stack)) for name, stack in config.stacks.items()
-        }
+        try:
+            self._stacks = _resumed(config, folder.store)
+        except sqlite3.DatabaseError:
+            folder.repair()
+            self._stacks = _resumed(config, folder.store)
         self._pollers = [
             Poller(name, source, [stack for stack in self._stacks.values() if stack.settings.source == name])
             for name, source in make_sources(config).items()
@@ -74,10 +78,19 @@ class Agent:
             self._overruns += any(poller.linked and not poll for poller, poll in polls)
             # What is slow, or was down, is not waited for. It is published in the cycle after it ends.
             await _wait((poll for poller, poll in polls if poller.linked), until_s=began_s + 0.5 * self._cycle_s)
+        self._forecast(until_s=max(began_s + 0.5 * self._cycle_s, steady_s() + 0.1 * self._cycle_s))
         await _wait([self._keeper.tend(steady_s())], until_s=began_s + 0.7 * self._cycle_s)
         self._heartbeat += 1
         await self._publish()
         self._cycle_time_s = steady_s() - began_s
+
+    def _forecast(self, until_s: float) -> None:
+        """A site's stacks tend to close their bins together. Those for which there is no time wait for a cycle."""
+        for stack in self._stacks.values():
+            if stack.waiting:
+                stack.catch_up()
+                if steady_s() > until_s:
+                    return
 
     async def _publish(self) -> None:
         now_s = steady_s()
@@ -98,6 +111,19 @@ class Agent:
         await asyncio.gather(*(poller.close() for poller in self._pollers))
         await self._keeper.close()
         await self._publish()
+
+
+def _resumed(config: Config, store: Store) -> dict[str, LiveStack]:
+    stacks = {
+        name: LiveStack(name, stack, *resume(store, name, stack), store.latest_events(name, SHOWN_EVENTS))
+        for name, stack in config.stacks.items()
+    }
+    for text in unclaimed(store, config.stacks):
+        log.warning("unclaimed_life", detail=text)
+        for stack in stacks.values():
+            if not stack.forecaster.forecast:  # any stack without a past may be the renamed one
+                stack.note(Event(time.time(), "unclaimed_life", text, abnormal=True))
+    return stacks
 
 
 async def _wait(tasks: Iterable[asyncio.Task[None] | None], until_s: float) -> None:

@@ -11,7 +11,8 @@ from edge_agent.history.samples import StackSamples
 from edge_agent.monitor import Monitor
 from edge_agent.status import Forecast
 from edge_agent.store.checkpoint import checkpoint
-from edge_agent.store.layout import Update
+from edge_agent.store.schema import Update
+from edge_agent.store.snapshot import snapshot
 from edge_agent.store.store import Store
 
 _MOST_DRAWN = 2000
@@ -22,7 +23,7 @@ class Replay:
     """Iterating yields `(stack name, forecast)` for each bin as it closes."""
 
     def __init__(self, config: Config, samples: StackSamples) -> None:
-        self.monitors = {name: Monitor(config.stacks[name].as_recorded()) for name in samples.stacks}
+        self.monitors = {name: Monitor.of(config.stacks[name].as_recorded()) for name in samples.stacks}
         self._samples = samples
 
     def __iter__(self) -> Iterator[tuple[str, Forecast]]:
@@ -33,11 +34,12 @@ class Replay:
 
 def notes(stack: StackSettings, monitor: Monitor) -> Iterator[str]:
     """What the reader of a replay's last forecast must know."""
-    yield from monitor.advice.values()
-    if monitor.left_out_h > 0.01 * monitor.hours:
-        text = f"{monitor.left_out_h:.0f} h lie in gaps between rows under load, and are not counted as operating time"
+    measurer, forecast = monitor.measurer, monitor.forecaster.forecast
+    yield from measurer.advice.texts.values()
+    if measurer.left_out_h > 0.01 * measurer.hours:
+        text = f"{measurer.left_out_h:.0f} h lie in gaps between rows under load, and are not counted as operating time"
         yield f"{text}; if the stack ran through them, raise max_gap_h"
-    since_h = monitor.hours - monitor.forecast.operating_hours if monitor.forecast else 0.0
+    since_h = measurer.hours - forecast.operating_hours if forecast else 0.0
     if since_h > 24 + 2 * stack.forecast.bin_h:
         yield f"the forecast is {since_h:.0f} operating hours old, because no later sample could be used"
 
@@ -85,5 +87,6 @@ def seeding(store: Store, config: Config, monitors: Mapping[str, Monitor]) -> It
 
         yield take
         for name, update in updates.items():
-            update.checkpoint = checkpoint(config.stacks[name], monitors[name])
+            update.checkpoint = checkpoint(config.stacks[name], monitors[name].measurer)
+            update.snapshot = snapshot(monitors[name].forecaster, update.life)
             write(update)

@@ -19,6 +19,7 @@ COMMANDS = {
     "status": "show the running agent's tags",
     "tags": "list the published tags as CSV",
     "reset": "start a new life after a stack swap",
+    "rename": "move a stack's stored history to its new name",
     "export": "write the stored history as CSV",
     "backup": "copy the store, also while the agent runs",
     "replay": "run the same pipeline over recorded history",

@@ -43,7 +43,7 @@ def main(args: argparse.Namespace) -> None:
         for name, forecast in replay:
             for take in takers:
                 take(name, forecast)
-        if not any(monitor.screened["used"] for monitor in replay.monitors.values()):
+        if not any(monitor.measurer.advice.fates["used"] for monitor in replay.monitors.values()):
             raise Refusal(
                 "\n".join(["no sample could be used:", *_account(config, samples, replay.monitors), _NOTHING_USED])
             )
@@ -72,14 +72,15 @@ def _account(config: Config, samples: StackSamples, monitors: Mapping[str, Monit
     yield from samples.tally.notes
     for name, monitor in monitors.items():
         yield f"{name}: {_outcome(monitor)}"
-        if monitor.screened:
-            yield "  samples: " + ", ".join(f"{count} {reason}" for reason, count in monitor.screened.most_common())
+        if fates := monitor.measurer.advice.fates:
+            yield "  samples: " + ", ".join(f"{count} {reason}" for reason, count in fates.most_common())
         yield from (f"  note: {text}" for text in notes(config.stacks[name], monitor))
 
 
 def _outcome(monitor: Monitor) -> str:
-    if not (forecast := monitor.forecast) or not forecast.rul:
-        return f"still learning after {monitor.hours:.6g} operating hours; a forecast needs up to 24 bins of bin_h"
+    if not (forecast := monitor.forecaster.forecast) or not forecast.rul:
+        watched_h = monitor.measurer.hours
+        return f"still learning after {watched_h:.6g} operating hours; a forecast needs up to 24 bins of bin_h"
     hours = f"after {forecast.operating_hours:.6g} operating hours"
     if forecast.state is not State.TRACKING:
         return f"{forecast.state.name.lower()} {hours}"

@@ -1,14 +1,11 @@
 import argparse
-import time
 from pathlib import Path
 
 from edge_agent.config.load import load_config
-from edge_agent.errors import Failure, Refusal, suggest
+from edge_agent.errors import Refusal, suggest
 from edge_agent.logs import configure_logs
 from edge_agent.store.folder import InUse, StateFolder
-from edge_agent.store.layout import Update
-
-_PATIENCE_S = 60
+from edge_agent.store.schema import Update
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,19 +27,5 @@ def main(args: argparse.Namespace) -> None:
             folder.save([Update(name, life + 1, {})])
             store.copy_to(folder.backup.path)  # or a repair would bring the old stack back
     except InUse:
-        _ask_the_agent(folder, name)
+        folder.ask_the_agent("reset", name)
     print(f"Stack {name} starts a new life. The old one stays on record: see `edge-agent export`.")
-
-
-def _ask_the_agent(folder: StateFolder, name: str) -> None:
-    request, deadline = folder.request_reset(name), time.monotonic() + _PATIENCE_S
-    try:
-        while request.exists():
-            if time.monotonic() > deadline:
-                raise Failure(
-                    f"the running agent did not confirm the reset in {_PATIENCE_S} s. See its log and Agent.StoreOk, "
-                    f"and whether it was started with stack {name}; or stop it and reset again"
-                )
-            time.sleep(0.1)
-    finally:
-        request.unlink(missing_ok=True)

@@ -27,7 +27,7 @@ def main(args: argparse.Namespace) -> None:
 
 async def _run(config: Config) -> None:
     stop, folder = stop_event(), StateFolder(config.agent.state_dir)
-    with folder.owned():
+    with folder.owned(thorough=False):
         await Agent(config, folder).run(stop)
 
 

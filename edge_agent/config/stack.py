@@ -1,16 +1,19 @@
 """The `[stacks.NAME]` tables."""
 
+import re
 from collections.abc import Iterator
+from os import PathLike
 from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
 from edge_agent.config.forecast import ForecastSettings
+from edge_agent.config.knowledge import Note, Plan
 from edge_agent.config.signals import MOST_CELLS, Signal, Signals, Target
 from edge_agent.errors import suggest
 from edge_agent.models import MODELS
 from edge_agent.models.base import Nameplate, StackModel
-from edge_agent.schema import Mistake, Number, Positive, Raw, Table, Whole, one_of, subtable
+from edge_agent.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Whole, one_of, subtable
 
 INDICATOR = "indicator"
 _STACK_SIGNALS = ("current", "voltage", "temperature")
@@ -53,6 +56,12 @@ class StackSettings(Table):
     parameters: Annotated[Any, Field(validate_default=True)] = {}  # the model's own table
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     lead_times: LeadTimes = Field(default_factory=LeadTimes)
+    expected_life_h: Annotated[Positive, Field(le=1e9)] | None = None
+    experience: tuple[FilePath, ...] = ()
+    own_experience: Flag = True  # whether the lives that `reset` has ended count too
+    plans: Annotated[dict[str, Plan], Field(max_length=20)] = {}
+    events: tuple[Note, ...] = ()
+    longest_upset_h: Annotated[Number, Field(ge=0)] = 720.0
     signals: Signals = Field(default_factory=Signals)
     write_back: dict[str, Target] = {}
     max_gap_h: Positive = 1.0
@@ -63,7 +72,7 @@ class StackSettings(Table):
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
         model, limit = str(raw.get("model")), subtable(raw, "end_of_life")
         if model == INDICATOR:
-            for key in raw.keys() & {"parameters", "idle_below_a"}:
+            for key in raw.keys() & {"parameters", "idle_below_a", "plans"}:
                 yield (key,), "does not apply to an indicator; remove it"
             for key in limit.keys() & {"voltage_v", "voltage_loss_percent"}:
                 yield ("end_of_life", key), "an indicator has no voltage; give health_above or health_below"
@@ -82,9 +91,23 @@ class StackSettings(Table):
         model = MODELS.get(info.data.get("model", ""))
         return model.Parameters.model_validate(raw) if model else None
 
+    @field_validator("experience", mode="before")
+    @classmethod
+    def _one_file_or_several(cls, raw: Any) -> Any:
+        return [raw] if isinstance(raw, str | PathLike) else raw
+
     def conflicts(self) -> Iterator[Mistake]:
         if self.model == INDICATOR or not (self.rated and self.cells and self.cell_area_cm2):
             return
+        if self.plans and self.forecast.method != "adaptive":
+            yield ("plans",), 'only the method "adaptive" knows how wear goes with duty; choose it, or remove the plans'
+        for name, plan in self.plans.items():
+            if not re.fullmatch(r"[^\W_][\w-]{0,39}", name):
+                yield (
+                    ("plans", name),
+                    "the name is part of tags and columns; use up to 40 letters, digits, - or _",
+                )
+            yield from ((("plans", name, *key), text) for key, text in self.mistakes_in_plan(plan))
         coldest, hottest = MODELS[self.model].RATED_RANGE_C
         if not coldest <= self.rated.temperature_c <= hottest:
             yield ("rated", "temperature_c"), f"should be from {coldest} to {hottest} degC for a {self.model} stack"
@@ -95,6 +118,14 @@ class StackSettings(Table):
                 yield (table, "voltage_v"), f"is {volts / self.cells:.3g} V per cell; give the whole stack's voltage"
         if (self.end_of_life.voltage_v or 0) >= (self.rated.voltage_v or float("inf")):
             yield ("end_of_life", "voltage_v"), "should be under rated.voltage_v"
+
+    def mistakes_in_plan(self, plan: Plan) -> Iterator[Mistake]:
+        assert self.rated
+        reach_k = 2 * MODELS[self.model].WARM_WITHIN_K
+        if plan.temperature_c is not None and abs(plan.temperature_c - self.rated.temperature_c) > reach_k:
+            yield ("temperature_c",), f"should be within {reach_k:g} K of the rated {self.rated.temperature_c:g} degC"
+        if plan.current_a is not None and plan.current_a > 3 * self.rated.current_a:
+            yield ("current_a",), f"should be at most three times the rated {self.rated.current_a:g} A"
 
     @property
     def required_signals(self) -> tuple[str, ...]:

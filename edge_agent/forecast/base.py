@@ -1,14 +1,27 @@
-"""What every forecast method takes and gives.
-
-A method sees *wear*: a value that rises as the stack ages. For a fuel cell it is the voltage lost per cell at the
-rated point; for an indicator it is the health value, negated if that falls.
-"""
+"""What every forecast method takes and gives."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from math import nan
+from typing import NamedTuple, Protocol
 
-from edge_agent.bins import Limit
+from edge_agent.bins import Bin
 from edge_agent.status import Life
+
+
+class Limit(NamedTuple):
+    """The wear at which life ends. It is uncertain while the stack has not run near its rated point."""
+
+    wear: float
+    sd: float = 0.0
+    new_wear: float = nan  # the wear of the stack when it was new, or else when it was first seen
+
+
+class WearCurve(Protocol):
+    """Between wear and the model's own health, for methods that observe health through the model's voltage."""
+
+    def wear_at(self, health: float) -> float: ...
+
+    def health_at(self, wear: float) -> float: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,15 +34,11 @@ class Prediction:
     rate_change_probability: float = 0.0  # that the rate has recently changed; 0 from a method that cannot tell
 
 
-class Forecaster(Protocol):
-    """Built as `Method(settings, curve)`.
+class Method(Protocol):
+    """It keeps a life's bins in fixed memory. `add` must be quick and repeatable, and `predict` must change nothing."""
 
-    A method is never saved: after a restart the stored bins are added again. So `add` must be quick and repeatable,
-    and `predict` must change nothing.
-    """
-
-    def add(self, hours: float, wear: float) -> None:
-        """Take one bin. Hours rise strictly, but not evenly; both values are finite."""
+    def add(self, closed: Bin, limit: Limit) -> None:
+        """Take one bin, with the limit as known then. Centres rise strictly, but not evenly."""
 
     def predict(self, now_h: float, limit: Limit) -> Prediction | None:
         """Life counted from `now_h`, which is at or just after the last bin. None while there are too few bins."""

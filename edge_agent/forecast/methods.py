@@ -2,12 +2,11 @@
 
 from importlib import import_module
 
-from edge_agent.bins import WearCurve
 from edge_agent.config.forecast import METHODS, ForecastSettings
-from edge_agent.forecast.base import Forecaster
+from edge_agent.forecast.base import Method, WearCurve
 
 
-def make_method(settings: ForecastSettings, curve: WearCurve) -> Forecaster:
+def make_method(settings: ForecastSettings, curve: WearCurve) -> Method:
     module, name = METHODS[settings.method].path.split(":")
-    method: Forecaster = getattr(import_module(f"edge_agent.forecast.{module}"), name)(settings, curve)
+    method: Method = getattr(import_module(f"edge_agent.forecast.{module}"), name)(settings, curve)
     return method

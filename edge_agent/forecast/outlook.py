@@ -1,13 +1,13 @@
 """Turn a method's prediction into what an operator asks: a state, a date, and flags that do not flicker."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from math import exp, nan
+from dataclasses import dataclass
+from math import exp
 
-from edge_agent.bins import Limit
-from edge_agent.config.stack import StackSettings
+from edge_agent.bins import Bin
+from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.forecast.base import Prediction
-from edge_agent.measure.gauges import Gauge
+from edge_agent.forecast.scale import WearScale
 from edge_agent.status import Event, Forecast, Rul, State
 
 _CLEARS_AT = 1.25  # times its lead time
@@ -18,21 +18,22 @@ _FURTHEST_DATE_H = 100 * 8766
 
 
 @dataclass
-class Duty:
+class Calendar:
     """The share of the last month or so that the stack has run."""
 
-    hours: float = nan
-    time_s: float = nan
+    last: Bin | None = None
     running_h: float = 0.0
     passed_h: float = 0.0
 
-    def update(self, hours: float, time_s: float) -> None:
-        if (passed_h := (time_s - self.time_s) / 3600) > 0:
+    def take(self, closed: Bin) -> None:
+        last, self.last, passed_h = self.last, closed, closed.elapsed_h
+        if last and closed.starts is None and closed.utc_s and last.utc_s:  # a bin of store format 1 has only its date
+            passed_h = (closed.utc_s - last.utc_s) / 3600
+        if last and passed_h and passed_h > 0:
             kept = exp(-passed_h / _DUTY_MEMORY_H)
             weight = (1 - kept) * _DUTY_MEMORY_H / passed_h
-            self.running_h = kept * self.running_h + weight * (hours - self.hours)
+            self.running_h = kept * self.running_h + weight * (closed.operating_hours - last.operating_hours)
             self.passed_h = kept * self.passed_h + weight * passed_h
-        self.hours, self.time_s = hours, time_s
 
     def date_after(self, life_h: float, utc_s: float | None) -> float | None:
         if utc_s is None or not self.running_h > 0:
@@ -42,38 +43,35 @@ class Duty:
 
 
 class Outlook:
-    def __init__(self, stack: StackSettings, gauge: Gauge) -> None:
+    def __init__(self, stack: StackSettings, scale: WearScale) -> None:
         self._levels, self._horizon_h = stack.forecast.levels, stack.forecast.horizon_h
-        self._lead_times, self._gauge = stack.lead_times, gauge
-        self.duty = Duty()
+        self._lead_times, self._scale, self._has_cells = stack.lead_times, scale, stack.model != INDICATOR
+        self.calendar = Calendar()
 
-    def complete(
-        self, closed: Forecast, last: Forecast, prediction: Prediction, limit: Limit, first_wear: float
-    ) -> Forecast:
-        """The bin `closed` with its forecast. `last` has the flags as they stood."""
-        gauge, rul = self._gauge, prediction.life.summary(self._levels, self._horizon_h)
+    def forecast(self, closed: Bin, last: Forecast, prediction: Prediction) -> Forecast:
+        """`last` has the flags as they stood."""
+        scale, limit, rul = self._scale, self._scale.limit, prediction.life.summary(self._levels, self._horizon_h)
         median_h = rul.quantiles_h[0.5]
         trending = prediction.trending or (prediction.nearly_trending and last.state is State.TRACKING)
         state = State.END_OF_LIFE if median_h == 0 else State.TRACKING if trending else State.NO_TREND
-        span = limit.wear - gauge.new_wear(first_wear)
+        span = limit.wear - limit.new_wear
         left = (limit.wear - prediction.wear) / span if span > 0 else 0.0
-        percent_per_1000h, uv_per_h = gauge.loss_rates(prediction.wear_per_h, first_wear)
         dated = state is not State.NO_TREND and median_h < self._horizon_h
         changed_above = _RATE_CHANGE_OFF if last.rate_changed else _RATE_CHANGE_ON
         # With no trend, a short P05 says only that the record is short, and a stack's first losses may all be wear-in.
         # Neither is a reason to order a stack.
         credible = left < _WORN_IN and (state is not State.NO_TREND or rul.quantiles_h[0.05] == 0)
         alarm = _is_due(rul, state, self._lead_times.alarm_h, last.alarm, credible)
-        return replace(
-            closed,
+        return Forecast(
+            **closed.measurements(),
             state=state,
             rul=rul,
-            trend_health=gauge.health(prediction.wear),
-            limit_health=gauge.health(limit.wear),
+            trend_health=scale.shown_health(prediction.wear),
+            limit_health=scale.shown_health(limit.wear),
             state_of_health_percent=100 * min(max(left, 0.0), 1.0),
-            loss_percent_per_1000h=percent_per_1000h,
-            loss_uv_per_h_per_cell=uv_per_h,
-            replacement_utc_s=self.duty.date_after(median_h, closed.utc_s) if dated else None,
+            loss_percent_per_1000h=1e5 * prediction.wear_per_h / scale.full_loss if scale.full_loss > 1e-100 else None,
+            loss_uv_per_h_per_cell=1e6 * prediction.wear_per_h if self._has_cells else None,
+            replacement_utc_s=self.calendar.date_after(median_h, closed.utc_s) if dated else None,
             rate_changed=prediction.rate_change_probability > changed_above,
             warning=alarm or _is_due(rul, state, self._lead_times.warning_h, last.warning, credible),
             alarm=alarm,
@@ -87,14 +85,19 @@ def _is_due(rul: Rul, state: State, lead_h: float | None, raised: bool, credible
     return early_h < _CLEARS_AT * lead_h if raised else early_h < lead_h and credible
 
 
-def changes(old: Forecast, new: Forecast) -> Iterator[Event]:
+def changes(old: Forecast | None, new: Forecast) -> list[Event]:
     """What is worth telling about the step from one forecast to the next."""
+    found = _changes(old or Forecast(**new.measurements()), new)
+    return [Event(new.utc_s, kind, text, abnormal, new.operating_hours) for kind, text, abnormal in found]
+
+
+def _changes(old: Forecast, new: Forecast) -> Iterator[tuple[str, str, bool]]:
     if new.state != old.state:
-        yield Event(new.utc_s, "state_changed", f"now {new.state.name.lower()}", new.state is State.END_OF_LIFE)
+        yield "state_changed", f"now {new.state.name.lower()}", new.state is State.END_OF_LIFE
     if new.rate_changed and not old.rate_changed:
         rate = "" if new.loss_percent_per_1000h is None else f", to {new.loss_percent_per_1000h:.3g} %/1000 h"
-        yield Event(new.utc_s, "rate_changed", f"the rate of wear has changed{rate}", abnormal=True)
+        yield "rate_changed", f"the rate of wear has changed{rate}", True
     for flag, was, now in (("warning", old.warning, new.warning), ("alarm", old.alarm, new.alarm)):
         if now != was and new.rul:
             verb = "raised" if now else "cleared"
-            yield Event(new.utc_s, f"{flag}_{verb}", f"{flag} {verb}: P05 is {new.rul.quantiles_h[0.05]:.0f} h", now)
+            yield f"{flag}_{verb}", f"{flag} {verb}: P05 is {new.rul.quantiles_h[0.05]:.0f} h", now

@@ -1,29 +1,59 @@
-"""Signs that the settings do not describe the stack, so that a forecast would mislead."""
+"""What measuring has to tell the user: the fate of the samples, and signs that the settings do not fit the stack."""
 
-from collections.abc import Iterator
+from collections import Counter, deque
+from math import isnan, nan
 
+from edge_agent.bins import Bin
 from edge_agent.config.stack import StackSettings
+from edge_agent.status import Event
 
-SETTLED_H = 100.0  # of watching, by which a stack has shown where it runs
+_SETTLED_H = 100.0  # of watching, by which a stack has shown where it runs
 _NO_LONGER_NEW_H = 500.0
 _ABOVE_NEW = 1.03
 
 
-def at_first_sight(stack: StackSettings, hours: float) -> Iterator[tuple[str, str]]:
-    """Each event's kind and text."""
-    learns_new_voltage = stack.end_of_life.voltage_loss_percent and stack.rated and not stack.rated.voltage_v
-    if learns_new_voltage and hours > _NO_LONGER_NEW_H:
-        text = f"the stack had run {hours:.0f} h when first seen, and its loss counts from then"
-        yield "not_new", f"{text}; give rated.voltage_v, or the forecast will be late"
+class Advice:
+    def __init__(self, stack: StackSettings) -> None:
+        self._stack = stack
+        self.first_h = nan  # the centre of the life's first bin
+        self.fates: Counter[str] = Counter()  # samples, by what became of them
+        self.events: deque[Event] = deque(maxlen=50)  # for the caller to take
+        self.texts: dict[str, str] = {}  # the last of each kind
 
+    def counter_restarted(self, utc_s: float, reading_h: float) -> None:
+        remedy = "operating hours carry on. If the stack was swapped, run `edge-agent reset`"
+        self._tell(utc_s, "counter_restarted", f"the hour counter jumped to {reading_h:.1f} h; {remedy}")
 
-def once_settled(stack: StackSettings, reference_v: float | None, near_rated: bool) -> Iterator[tuple[str, str]]:
-    if not (stack.rated and reference_v):
-        return
-    if not near_rated:
-        point = f"{stack.rated.current_a:g} A and {stack.rated.temperature_c:g} degC"
-        text = f"the stack has not run near {point}, so its voltage there is a guess"
-        yield "far_from_rated", f"{text}; set `rated` to a point at which it runs"
-    elif stack.rated.voltage_v and reference_v > _ABOVE_NEW * stack.rated.voltage_v:
-        text = f"the stack gives {reference_v:.4g} V at the rated point, well over rated.voltage_v"
-        yield "above_rated_voltage", f"{text}; give the voltage that this stack had when new, or the forecast is late"
+    def counter_stuck(self, utc_s: float, reading_h: float) -> None:
+        remedy = "time under load is counted in its place; check signals.operating_hours"
+        self._tell(utc_s, "counter_stuck", f"the hour counter stands at {reading_h:.1f} h; {remedy}")
+
+    def check(self, closed: Bin, was_near_rated: bool) -> None:
+        rated, reference_v, is_first = self._stack.rated, closed.reference_voltage_v, isnan(self.first_h)
+        if is_first:
+            self.first_h = closed.centre_h
+        if not (rated and reference_v):
+            return
+        if is_first:
+            learns_new_voltage = self._stack.end_of_life.voltage_loss_percent and not rated.voltage_v
+            if learns_new_voltage and closed.operating_hours > _NO_LONGER_NEW_H:
+                text = f"the stack had run {closed.operating_hours:.0f} h when first seen, so its loss until then"
+                self._once(closed, "not_new", f"{text} is a guess; give rated.voltage_v for a narrower forecast")
+        elif closed.operating_hours <= self.first_h + _SETTLED_H:
+            return
+        elif not was_near_rated:
+            point = f"{rated.current_a:g} A and {rated.temperature_c:g} degC"
+            text = f"the stack has not run near {point}, so its voltage there is a guess"
+            self._once(closed, "far_from_rated", f"{text}; set `rated` to a point at which it runs")
+        elif rated.voltage_v and reference_v > _ABOVE_NEW * rated.voltage_v:
+            text = f"the stack gives {reference_v:.4g} V at the rated point, well over rated.voltage_v"
+            remedy = "give the voltage that this stack had when new, or the forecast is late"
+            self._once(closed, "above_rated_voltage", f"{text}; {remedy}")
+
+    def _once(self, closed: Bin, kind: str, text: str) -> None:
+        if kind not in self.texts:
+            self._tell(closed.utc_s, kind, text)
+
+    def _tell(self, utc_s: float | None, kind: str, text: str) -> None:
+        self.texts[kind] = text
+        self.events.append(Event(None if utc_s is None or isnan(utc_s) else utc_s, kind, text, abnormal=True))

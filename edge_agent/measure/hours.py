@@ -3,10 +3,95 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 from math import isnan, nan
+from typing import NamedTuple
+
+from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.measure.advice import Advice
+from edge_agent.measure.sample import Sample
+from edge_agent.measure.screen import Screened
+from edge_agent.status import Input
 
 _LEAST_JUMP_H = 1.5  # a counter that ticks once an hour does not jump
 _SPEED_MARGIN = 10
 _STUCK_AFTER_H = 3.0
+_SHORTEST_STOP_H = 0.1
+
+
+class Timed(NamedTuple):
+    """A moment in the stack's life. It has a sample if the stack was running and the sample brings news."""
+
+    hours: float
+    sample: Sample | None = None
+    step_h: float = 0.0  # since the last such sample
+    after_stop: bool = False  # the stack was seen to stop in between
+    after_gap: bool = False  # or the clock went on while the hour counter stood, so it must have
+
+
+class HourMeter:
+    """The stage that puts each sample at its operating hours."""
+
+    def __init__(self, stack: StackSettings, advice: Advice, *, from_zero: bool) -> None:
+        """With `from_zero`, hours start at 0 whatever the counter reads, as after a stack swap."""
+        self._max_gap_h, self._advice = stack.max_gap_h, advice
+        # A bare indicator cannot tell whether the stack runs, so there a counter at rest means that it does not.
+        self._sees_load = stack.model != INDICATOR or bool(stack.signals.running)
+        self.clock, self.counter = LoadClock(), Counter() if stack.signals.operating_hours else None
+        self.hours = 0.0 if from_zero or not self.counter else nan  # NaN until the counter has been read
+        self._from_zero = from_zero
+        self.doubted: Screened | None = None  # it waits for its counter reading to be confirmed
+        self.last_h, self.last_s = nan, nan  # of the last sample that was passed on
+        self.last_values: list[float] | None = None
+        self.idled = False  # since then
+
+    def take(self, screened: Screened) -> list[Timed]:
+        self.idled |= screened.verdict.input is Input.IDLE
+        if self.counter:
+            return self._by_counter(self.counter, screened) if "operating_hours" in screened.plausible else []
+        if screened.verdict.loaded is None:
+            return []
+        step_h = self.clock.step_h(screened.sample.time_s, screened.verdict.loaded, self._max_gap_h)
+        return [self._at(self.hours + step_h, screened)]
+
+    def new_clock(self) -> None:
+        self.clock.last_s = self.last_s = nan
+        if self.counter:
+            self.counter.read_s, self.doubted = nan, None
+
+    def _by_counter(self, counter: "Counter", screened: Screened) -> list[Timed]:
+        sample, running = screened.sample, screened.verdict.input is Input.RUNNING
+        if isnan(counter.reading) and not isnan(self.hours):
+            counter.offset_h = self.hours - sample.operating_hours
+        doubted, landing = self.doubted, counter.doubted
+        tick = counter.read(sample.operating_hours, sample.time_s, from_zero=self._from_zero)
+        self.doubted = screened if running and not isnan(counter.doubted) else None
+        moments = []
+        if tick in (Tick.CONFIRMED, Tick.RESTARTED):
+            moments.append(self._at(landing + counter.offset_h, doubted))
+        elif doubted:
+            self._advice.fates["operating_hours glitch"] += 1
+        if tick is Tick.RESTARTED:
+            self._advice.counter_restarted(sample.utc_s, landing)
+        if counter.note_running(self.clock.step_h(sample.time_s, running and self._sees_load, self._max_gap_h)):
+            self._advice.counter_stuck(sample.utc_s, counter.reading)
+        if isnan(counter.doubted):
+            moments.append(self._at(counter.hours, screened))
+        return moments
+
+    def _at(self, hours: float, screened: Screened | None) -> Timed:
+        self.hours = hours = max(hours, 0.0 if isnan(self.hours) else self.hours)
+        if not screened or screened.verdict.input is not Input.RUNNING:
+            return Timed(hours)
+        step_h, values = hours - self.last_h, [*screened.plausible.values()]
+        if step_h == 0 and values == self.last_values:  # polled faster than the controller updates
+            self._advice.fates["repeated"] += 1
+            return Timed(hours)
+        passed_h = (screened.sample.time_s - self.last_s) / 3600
+        after_stop = self.idled and (passed_h > _SHORTEST_STOP_H or step_h > _SHORTEST_STOP_H)
+        after_gap = self.counter is not None and passed_h - step_h > _LEAST_JUMP_H
+        if not step_h > 0:  # between the ticks of a coarse counter, time passes all the same
+            step_h = min(passed_h, 1.0) if passed_h > 0 else 0.0
+        self.last_h, self.last_s, self.last_values, self.idled = hours, screened.sample.time_s, values, False
+        return Timed(hours, screened.sample, step_h, after_stop, after_gap)
 
 
 @dataclass
@@ -53,7 +138,7 @@ class Counter:
     def hours(self) -> float:
         return self.reading + self.offset_h
 
-    def read(self, reading: float, time_s: float) -> Tick:
+    def read(self, reading: float, time_s: float, *, from_zero: bool = False) -> Tick:
         doubted, self.doubted = self.doubted, nan
         elapsed_h = max((time_s - self.read_s) / 3600, 0.0)  # NaN when there is no clock
         usual_h = max(_LEAST_JUMP_H, 3 * self.usual_step_h)
@@ -64,7 +149,7 @@ class Counter:
             self.doubted = reading
             return Tick.DOUBTED
         else:
-            tick = self._after_jump(doubted, elapsed_h, usual_h)
+            tick = self._after_jump(doubted, elapsed_h, usual_h, from_zero)
             step_h = reading - doubted
             if step_h > max(usual_h, 3 * (doubted - self.reading)):  # a jump of its own, to be confirmed in turn
                 reading, self.doubted, step_h = doubted, reading, 0.0
@@ -88,8 +173,12 @@ class Counter:
             return True
         return False
 
-    def _after_jump(self, landing: float, elapsed_h: float, usual_h: float) -> Tick:
+    def _after_jump(self, landing: float, elapsed_h: float, usual_h: float, from_zero: bool) -> Tick:
         hours = self.hours
+        if self.reading == 0 and not self.counted_h and landing > usual_h + elapsed_h:
+            # All that it has shown so far was the 0 of a controller that was starting, so this is its first reading.
+            self.offset_h = hours - landing if from_zero else 0.0
+            return Tick.CONFIRMED
         if abs(landing + self.former_offset_h - hours) <= usual_h + (0.0 if isnan(elapsed_h) else elapsed_h):
             self.offset_h, self.former_offset_h = max(self.former_offset_h, hours - landing), nan
             return Tick.CONFIRMED

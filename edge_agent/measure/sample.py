@@ -15,6 +15,7 @@ FIELDS = {
     "air_flow": "air_flow_slpm",
     "operating_hours": "operating_hours",
     "health": "health",
+    "running": "running",
 }
 
 
@@ -32,6 +33,7 @@ class Sample:
     air_flow_slpm: float = nan
     operating_hours: float = nan
     health: float = nan
+    running: float = nan  # the controller's own flag: 0 while the stack is idle
     cell_voltages_v: Sequence[float] = ()
 
 

@@ -13,8 +13,11 @@ from edge_agent.status import Input
 IDLE_SHARE = 0.03  # of the rated current
 _LARGEST = 1e30  # controllers mark "no data" with the largest float32, 3.4e38
 _LEAST_CELL_V = 0.2  # under load
+_LEAST_FLOW_SLPM = 1e-9
 _TELLING_MOVE = 0.3  # of the rated current: any voltmeter shows it
-_NEAR_SHARE, _NEAR_WARMTH = 0.3, 0.25  # of the rated current, and of the model's range of working temperatures
+_LONGEST_WARM_UP_H = 24.0
+_LONGEST_START_S = 600.0
+_NOT_SENSORS = ("operating_hours", "running")
 
 
 class Verdict(NamedTuple):
@@ -23,14 +26,21 @@ class Verdict(NamedTuple):
     loaded: bool | None = True  # whether operating hours run; None if the sample cannot tell
 
 
+class Screened(NamedTuple):
+    sample: Sample
+    plausible: dict[str, float]  # the signals that are present and in range, by kind
+    verdict: Verdict
+
+
 _GOOD = Verdict(Input.RUNNING)
-COLD = Verdict(Input.IDLE, "below working temperature")
-TOO_LONG_COLD = Verdict(Input.BAD_SIGNAL, "temperature far under rated.temperature_c for a day under load")
+_STARTING = "all signals are 0, as while a controller starts"
+_COLD = Verdict(Input.IDLE, "below working temperature")
+_TOO_LONG_COLD = Verdict(Input.BAD_SIGNAL, "temperature far under rated.temperature_c for a day under load")
 
 
 def plausible_ranges(stack: StackSettings) -> dict[str, tuple[float, float]]:
     """What each mapped signal can be, in standard units, whether the stack runs or not."""
-    ranges = {"operating_hours": (0.0, 1e10)}
+    ranges = {"operating_hours": (0.0, 1e10), "running": (-_LARGEST, _LARGEST)}
     if stack.model == INDICATOR:
         ranges["health"] = (-_LARGEST, _LARGEST)
     else:
@@ -50,9 +60,11 @@ def plausible_ranges(stack: StackSettings) -> dict[str, tuple[float, float]]:
 class Screen:
     def __init__(self, stack: StackSettings) -> None:
         self.stillness = Stillness()
+        self.cold_since_h = nan
+        self.zeros_since_s = nan
         self._ranges = [(kind, attrgetter(FIELDS[kind]), *ends) for kind, ends in plausible_ranges(stack).items()]
         self._is_indicator = stack.model == INDICATOR
-        sensed = {kind for kind, *_ in self._ranges} - {"operating_hours", "inlet_temperature", "health"}
+        sensed = {kind for kind, *_ in self._ranges} - {"operating_hours", "inlet_temperature", "health", "running"}
         self.sensors = {kind: Sensor() for kind in FIELDS if kind in sensed}
         self._frozen_after_s = stack.frozen_after_s
         # An indicator may rightly stand still for days, so it is watched only on request.
@@ -62,11 +74,40 @@ class Screen:
             self._rated, self._warm_within_k = stack.rated, MODELS[stack.model].WARM_WITHIN_K
             self._least_v = _LEAST_CELL_V * stack.cells
 
+    def take(self, sample: Sample, hours: float) -> Screened:
+        """`hours` are the operating hours so far."""
+        plausible = self.plausible(sample)
+        if self._is_starting(sample, plausible):
+            return Screened(sample, {}, Verdict(Input.BAD_SIGNAL, _STARTING, loaded=self._is_indicator))
+        verdict = self._judge(sample, plausible)
+        if verdict is not _COLD:
+            self.cold_since_h = nan
+        elif isnan(self.cold_since_h):
+            self.cold_since_h = hours
+        elif hours - self.cold_since_h > _LONGEST_WARM_UP_H:
+            verdict = _TOO_LONG_COLD  # idle keeps the last forecast valid, and a failed thermometer must not do that
+        return Screened(sample, plausible, verdict)
+
     def plausible(self, sample: Sample) -> dict[str, float]:
-        """The signals that are present and in range, by kind."""
         return {kind: value for kind, get, low, high in self._ranges if low <= (value := get(sample)) <= high}
 
-    def judge(self, sample: Sample, plausible: dict[str, float]) -> Verdict:
+    def new_clock(self) -> None:
+        self.stillness.since_s = self.zeros_since_s = nan
+        for sensor in self.sensors.values():
+            sensor.since_s = nan
+
+    def _is_starting(self, sample: Sample, plausible: dict[str, float]) -> bool:
+        """A controller serves zeros while it starts. Zeros that outlast any start are believed."""
+        if len(plausible) < len(self._ranges) or any(plausible.values()):
+            self.zeros_since_s = nan
+            return False
+        if isnan(self.zeros_since_s):
+            self.zeros_since_s = sample.time_s
+        return sample.time_s - self.zeros_since_s < _LONGEST_START_S
+
+    def _judge(self, sample: Sample, plausible: dict[str, float]) -> Verdict:
+        if plausible.get("running") == 0:
+            return Verdict(Input.IDLE, "not running", False)
         loaded: bool | None = True
         if not self._is_indicator:
             loaded = sample.current_a >= self._idle_below_a if "current" in plausible else None
@@ -81,14 +122,8 @@ class Screen:
         verdict = _GOOD if self._is_indicator else self._judge_operation(sample)
         return (self._watched and self._judge_freshness(sample, plausible)) or verdict
 
-    def is_near_rated(self, sample: Sample) -> bool:
-        return self._is_indicator or (
-            abs(sample.current_a / self._rated.current_a - 1) < _NEAR_SHARE
-            and abs(sample.temperature_c - self._rated.temperature_c) < _NEAR_WARMTH * self._warm_within_k
-        )
-
     def _judge_freshness(self, sample: Sample, plausible: dict[str, float]) -> Verdict | None:
-        values = [value for kind, value in plausible.items() if kind != "operating_hours"]
+        values = [value for kind, value in plausible.items() if kind not in _NOT_SENSORS]
         if self.stillness.frozen(values, sample.time_s, self._frozen_after_s):
             return Verdict(Input.BAD_SIGNAL, "signals frozen", None)
         if self._is_indicator:
@@ -104,9 +139,9 @@ class Screen:
 
     def _judge_operation(self, sample: Sample) -> Verdict:
         if sample.temperature_c < self._rated.temperature_c - self._warm_within_k:
-            return COLD
+            return _COLD
         if sample.voltage_v < self._least_v:
             return Verdict(Input.BAD_SIGNAL, "voltage too low for a stack under load")
-        if sample.fuel_flow_slpm <= 0 or sample.air_flow_slpm <= 0:
+        if sample.fuel_flow_slpm < _LEAST_FLOW_SLPM or sample.air_flow_slpm < _LEAST_FLOW_SLPM:
             return Verdict(Input.BAD_SIGNAL, "no flow under load")
         return _GOOD

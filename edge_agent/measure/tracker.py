@@ -8,14 +8,14 @@ point and the gain is 1 there, so wear is the voltage lost at the rated point. W
 point; it is forgotten as that point moves.
 """
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from math import exp, isfinite, isnan, log, nan, sqrt
-from typing import Any
 
 import numpy as np
 
 from edge_agent.filters.backlash import Backlash
 from edge_agent.filters.ukf import Innovation, Ukf
+from edge_agent.measure import tuning
 from edge_agent.measure.sample import Sample
 from edge_agent.models.base import Load, StackModel
 
@@ -24,32 +24,14 @@ _TERMS = 8
 SHAPE = slice(5, 5 + _TERMS)
 STATES = SHAPE.stop
 
-# Standard deviations. Volts are per cell; each term is scaled so that its coefficient starts at 0 ± 1.
-_OFFSET_V = 0.3
-_FIRST_MISFIT_V, _LEAST_MISFIT_V, _MOST_MISFIT_V = 2e-3, 5e-4, 0.02
-_MISFIT_REACH_V = 0.01  # the misfit is forgotten once the terms have moved this far
-_WEAR_V_PER_ROOT_H = 6e-4
-_RATE_V_PER_H, _RATE_V_PER_H_PER_ROOT_H = 5e-5, 1e-6
-_RECOVERY_V = 4e-3
-_BEND_PER_WEAR_V = 2.0  # ageing is not all ohmic, so the shape drifts as wear grows
-_BEND_PER_ROOT_H = 3e-4
-_THERMOMETER_K, _DRIFT_K_PER_ROOT_S = 0.5, 0.1
-_FIRST_NOISE_V, _LEAST_NOISE_V = 2e-3, 1e-4
-
-_SPIKE = 5.0  # standard deviations
-_STEP_SAMPLES, _STEP_S = 5, 30.0  # what stays away for both of these is a real step
-_SETTLED_SAMPLES = 10
-_SETTLING_S = 20.0  # after a move, gas and water take this long to follow
-_CREEP_H = 8.0  # what takes longer than this to leave the held point cannot be told from wear
-
 
 @dataclass
-class _Memory:
+class Memory:
     """What the tracker keeps beside the filter's states."""
 
     first_health: float = nan
-    noise_var: float = _FIRST_NOISE_V**2
-    misfit_var: float = _FIRST_MISFIT_V**2
+    noise_var: float = tuning.FIRST_NOISE_V**2
+    misfit_var: float = tuning.FIRST_MISFIT_V**2
     fresh_misfit: float = 0.0  # the share of it that no sample has seen yet
     unsettled_v: float = 0.0  # what recent moves may still add to the noise
     most_wear: float = 0.0
@@ -65,44 +47,42 @@ class _Memory:
 class Tracker:
     def __init__(self, model: StackModel) -> None:
         self._model, self._plate = model, model.nameplate
-        self._memory = _Memory()
-        self._ukf = Ukf(np.zeros(STATES), np.zeros((STATES, STATES)))
-        self._backlash = self._new_backlash()
-        self._F, self._H, self._Q_per_h, self._Q_bend = np.eye(STATES), np.zeros(STATES), self._ukf.P, self._ukf.P
+        self.memory = Memory()
+        self.ukf = Ukf(np.zeros(STATES), np.zeros((STATES, STATES)))
+        self.backlash = self._new_backlash()
+        self._F, self._H, self._Q_per_h, self._Q_bend = np.eye(STATES), np.zeros(STATES), self.ukf.P, self.ukf.P
         self._held_terms, self._misfit_share = [0.0] * _TERMS, 0.0
+        self._unworn_v = nan  # the model's own voltage at the rated point, at the first health
 
     @property
     def started(self) -> bool:
-        return self._memory.used > 0
+        return self.memory.used > 0
 
     @property
     def wear(self) -> float:
-        return self._ukf.x.item(WEAR)
+        return self.ukf.x.item(WEAR)
 
     @property
     def first_cell_v(self) -> float:
         """The rated-point voltage at no wear, as far as the curve is known by now."""
-        return self._rated_v(self._memory.first_health) + self._ukf.x.item(OFFSET)
+        return self._unworn_v + self.ukf.x.item(OFFSET)
 
     @property
     def wear_sd(self) -> float:
-        return sqrt(max(self._ukf.P[WEAR, WEAR], 0.0))
+        return sqrt(max(self.ukf.P[WEAR, WEAR], 0.0))
 
     @property
     def rated_voltage_sd(self) -> float:
-        P = self._ukf.P
+        P = self.ukf.P
         return sqrt(max(P[OFFSET, OFFSET] - 2 * P[OFFSET, WEAR] + P[WEAR, WEAR], 0.0))
 
-    def wear_at(self, health: float) -> float:
-        return self._rated_v(self._memory.first_health) - self._rated_v(health)
-
     def health_at(self, wear: float) -> float:
-        cell_v = self._rated_v(self._memory.first_health) - wear
+        cell_v = self._unworn_v - wear
         return self._model.health(self._model.rated, self._plate.rated_k, cell_v)
 
     def update(self, sample: Sample, step_h: float) -> bool:
         """Take a screened sample, `step_h` after the last. False if it was set aside."""
-        memory, ukf = self._memory, self._ukf
+        memory, ukf = self.memory, self.ukf
         if not isnan(sample.inlet_temperature_c):
             memory.inlet_k = sample.inlet_temperature_c + 273.15
         load = self._model.load(sample.current_a, sample.fuel_flow_slpm, sample.air_flow_slpm, memory.inlet_k)
@@ -129,74 +109,72 @@ class Tracker:
 
     def note_stop(self) -> None:
         """A stop may give voltage back. That is wear undone, and must not be learnt as the shape of the curve."""
-        self._ukf.P[WEAR, WEAR] += _RECOVERY_V**2
+        self.ukf.P[WEAR, WEAR] += tuning.RECOVERY_V**2
 
     def relearn(self, first_cell_v: float) -> None:
         """The model has changed, but the stack has not: its rated-point voltage stays, and its shape is open again."""
-        self._ukf.x[OFFSET] += first_cell_v - self.first_cell_v
-        self._ukf.P[OFFSET, OFFSET] += _MISFIT_REACH_V**2
-        self._ukf.P[SHAPE, SHAPE] += np.eye(_TERMS)
-        self._memory.origin = []
+        self.ukf.x[OFFSET] += first_cell_v - self.first_cell_v
+        self.ukf.P[OFFSET, OFFSET] += tuning.MISFIT_REACH_V**2
+        self.ukf.P[SHAPE, SHAPE] += np.eye(_TERMS)
+        self.memory.origin = []
 
-    def state(self) -> dict[str, Any]:
-        filtered = {"x": self._ukf.x.tolist(), "P": self._ukf.P.tolist()}
-        return filtered | {"memory": asdict(self._memory), "backlash": asdict(self._backlash)}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._ukf = Ukf(np.array(state["x"]), np.array(state["P"]))
-        self._memory, self._backlash = _Memory(**state["memory"]), Backlash(**state["backlash"])
-        if self._backlash.held:
+    def resume(self) -> None:
+        """Work out again what follows from `ukf`, `memory` and `backlash`, once those have been restored."""
+        if self.backlash.held:
+            self._unworn_v = self._rated_v(self.memory.first_health)
             self._hold()
 
     def _start(self, load: Load, kelvin: float, cell_v: float) -> None:
-        self._memory.first_health = self._model.starting_health(load, kelvin, cell_v)
+        self.memory.first_health = self._model.starting_health(load, kelvin, cell_v)
+        self._unworn_v = self._rated_v(self.memory.first_health)
         x, sd = np.zeros(STATES), np.ones(STATES)
         x[TEMPERATURE] = kelvin
-        sd[: SHAPE.start] = _THERMOMETER_K, 1e-6, _RATE_V_PER_H, 1e-6, _OFFSET_V
-        self._ukf.x, self._ukf.P, self._backlash = x, np.diag(sd * sd), self._new_backlash()
+        sd[: SHAPE.start] = tuning.THERMOMETER_K, 1e-6, tuning.RATE_V_PER_H, 1e-6, tuning.OFFSET_V
+        self.ukf.x, self.ukf.P, self.backlash = x, np.diag(sd * sd), self._new_backlash()
 
     def _new_backlash(self) -> Backlash:
-        return Backlash(least=[0.01, 2.0, 0.01, 0.01], most=[0.04, 4.0, 0.08, 0.08])
+        return Backlash(least=[*tuning.LEAST_PLAY], most=[*tuning.MOST_PLAY])
 
     def _point(self, load: Load, kelvin: float) -> list[float]:
         """The operating point, counted from the rated one. What is not measured does not move."""
-        origin = self._memory.origin
+        origin = self.memory.origin
         moves = log(load.fuel_utilisation / origin[0]), log(load.air_utilisation / origin[1])
         share = load.density_a_cm2 / self._model.rated.density_a_cm2
         return [share, kelvin - self._plate.rated_k, *[0.0 if isnan(move) else move for move in moves]]
 
     def _terms(self, point: list[float]) -> list[float]:
         share, warmer_k, fuel, air = point
+        linear_v, logarithmic_v, square_v = tuning.TERM_SIZES_V
         more, warmer_v = share - 1, warmer_k * self._model.VOLTS_PER_K
         return [
-            0.1 * more,
-            0.03 * log(share),
-            0.03 * more * more,
+            linear_v * more,
+            logarithmic_v * log(share),
+            square_v * more * more,
             warmer_v,
             warmer_v * more,
             warmer_v * warmer_k / self._model.WARM_WITHIN_K,
-            0.03 * fuel,
-            0.02 * air,
+            tuning.FUEL_TERM_V * fuel,
+            tuning.AIR_TERM_V * air,
         ]
 
     def _gain(self, point: list[float]) -> float:
         return self._model.wear_gain(point[0] * self._model.rated.density_a_cm2, self._plate.rated_k + point[1])
 
     def _follow(self, point: list[float], step_h: float) -> float:
-        memory = self._memory
+        memory = self.memory
         memory.held_h += step_h
-        if self._backlash.follow(point):
+        if self.backlash.follow(point):
             memory.held_h = 0.0
             return self._hold()
-        if memory.held_h >= _CREEP_H:
+        if memory.held_h >= tuning.CREEP_H:
             # An ageing stack warms slowly. That teaches nothing of the curve: the voltage here stays as well known
             # as it was, and wear takes on the doubt about what the creep has done to it.
             memory.held_h, before = 0.0, self._H
-            self._backlash.ease()
+            self.backlash.ease()
             self._hold()
             A = np.eye(STATES)
             A[WEAR] += (before - self._H) / self._H[WEAR]
-            self._ukf.P = A.dot(self._ukf.P).dot(A.T)
+            self.ukf.P = A.dot(self.ukf.P).dot(A.T)
         return 0.0
 
     def _hold(self) -> float:
@@ -205,26 +183,26 @@ class Tracker:
         The filter learns from moves of the held point only. Sensor noise moves the measured point and not the voltage,
         so learning from that would flatten the curve of any stack at constant load.
         """
-        held = self._backlash.held
+        held = self.backlash.held
         terms, gain = self._terms(held), self._gain(held)
         moved_v = sum([abs(new - old) for new, old in zip(terms, self._held_terms, strict=True)])
         self._held_terms, self._H = terms, np.array([0.0, -gain, 0.0, 1.0, 1.0, *terms])
         # At the rated point there is no misfit: whatever is seen there is the voltage that we are after.
-        self._misfit_share = min(sum(map(abs, terms)) / _MISFIT_REACH_V, 1.0) ** 2
+        self._misfit_share = min(sum(map(abs, terms)) / tuning.MISFIT_REACH_V, 1.0) ** 2
         # The shape drifts about the present point: wear takes up the difference, so that the voltage here stays.
         drifts = _EACH_TERM.copy()
         drifts[:, WEAR] = self._H[SHAPE] / gain
         self._Q_bend = drifts.T.dot(drifts)
-        self._Q_per_h = _WANDER_PER_H + _BEND_PER_ROOT_H**2 * self._Q_bend
-        return moved_v if self._memory.used else 0.0
+        self._Q_per_h = _WANDER_PER_H + tuning.BEND_PER_ROOT_H**2 * self._Q_bend
+        return moved_v if self.memory.used else 0.0
 
     def _predict(self, load: Load, cell_v: float, step_h: float, moved_v: float) -> None:
-        memory, ukf, F, step_s = self._memory, self._ukf, self._F, 3600 * step_h
+        memory, ukf, F, step_s = self.memory, self.ukf, self._F, 3600 * step_h
         Q = step_h * self._Q_per_h
         if (wear := self.wear) > memory.most_wear + 1e-3 and not memory.spikes:
-            Q += _BEND_PER_WEAR_V**2 * (wear**2 - memory.most_wear**2) * self._Q_bend
+            Q += tuning.BEND_PER_WEAR_V**2 * (wear**2 - memory.most_wear**2) * self._Q_bend
             memory.most_wear = wear
-        kept = exp(-moved_v / _MISFIT_REACH_V) * (self._misfit_share**0.5 if moved_v else 1.0)
+        kept = exp(-moved_v / tuning.MISFIT_REACH_V) * (self._misfit_share**0.5 if moved_v else 1.0)
         fresh = (1 - kept * kept) * self._misfit_share
         memory.fresh_misfit = max(memory.fresh_misfit, fresh)
         F[WEAR, RATE], F[MISFIT, MISFIT], Q[MISFIT, MISFIT] = step_h, kept, fresh * memory.misfit_var
@@ -234,18 +212,19 @@ class Tracker:
         ukf.P[TEMPERATURE, TEMPERATURE] += (ukf.x.item(TEMPERATURE) - before_k) ** 2 + 1e-4
 
     def _measure_temperature(self, kelvin: float) -> None:
-        ukf = self._ukf
+        ukf = self.ukf
         surprise_k = kelvin - ukf.x.item(TEMPERATURE)
-        if abs(surprise_k) > 3 * _THERMOMETER_K:  # believe the thermometer; the voltage will show if it was a spike
+        # Believe the thermometer; the voltage will show if it was a spike.
+        if abs(surprise_k) > 3 * tuning.THERMOMETER_K:
             ukf.P[TEMPERATURE, TEMPERATURE] += 100 * surprise_k**2
-        ukf.update(Innovation(surprise_k, ukf.P.item(0) + _THERMOMETER_K**2, ukf.P[TEMPERATURE]))
+        ukf.update(Innovation(surprise_k, ukf.P.item(0) + tuning.THERMOMETER_K**2, ukf.P[TEMPERATURE]))
 
     def _measure_voltage(self, load: Load, point: list[float], cell_v: float, step_h: float, moved_v: float) -> bool:
-        memory, ukf, voltage = self._memory, self._ukf, self._model.cell_voltage
+        memory, ukf, voltage = self.memory, self.ukf, self._model.cell_voltage
         # Predict for the measured point, though the gains are those of the held one.
         actual = np.array([0.0, -self._gain(point), 0.0, 1.0, 1.0, *self._terms(point)])
         at_held_v = cell_v - float((actual - self._H).dot(ukf.x))
-        memory.unsettled_v = (memory.unsettled_v + moved_v) * exp(-3600 * step_h / _SETTLING_S)
+        memory.unsettled_v = (memory.unsettled_v + moved_v) * exp(-3600 * step_h / tuning.SETTLING_S)
         R = memory.noise_var + memory.unsettled_v**2
 
         def innovate() -> Innovation:
@@ -259,12 +238,14 @@ class Tracker:
         surprise = innovation.y**2 / innovation.S
         if memory.used:
             self._adapt_noise(1 + (surprise - 1) * memory.noise_var / R)
-        if surprise > _SPIKE**2 and memory.used:
+        if surprise > tuning.SPIKE**2 and memory.used:
             memory.spikes, memory.spikes_s = memory.spikes + 1, memory.spikes_s + 3600 * step_h
-            if memory.spikes < _STEP_SAMPLES or (memory.spikes_s < _STEP_S and memory.spikes < 10 * _STEP_SAMPLES):
+            if memory.spikes < tuning.STEP_SAMPLES or (
+                memory.spikes_s < tuning.STEP_S and memory.spikes < 10 * tuning.STEP_SAMPLES
+            ):
                 return False
             # Right after the start, it is the first samples that were wrong.
-            stepped = WEAR if memory.used >= _SETTLED_SAMPLES else OFFSET
+            stepped = WEAR if memory.used >= tuning.SETTLED_SAMPLES else OFFSET
             ukf.P[stepped, stepped] += (innovation.y / self._H[stepped]) ** 2
             innovation = innovate()
         ukf.update(innovation)
@@ -273,11 +254,11 @@ class Tracker:
 
     def _adapt_noise(self, surprise: float) -> None:
         """Bring the squared innovations to the size that the filter expects. Just after a move they tell of misfit."""
-        memory = self._memory
+        memory = self.memory
         noise_var = memory.noise_var * (1 + (1 - memory.fresh_misfit) * (min(surprise, 6.0) - 1) / 30)
         misfit_var = memory.misfit_var * (1 + memory.fresh_misfit**2 * (min(surprise, 16.0) - 1) / 8)
-        memory.noise_var, memory.fresh_misfit = max(noise_var, _LEAST_NOISE_V**2), 0.0
-        memory.misfit_var = min(max(misfit_var, _LEAST_MISFIT_V**2), _MOST_MISFIT_V**2)
+        memory.noise_var, memory.fresh_misfit = max(noise_var, tuning.LEAST_NOISE_V**2), 0.0
+        memory.misfit_var = min(max(misfit_var, tuning.LEAST_MISFIT_V**2), tuning.MOST_MISFIT_V**2)
 
     def _rated_v(self, health: float) -> float:
         return self._model.cell_voltage(self._model.rated, self._plate.rated_k, health)
@@ -285,5 +266,12 @@ class Tracker:
 
 _EACH_TERM = np.eye(STATES)[SHAPE]
 _WANDER_PER_H = np.diag(
-    np.square([60 * _DRIFT_K_PER_ROOT_S, _WEAR_V_PER_ROOT_H, _RATE_V_PER_H_PER_ROOT_H, *[0.0] * (STATES - 3)])
+    np.square(
+        [
+            60 * tuning.DRIFT_K_PER_ROOT_S,
+            tuning.WEAR_V_PER_ROOT_H,
+            tuning.RATE_V_PER_H_PER_ROOT_H,
+            *[0.0] * (STATES - 3),
+        ]
+    )
 )

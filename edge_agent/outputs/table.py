@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import TextIO
 
+from edge_agent.bins import CONDITIONS
 from edge_agent.config.forecast import STANDARD_LEVELS, quantile_name
 from edge_agent.config.root import Config
 from edge_agent.files import spreadsheet_text
@@ -13,6 +14,8 @@ from edge_agent.status import Forecast
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _RATES = ("state_of_health_percent", "loss_percent_per_1000h", "loss_uv_per_h_per_cell")
 _FLAGS = ("rate_changed", "warning", "alarm")
+_LATER_FLAGS = ("upset", "step_seen", "unlike_experience")
+_MEASURED = (*CONDITIONS, "centre_h", "wear", "wear_sd")
 
 
 class ForecastTable:
@@ -25,11 +28,15 @@ class ForecastTable:
         )
         first = ["stack", "operating_hours", "health", "reference_voltage_v", "rul_mean_h", *standard, "state"]
         later = ["time", "probability_within_horizon", *_RATES, "replacement_date", *_FLAGS, *more, *extra_columns]
-        self._writer.writerow(first + later)
+        self._plans = list(dict.fromkeys(plan for stack in config.stacks.values() for plan in stack.plans))
+        planned = [column.replace("rul_", f"rul_{plan}_") for plan in self._plans for column in standard]
+        # Columns are only ever added at the end, for readers that count them.
+        self._writer.writerow([*first, *later, *_LATER_FLAGS, "prior_share", *_MEASURED, *planned])
 
     def write(self, stack: str, forecast: Forecast, *extra: object) -> None:
         rul = forecast.rul
         quantiles = rul.quantiles_h if rul else {}
+        plans = [forecast.plans.get(name) for name in self._plans]
         self.rows += 1
         self._writer.writerow(
             [
@@ -45,6 +52,9 @@ class ForecastTable:
                 *(int(getattr(forecast, name)) for name in _FLAGS),
                 *(_number(quantiles.get(level)) for level in self._more_levels),
                 *extra,
+                *(int(getattr(forecast, name)) for name in _LATER_FLAGS),
+                *(_number(getattr(forecast, name)) for name in ("prior_share", *_MEASURED)),
+                *(_number(plan.rul.quantiles_h[level]) if plan else "" for plan in plans for level in STANDARD_LEVELS),
             ]
         )
 

@@ -1,20 +1,25 @@
 """The state folder: one writer at a time, a backup to fall back on, and requests to the running agent."""
 
 import sqlite3
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Literal
 
 import structlog
 from filelock import FileLock, Timeout
 
 from edge_agent.errors import Failure, Refusal
-from edge_agent.store.layout import Update
+from edge_agent.store.schema import VERSION, Update
 from edge_agent.store.store import Store, journal_of
 
 log = structlog.get_logger()
+
+Request = Literal["reset", "note"]
+_PATIENCE_S = 60
 
 
 class InUse(Refusal):
@@ -29,13 +34,16 @@ class StateFolder:
         self._lock = FileLock(path / "agent.lock", timeout=0, thread_local=False)
 
     @contextmanager
-    def owned(self) -> Iterator[Store]:
-        """The store, checked and repaired, for this process alone to write to."""
+    def owned(self, *, thorough: bool = True) -> Iterator[Store]:
+        """The store, repaired and upgraded, for this process alone to write to.
+
+        To check it thoroughly takes longer the older it is. A caller that skips that calls `repair` if it meets damage.
+        """
         try:
             with explained(self.path):
                 with suppress(OSError):  # on a full or read-only disk, what is there can still be read
                     self._take_lock()
-                self._repair()
+                self.repair(thorough=thorough)
                 yield self.store
         finally:
             self._lock.release(force=True)
@@ -50,7 +58,7 @@ class StateFolder:
         # A store that has vanished is put back from its backup, not begun anew and then copied over that backup.
         if after_failure or not self._lock.is_locked or not self.store.path.exists():
             self._take_lock()
-            self._repair()
+            self.repair()
         with self.store.writing() as write:
             for update in updates:
                 write(update)
@@ -62,23 +70,51 @@ class StateFolder:
         except Timeout:
             raise InUse(f"{self.path} is in use by a running agent; stop it, or set another agent.state_dir") from None
 
-    def _repair(self) -> None:
-        _set_aside_if_damaged(self.store)
+    def repair(self, *, thorough: bool = True) -> None:
+        _set_aside_if_damaged(self.store, thorough=thorough)
         if not self.store.path.exists():
             _set_aside_if_damaged(self.backup)
             if self.backup.path.exists():
                 self.backup.copy_to(self.store.path)
                 log.warning("store_restored", backup=str(self.backup.path))
+        if self.store.path.exists() and (version := self.store.format()) < VERSION:
+            self._upgrade(version)
 
-    def request_reset(self, stack: str) -> Path:
-        """Leave a request for the running agent, which deletes it once the new life is on disk."""
+    def _upgrade(self, version: int) -> None:
+        copy = self.path / f"store.format-{version}.sqlite"
+        try:
+            self.store.copy_to(copy)
+            self.store.upgrade()
+        except (sqlite3.Error, OSError) as error:
+            # It can still be read. Saving fails until there is room, and each retry comes here again.
+            log.error("store_upgrade_failed", detail=f"{error}; check the free space and permissions in {self.path}")
+        else:
+            log.info("store_upgraded", format=VERSION, old_copy=str(copy))
+
+    def request(self, kind: Request, stack: str) -> Path:
+        """Leave a request for the running agent, which deletes it once the result is on disk."""
         draft = self.path / f"{uuid.uuid4().hex}.tmp"
         draft.write_text(stack, encoding="utf-8")
-        return draft.replace(draft.with_suffix(".reset"))
+        return draft.replace(draft.with_suffix(f".{kind}"))
 
-    def reset_requests(self) -> dict[Path, str]:
+    def ask_the_agent(self, kind: Request, stack: str) -> None:
+        """Make a request, and wait until it is granted."""
+        request, deadline = self.request(kind, stack), time.monotonic() + _PATIENCE_S
+        try:
+            while request.exists():
+                if time.monotonic() > deadline:
+                    raise Failure(
+                        f"the running agent did not confirm the {kind} in {_PATIENCE_S} s. See its log and "
+                        f"Agent.StoreOk, and whether it was started with stack {stack}; or stop it and try again"
+                    )
+                time.sleep(0.1)
+        finally:
+            request.unlink(missing_ok=True)
+
+    def requests(self, kind: Request) -> dict[Path, str]:
+        """The stack that each is about."""
         with suppress(OSError):
-            return {path: path.read_text(encoding="utf-8", errors="replace") for path in self.path.glob("*.reset")}
+            return {path: path.read_text(encoding="utf-8", errors="replace") for path in self.path.glob(f"*.{kind}")}
         return {}
 
 
@@ -97,11 +133,12 @@ def is_damage(error: sqlite3.Error) -> bool:
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
-def _set_aside_if_damaged(store: Store) -> None:
+def _set_aside_if_damaged(store: Store, *, thorough: bool = True) -> None:
     if not store.path.exists():
         return
     try:
-        store.verify()
+        if store.format() < VERSION or thorough:
+            store.verify()
     except sqlite3.DatabaseError as error:
         if not is_damage(error):
             raise

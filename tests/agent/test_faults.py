@@ -31,7 +31,7 @@ class Scripted:
 @pytest.fixture
 def stacks(configure):
     settings = configure(stack_table(plant())).stacks["A"]
-    return [LiveStack(name, settings, 1, Monitor(settings)) for name in "AB"]
+    return [LiveStack(name, settings, 1, Monitor.of(settings)) for name in "AB"]
 
 
 @pytest.mark.parametrize(
@@ -66,17 +66,18 @@ def test_the_log_ends_up_telling_how_a_flapping_fault_stands_and_is_prompt_again
 
 def test_the_page_shows_the_latest_event_also_when_the_log_holds_it_back(stacks):
     for count in range(30):
-        stacks[0].monitor.events.append(Event(count, "state_changed", f"change {count}"))
+        stacks[0].measurer.advice.events.append(Event(count, "state_changed", f"change {count}"))
         stacks[0].take([Reading(0), Reading(1)], count, count)
     assert stacks[0].status(30).events[-1].text == "change 29"
 
 
 async def test_an_error_in_one_stack_leaves_its_neighbour_on_the_same_source_running(stacks, monkeypatch):
     broken, sound = stacks
-    monkeypatch.setattr(broken.monitor, "feed", lambda sample: 1 / 0)
+    monkeypatch.setattr(broken.measurer, "take", lambda sample: 1 / 0)
     poller = Poller("plc", source := Scripted(), stacks)
     for hour in range(5):
-        source.outcome = [hour] * 4
+        source.outcome = [1 + hour] * 4
         await poller.start()
+    sound.catch_up()
     assert (broken.status(0).input, sound.status(0).input, len(sound.unsaved)) == (Input.BAD_SIGNAL, Input.RUNNING, 4)
     assert "ZeroDivisionError" in broken.status(0).problem

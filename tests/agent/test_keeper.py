@@ -9,8 +9,8 @@ from edge_agent.agent.host import steady_s
 from edge_agent.agent.keeper import Keeper
 from edge_agent.agent.stack import LiveStack
 from edge_agent.sources.base import Reading
-from edge_agent.store.checkpoint import resume
 from edge_agent.store.folder import StateFolder
+from edge_agent.store.resume import resume
 from tests.store.lives import plant, stack_table
 
 DAY_S = 86400
@@ -26,7 +26,8 @@ class Kept:
 
     def read(self, *hours):
         for hour in hours:
-            self.stack.take([Reading(hour), Reading(hour)], 3600 * hour, 3600 * hour)
+            self.stack.take([Reading(hour), Reading(1 + hour)], 3600 * hour, 3600 * hour)
+            self.stack.catch_up()
 
     async def tend(self, after_s=0):
         self.now_s += after_s
@@ -89,7 +90,7 @@ async def test_damage_in_use_is_found_by_the_next_backup_and_repaired(kept):
         kept.read(3)
         await kept.tend(after_s=10)
     assert [line["event"] for line in lines] == ["store_failed", "store_damaged", "store_restored", "store_resumed"]
-    assert list(kept.store.series("A", 1)) == [(0, 0, 0), (1, 1, 1), (2, 2, 2)]
+    assert [(each.centre_h, each.wear) for each in kept.store.forecasts("A", 1)] == [(0, 1), (1, 2), (2, 3)]
 
 
 async def test_a_month_without_a_disk_logs_one_line_and_keeps_a_reset_and_both_lives(kept):
@@ -99,7 +100,7 @@ async def test_a_month_without_a_disk_logs_one_line_and_keeps_a_reset_and_both_l
         for day in range(30):
             kept.read(3 + day)
             if day == 20:
-                request = kept.folder.request_reset("A")
+                request = kept.folder.request("reset", "A")
             await kept.tend(after_s=DAY_S)
         assert (request.exists(), kept.published_h) == (True, 7)
         kept.store.path.rmdir()

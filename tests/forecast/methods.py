@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from edge_agent.bins import Limit
+from benchmarks.lives import feed
 from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
+from edge_agent.forecast.base import Limit
 from edge_agent.forecast.methods import make_method
 
 HORIZON_H = 200_000.0
@@ -19,10 +20,7 @@ class Straight:
 
 
 def fed(hours, wear, curve=None, **settings):
-    method = make_method(ForecastSettings(**settings), curve or Straight())
-    for point in zip(np.asarray(hours, float).tolist(), np.asarray(wear, float).tolist(), strict=True):
-        method.add(*point)
-    return method
+    return feed(make_method(ForecastSettings(**settings), curve or Straight()), hours, wear)
 
 
 def quantiles(prediction, horizon_h=HORIZON_H):

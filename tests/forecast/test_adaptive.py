@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 
 from benchmarks import lives
-from edge_agent.bins import Limit
 from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
+from edge_agent.forecast.base import Limit
 from edge_agent.forecast.methods import make_method
 
 
 def predicted(wear, limit=1.0):
     method = make_method(ForecastSettings(), None)
-    for hours, value in enumerate(wear.tolist()):
-        method.add(hours, value)
+    lives.feed(method, np.arange(len(wear)), wear, limit)
     return method.predict(len(wear) - 1, Limit(limit))
 
 

@@ -8,11 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.lives import feed
 from benchmarks.papers.records import simulated
 from edge_agent.analysis.compare.entrants import everyone
-from edge_agent.bins import Limit
 from edge_agent.cli import main
 from edge_agent.config.forecast import METHODS, STANDARD_LEVELS
+from edge_agent.forecast.base import Limit
 from simulators.plants.plant import Plant
 from tests.forecast.methods import HORIZON_H, fed, noisy_line, quantiles, remaining
 
@@ -97,8 +98,7 @@ def test_an_uncertain_limit_widens_the_interval(choice):
 def test_a_forecast_is_repeatable_and_changes_nothing(choice):
     asked = fed(HOURS[:100], WEAR[:100], **choice)
     asked.predict(100.0, Limit(1.0, 0.1))
-    for point in zip(HOURS[100:].tolist(), WEAR[100:].tolist(), strict=True):
-        asked.add(*point)
+    feed(asked, HOURS[100:], WEAR[100:])
     assert quantiles(asked.predict(200.0, Limit(1.0))).tolist() == remaining(HOURS, WEAR, **choice).tolist()
 
 
@@ -151,7 +151,7 @@ def first_half(kind):
 def test_works_on_the_health_of_each_model(choice, kind):
     course = first_half(kind)
     hours, wear = np.transpose([(each.centre_h, each.wear) for each in course.bins])
-    said = fed(hours, wear, course.monitor.curve, **choice).predict(hours[-1], course.monitor.limit)
+    said = fed(hours, wear, course.scale, **choice).predict(hours[-1], course.scale.limit)
     assert said.wear == pytest.approx(wear[-1], rel=0.05)
     assert 250 < quantiles(said)[1] < 1000  # of 500; the PEM stack's reversible loss looks like a fading rate
 

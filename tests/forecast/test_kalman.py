@@ -4,7 +4,7 @@ from filterpy.kalman import JulierSigmaPoints, KalmanFilter, UnscentedKalmanFilt
 from scipy.signal import lfilter
 
 from benchmarks.papers import cui
-from edge_agent.bins import Limit
+from edge_agent.forecast.base import Limit
 from edge_agent.forecast.papers.recursive import OPENING_BINS, Noise
 from tests.forecast.methods import fed, noisy_line, quantiles, remaining
 

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from edge_agent.bins import Limit
+from benchmarks.lives import feed
 from edge_agent.config.forecast import ForecastSettings
+from edge_agent.forecast.base import Limit
 from edge_agent.forecast.papers.ols import Ols, Window
 
 
@@ -38,8 +39,7 @@ def ends_of_life(trend, noise, now_h, window_h, limit, lives=100):
     rng, hours, rows = np.random.default_rng(1), np.arange(now_h + 1.0), []
     for _ in range(lives):
         method = Ols(ForecastSettings(method="ols", window_h=window_h), None)
-        for point in list(zip(hours, trend(hours) + noise(rng, len(hours)), strict=True))[-window_h:]:
-            method.add(*point)
+        feed(method, hours[-window_h:], (trend(hours) + noise(rng, len(hours)))[-window_h:])
         rows.append(list(method.predict(now_h, Limit(limit)).life.summary((0.05, 0.5, 0.95), 1e5).quantiles_h.values()))
     return now_h + np.array(rows)
 

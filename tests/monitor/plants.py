@@ -21,6 +21,6 @@ def sample(reading, **changes):
 
 def followed(plant, until=1.0, change=lambda reading: {}, **keys):
     """The monitor, and each forecast with the reading that closed its bin."""
-    monitor = Monitor(settings(plant, **keys))
+    monitor = Monitor.of(settings(plant, **keys))
     readings = plant.readings(until)
     return monitor, [(forecast, r) for r in readings for forecast in monitor.feed(sample(r, **change(r)))]

@@ -1,9 +1,11 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge_agent.measure.measurer import Measurer
 from edge_agent.measure.sample import Sample
 from edge_agent.monitor import Monitor
 from simulators.plants.plant import Plant
@@ -12,12 +14,16 @@ from tests.monitor.plants import followed, sample, settings
 INDICATOR = Plant("indicator")
 
 
+def after_a_swap():
+    return replace(Monitor.of(settings(INDICATOR)), measurer=Measurer(settings(INDICATOR), from_zero=True))
+
+
 def hours_from(counter, step_s=3600, monitor=None):
-    monitor = monitor or Monitor(settings(INDICATOR))
+    monitor = monitor or Monitor.of(settings(INDICATOR))
     hours = []
     for n, reading in enumerate(counter):
         monitor.feed(Sample(time_s=n * step_s, operating_hours=reading, health=n))
-        hours.append(monitor.hours)
+        hours.append(monitor.measurer.hours)
     return hours
 
 
@@ -37,14 +43,14 @@ def test_a_counter_that_misbehaves_does_not_change_the_hours(counter, expected):
 
 
 def test_hours_that_were_run_while_the_agent_was_off_count():
-    monitor = Monitor(settings(INDICATOR))
+    monitor = Monitor.of(settings(INDICATOR))
     hours_from([100, 101], monitor=monitor)
-    monitor.new_clock()
+    monitor.measurer.new_clock()
     assert hours_from([500, 501], monitor=monitor)[-1] == 501
 
 
 def test_a_new_life_counts_from_zero():
-    assert hours_from([7000, 7001, 7002], monitor=Monitor(settings(INDICATOR), from_zero=True)) == [0, 1, 2]
+    assert hours_from([7000, 7001, 7002], monitor=after_a_swap()) == [0, 1, 2]
 
 
 def test_a_counter_that_ticks_once_an_hour_closes_a_bin_an_hour():
@@ -65,8 +71,8 @@ def test_a_counter_that_ticks_once_an_hour_closes_a_bin_an_hour():
 )
 def test_time_under_load_stands_in_for_a_counter_that_sticks(shown):
     monitor, _ = followed(Plant("pem", stops=0), 0.02, lambda r: {"operating_hours": float(shown(r.operating_hours))})
-    assert monitor.hours == pytest.approx(80, abs=1)
-    assert "counter_stuck" in monitor.advice
+    assert monitor.measurer.hours == pytest.approx(80, abs=1)
+    assert "counter_stuck" in monitor.measurer.advice.texts
 
 
 def test_an_indicator_whose_counter_rests_is_not_running():
@@ -81,15 +87,15 @@ def test_hours_never_fall(counter):
 def test_without_a_counter_only_time_under_load_counts():
     monitor, pairs = followed(Plant("pem", life_h=300), counter=False)
     assert pairs[-1][1].clock_h > 350
-    assert monitor.hours == pytest.approx(300, abs=0.3)
+    assert monitor.measurer.hours == pytest.approx(300, abs=0.3)
 
 
 def test_a_gap_is_left_out_and_the_wall_clock_has_no_part():
     plant = Plant("pem", stops=0, load="constant")
-    monitor = Monitor(settings(plant, counter=False))
+    monitor = Monitor.of(settings(plant, counter=False))
     for n, reading in enumerate(plant.readings(until=0.005)):
         taken = sample(reading)
         taken.time_s += 86400 * (n >= 40)  # the PC slept
         taken.utc_s -= 3600 * (n >= 20)  # the clock was set back
         monitor.feed(taken)
-    assert (monitor.hours, monitor.left_out_h) == pytest.approx((20 - 0.25, 24.25))
+    assert (monitor.measurer.hours, monitor.measurer.left_out_h) == pytest.approx((20 - 0.25, 24.25))

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from edge_agent.measure.sample import FIELDS, Sample
 from edge_agent.monitor import Monitor
 from edge_agent.status import Input
+from edge_agent.store.checkpoint import checkpoint
 from simulators.plants.plant import Plant
 from tests.monitor.plants import followed, sample, settings
 
@@ -31,25 +32,25 @@ PLANT = Plant("sofc", load="constant", stops=0, flow_meters=True)
 )
 def test_what_does_not_tell_of_ageing_never_reaches_the_filter(change, input, reason):
     monitor, pairs = followed(PLANT, until=0.002)
-    before = json.dumps(monitor.state()["gauge"])
-    monitor.feed(sample(pairs[-1][1], operating_hours=monitor.hours + 0.25, **change))
-    assert monitor.verdict[:2] == (input, reason)
-    assert json.dumps(monitor.state()["gauge"]) == before
+    before = json.dumps(checkpoint(settings(PLANT), monitor.measurer)["monitor"]["gauge"])
+    monitor.feed(sample(pairs[-1][1], operating_hours=monitor.measurer.hours + 0.25, **change))
+    assert monitor.measurer.latest.verdict[:2] == (input, reason)
+    assert json.dumps(checkpoint(settings(PLANT), monitor.measurer)["monitor"]["gauge"]) == before
 
 
 def test_a_lost_inlet_thermometer_does_not_stop_the_forecast():
     monitor, _ = followed(PLANT, 0.01, lambda r: {"inlet_temperature_c": nan} if r.operating_hours > 5 else {})
-    assert monitor.verdict.input is Input.RUNNING
-    assert monitor.forecast.operating_hours > 38
+    assert monitor.measurer.latest.verdict.input is Input.RUNNING
+    assert monitor.forecaster.forecast.operating_hours > 38
 
 
 def inputs(voltages, **keys):
-    monitor = Monitor(settings(Plant("pem"), counter=False, **keys))
+    monitor = Monitor.of(settings(Plant("pem"), counter=False, **keys))
     volts, rated = next(Plant("pem").readings()).signals["voltage_v"], settings(Plant("pem")).rated
     for second, more_v in enumerate(voltages):
         steady = {"current_a": rated.current_a, "temperature_c": rated.temperature_c}
         monitor.feed(Sample(time_s=second, voltage_v=volts + more_v, **steady))
-        yield monitor.verdict.input
+        yield monitor.measurer.latest.verdict.input
 
 
 def test_signals_that_stop_changing_are_frozen_until_they_move_again():
@@ -70,7 +71,7 @@ anything = st.one_of(st.floats(), st.floats(0, 1000), st.none())
 @given(data=st.data())
 def test_no_reading_makes_a_result_that_is_not_finite(kind, data):
     plant = Plant(kind, step_h=1, flow_meters=kind != "indicator")
-    monitor = Monitor(settings(plant))
+    monitor = Monitor.of(settings(plant))
     for reading in plant.readings(until=0.008):
         field, value = data.draw(st.sampled_from(sorted(reading.signals))), data.draw(anything)
         for forecast in monitor.feed(sample(reading, **{} if value is None else {field: value})):
@@ -82,7 +83,7 @@ def test_no_reading_makes_a_result_that_is_not_finite(kind, data):
 
 def test_the_covariance_stays_positive_definite_through_a_life_of_changing_load():
     monitor, _ = followed(Plant("sofc", step_h=0.1, life_h=2000, flow_meters=True), forecast={"bin_h": 100})
-    P = np.array(monitor.state()["gauge"]["tracker"]["P"])
+    P = monitor.measurer.source.tracker.ukf.P
     scale = np.sqrt(P.diagonal())
     assert np.array_equal(P, P.T)
     assert np.linalg.eigvalsh(P / scale / scale[:, None]).min() > 0
@@ -92,12 +93,12 @@ def test_the_covariance_stays_positive_definite_through_a_life_of_changing_load(
 @pytest.mark.parametrize("kind", ["voltage", "current", "temperature", "fuel_flow"])
 def test_one_sensor_that_sticks_is_named_until_it_moves_again(kind, load):
     plant, field = Plant("sofc", load=load, stops=0, flow_meters=True), FIELDS[kind]
-    monitor, verdicts, stuck = Monitor(settings(plant)), {}, {}
+    monitor, verdicts, stuck = Monitor.of(settings(plant)), {}, {}
     for reading in plant.readings(until=0.03):
         if reading.operating_hours == 50:
             stuck = {field: reading.signals[field]}
         monitor.feed(sample(reading, **stuck if reading.operating_hours < 100 else {}))
-        verdicts[reading.operating_hours] = monitor.verdict.reason
+        verdicts[reading.operating_hours] = monitor.measurer.latest.verdict.reason
     assert {reason for hours, reason in verdicts.items() if 59 <= hours < 100} == {f"{kind} frozen"}
     assert {reason for hours, reason in verdicts.items() if not 50 < hours < 100} == {""}
 
@@ -110,7 +111,7 @@ def coarse(reading):
 @pytest.mark.parametrize("load", ["constant", "changing"])
 def test_coarse_sensors_that_rest_for_hours_are_not_taken_for_stuck(load):
     monitor, _ = followed(Plant("sofc", load=load, life_h=1000), change=coarse, forecast={"bin_h": 100})
-    assert not [reason for reason in monitor.screened if reason.endswith("frozen")]
+    assert not [reason for reason in monitor.measurer.advice.fates if reason.endswith("frozen")]
 
 
 def test_a_coarse_voltage_that_ignores_the_load_is_stuck_before_it_can_pass_for_wear():
@@ -122,13 +123,13 @@ def test_a_coarse_voltage_that_ignores_the_load_is_stuck_before_it_can_pass_for_
         return {"voltage_v": rated_v[0]}
 
     monitor, _ = followed(plant, change=stuck_before_the_move)
-    assert monitor.verdict.reason == "voltage frozen"
-    assert monitor.reference_voltage_v == pytest.approx(rated_v[0], rel=0.01)
+    assert monitor.measurer.latest.verdict.reason == "voltage frozen"
+    assert monitor.measurer.reference_voltage_v == pytest.approx(rated_v[0], rel=0.01)
 
 
 def test_a_thermometer_that_reads_cold_under_load_does_not_pass_for_idle_for_good():
     def failed(reading):
         return {"temperature_c": reading.signals["temperature_c"] - 700} if reading.operating_hours > 30 else {}
 
-    assert followed(PLANT, 50 / 4000, failed)[0].verdict.input is Input.IDLE
-    assert followed(PLANT, 60 / 4000, failed)[0].verdict.input is Input.BAD_SIGNAL
+    assert followed(PLANT, 50 / 4000, failed)[0].measurer.latest.verdict.input is Input.IDLE
+    assert followed(PLANT, 60 / 4000, failed)[0].measurer.latest.verdict.input is Input.BAD_SIGNAL

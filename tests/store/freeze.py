@@ -8,9 +8,11 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from edge_agent.config.knowledge import Note
 from edge_agent.config.load import load_config
+from edge_agent.status import Event
 from edge_agent.store.folder import StateFolder
-from edge_agent.store.layout import VERSION, Update
+from edge_agent.store.schema import VERSION, Update
 from simulators import Plant
 from tests.store.lives import live_on, samples
 
@@ -19,6 +21,8 @@ PLANTS = {
     name: Plant(kind, life_h=600, step_h=1, stops=0, load=None if kind == "indicator" else "constant")
     for name, kind in {"SOFC": "sofc", "PEM": "pem", "Süd": "indicator"}.items()
 }
+NOTE = Note(kind="upset", at_h=101, until_h=112, text="Gas cleaning")
+EVENT = Event(1.7e9, "link_lost", "no answer", True, 305.0)
 FROZEN_AT_H = 305  # in the middle of a bin
 
 
@@ -42,6 +46,8 @@ def _dump(db):
 def _literal(value):
     if isinstance(value, float):
         return f"exact('{value!r}')"  # SQLite's own parser may miss the last bit, which the checksum would notice
+    if isinstance(value, bytes):
+        return "X'00'"  # a snapshot serves only the code that made it
     if isinstance(value, str):
         return "'" + value.replace("'", "''") + "'"
     return "NULL" if value is None else str(value)
@@ -56,6 +62,10 @@ def main():
             folder.save([Update("Süd", 2, {})])
         for name, plant in PLANTS.items():
             live_on(folder, config, samples(plant, 0, FROZEN_AT_H), name)
+        with folder.owned() as store:
+            store.add_note("PEM", 1, NOTE)
+            store.remember("example", {"kept": [1, 2]})
+            folder.save([Update("PEM", 1, store.checkpoint("PEM", 1), events=[EVENT])])
         with closing(sqlite3.connect(folder.store.path)) as db:
             lines = ["-- Simulated stacks, written by tests/store/freeze.py. Never change this file.", *_dump(db)]
     with (FORMATS / f"{VERSION}.sql").open("x", encoding="utf-8", newline="\n") as file:

@@ -1,8 +1,10 @@
 """Simulated lives, and stores that hold them."""
 
 from edge_agent.measure.sample import Sample
-from edge_agent.store.checkpoint import checkpoint, resume
-from edge_agent.store.layout import Update
+from edge_agent.store.checkpoint import checkpoint
+from edge_agent.store.resume import resume
+from edge_agent.store.schema import Update
+from edge_agent.store.snapshot import snapshot
 from simulators import Plant
 
 NEW_YEAR_S = 1_735_689_600
@@ -47,5 +49,6 @@ def live_on(folder, config, samples, name="A"):
     with folder.owned() as store:
         life, monitor = resume(store, name, stack)
         forecasts = [forecast for sample in samples for forecast in monitor.feed(sample)]
-        folder.save([Update(name, life, checkpoint(stack, monitor), forecasts)])
+        kept = snapshot(monitor.forecaster, life)
+        folder.save([Update(name, life, checkpoint(stack, monitor.measurer), forecasts, [], kept)])
     return forecasts

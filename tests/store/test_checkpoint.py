@@ -4,7 +4,7 @@ import pytest
 
 from edge_agent.errors import Refusal
 from edge_agent.monitor import Monitor
-from edge_agent.store.checkpoint import resume
+from edge_agent.store.resume import resume
 from tests.store.lives import live_on, plant, samples, stack_table
 
 SOFC = plant("sofc", load="constant")
@@ -28,7 +28,7 @@ def stored(folder, configure):
 )
 def test_new_settings_forecast_as_if_they_had_always_been_there(folder, configure, stored, changed):
     config = configure(changed)
-    unbroken = Monitor(config.stacks["A"])
+    unbroken = Monitor.of(config.stacks["A"])
     expected = [forecast for sample in samples(SOFC, 0, 110) for forecast in unbroken.feed(sample)]
     later = live_on(folder, config, samples(SOFC, 101, 110))
     assert later[-1].rul.quantiles_h == pytest.approx(expected[-1].rul.quantiles_h, rel=0.02)
@@ -64,7 +64,7 @@ def test_another_stack_is_refused_and_nothing_erased(folder, configure, stored, 
     with pytest.raises(Refusal, match=rf"stacks\.A\.{key} is .* `edge-agent reset CONFIG A`"):
         live_on(folder, configure(changed), [])
     assert folder.store.path.read_bytes() == before
-    assert resume(folder.store, "A", configure(TABLE).stacks["A"])[1].forecast == stored[-1]
+    assert resume(folder.store, "A", configure(TABLE).stacks["A"])[1].forecaster.forecast == stored[-1]
 
 
 def test_an_indicator_may_gain_a_unit_but_not_change_it(folder, configure, history):

@@ -8,7 +8,7 @@ import pytest
 import structlog
 
 from edge_agent.cli import main
-from edge_agent.store.layout import VERSION
+from edge_agent.store.schema import VERSION
 from edge_agent.store.store import Store
 from tests.store.lives import live_on, plant, samples, stack_table
 
@@ -80,10 +80,10 @@ def test_a_reset_names_a_mistyped_stack_and_invents_no_life(command, configure, 
 
 
 def test_a_reset_that_no_agent_confirms_is_withdrawn(command, folder, history, monkeypatch):
-    monkeypatch.setattr("edge_agent.cli.reset._PATIENCE_S", 0)
+    monkeypatch.setattr("edge_agent.store.folder._PATIENCE_S", 0)
     with folder.owned():
         status, printed = command("reset", "A")
-    assert (status, folder.reset_requests(), folder.store.lives()) == (1, {}, [("A", 1)])
+    assert (status, folder.requests("reset"), folder.store.lives()) == (1, {}, [("A", 1)])
     assert "did not confirm" in printed
 
 

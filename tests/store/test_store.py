@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent.status import Forecast, Rul, State
-from edge_agent.store.layout import Update
+from edge_agent.store.schema import Update
 from edge_agent.store.store import Store
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
@@ -68,7 +68,6 @@ def test_a_long_history_is_read_whole_and_does_not_lock_out_the_writer(store):
     first = next(reading)
     save(store, Update("A", 1, {}, bins[-1:]))
     assert [first, *reading] == bins
-    assert list(store.series("A", 1)) == [(each.centre_h, each.wear, each.health) for each in bins]
 
 
 def test_the_archive_shows_the_present_life_and_never_raises(store):

@@ -36,7 +36,7 @@ class Trial:
             raise Refusal(f"{name}: the record fills only {len(course.bins)} bins; {remedy}")
         self.name, self.course, self.end_given = name, course, end_h is not None
         self.start_h, self.end_h = course.bins[0].centre_h, _end_on_record(name, course) if end_h is None else end_h
-        closed_h = np.array([each.hours for each in course.bins])
+        closed_h = np.array([each.operating_hours for each in course.bins])
         wanted_h = self.start_h + SHARES_OF_LIFE * (self.end_h - self.start_h)
         self._moments = [int(i) for i in np.unique(closed_h.searchsorted(wanted_h, "right") - 1) if i >= _FIRST_BIN - 1]
         if len(self._moments) < _FEWEST_MOMENTS:
@@ -55,13 +55,13 @@ class Trial:
 
 def forecasts(course: Course, settings: ForecastSettings, moments: Sequence[int]) -> tuple[Array, float]:
     """P05, P50 and P95 as the bins numbered `moments` closed, and the usual seconds for a bin and its forecast."""
-    method, added, rows, costs_s = make_method(settings, course.monitor.curve), 0, [], []
+    method, added, rows, costs_s = make_method(settings, course.scale), 0, [], []
     for moment in moments:
         began = perf_counter()
-        for each in course.bins[added : moment + 1]:
-            method.add(each.centre_h, each.wear)
+        for place in range(added, moment + 1):
+            method.add(course.bins[place], course.limits[place])
         fed, last = perf_counter(), course.bins[moment]
-        prediction = method.predict(last.hours, last.limit)
+        prediction = method.predict(last.operating_hours, course.limits[moment])
         assert prediction
         rows.append([*prediction.life.summary(STANDARD_LEVELS, settings.horizon_h).quantiles_h.values()])
         costs_s.append((fed - began) / (moment + 1 - added) + perf_counter() - fed)
@@ -77,7 +77,8 @@ def ranked(results: Sequence[Result]) -> list[Result]:
 def _end_on_record(name: str, course: Course) -> float:
     if (end_h := course.end_of_life_h()) is None:
         raise Refusal(
-            f"{name}: the record ends at {course.bins[-1].hours:g} h without having clearly passed its limit, so "
-            "there is no truth to score against; set an end_of_life that it does pass, or give --end-of-life HOURS"
+            f"{name}: the record ends at {course.bins[-1].operating_hours:g} h without having clearly passed its "
+            "limit, so there is no truth to score against; set an end_of_life that it does pass, or give "
+            "--end-of-life HOURS"
         )
     return end_h

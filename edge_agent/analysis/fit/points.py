@@ -136,7 +136,7 @@ def _screened(samples: Iterable[Sample], stack: StackSettings, left_out: Counter
     for sample in samples:
         if not stack.signals.temperature:
             sample.temperature_c = stack.rated.temperature_c
-        verdict = screen.judge(sample, screen.plausible(sample))
+        verdict = screen.take(sample, hours=0.0).verdict
         if verdict.input is Input.RUNNING and not isnan(sample.temperature_c):
             yield sample
         else:

@@ -35,7 +35,7 @@ def write_compare_report(
             Section("Assumed in reading the files", tally.notes),
         ],
         settings=settings_used(config, courses),
-        rows=fates(tally, {name: course.monitor for name, course in courses.items()}),
+        rows=fates(tally, {name: course.measurer for name, course in courses.items()}),
         inputs=inputs,
         cells_dropped=tally.cells_dropped,
     )

@@ -16,7 +16,7 @@ from edge_agent.charts import Chart, style
 from edge_agent.charts.templates import templates_of
 from edge_agent.files import replacing
 from edge_agent.history.tally import Tally
-from edge_agent.monitor import Monitor
+from edge_agent.measure.measurer import Measurer
 
 Cell: TypeAlias = str | float | None
 
@@ -86,11 +86,11 @@ def write_report(
         file.write(page.encode(errors="replace").decode())  # a file's name need not be valid Unicode
 
 
-def fates(tally: Tally, monitors: Mapping[str, Monitor]) -> dict[str, Mapping[str, int]]:
+def fates(tally: Tally, measurers: Mapping[str, Measurer]) -> dict[str, Mapping[str, int]]:
     """What became of the files' rows and of each stack's samples, as `write_report` takes it."""
     dropped = {f"dropped: {reason}": count for reason, count in tally.rows_dropped.items()}
     in_files = {"kept": tally.rows_read - sum(dropped.values()), **dropped}
-    return {"In the files": in_files, **{f"Stack {name}": monitor.screened for name, monitor in monitors.items()}}
+    return {"In the files": in_files, **{f"Stack {name}": each.advice.fates for name, each in measurers.items()}}
 
 
 def _shares(name: str, counts: Mapping[str, int]) -> Table:

@@ -32,7 +32,7 @@ def write_replay_report(
         "Remaining life from recorded history",
         [*sections, Section("Assumed in reading the files", tally.notes)],
         settings=settings_used(config, monitors),
-        rows=fates(tally, monitors),
+        rows=fates(tally, {name: monitor.measurer for name, monitor in monitors.items()}),
         inputs=files,
         cells_dropped=tally.cells_dropped,
     )
@@ -49,7 +49,7 @@ def _stack(name: str, stack: StackSettings, history: Sequence[Forecast], monitor
     if flags := [flag.text for flag in words.flags(last)]:
         facts["Flags"] = ", ".join(flags)
     table = Table(["At the last forecast", ""], list(facts.items()))
-    charts = life_charts(stack, history, monitor.life)
+    charts = life_charts(stack, history, monitor.forecaster.life)
     return Section(f"Stack {name}", [wording.detail, *advice, table, *charts, *_hindsight(stack, history)])
 
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_agent.arrays import Array
-from edge_agent.bins import Limit, WearCurve
+from edge_agent.bins import Bin
 from edge_agent.config.forecast import ForecastSettings
 from edge_agent.forecast.adaptive import shapes
 from edge_agent.forecast.adaptive.digest import POINTS, Digest
 from edge_agent.forecast.adaptive.evidence import WANDERS, Fits, fit
-from edge_agent.forecast.base import Prediction
+from edge_agent.forecast.base import Limit, Prediction, WearCurve
 from edge_agent.forecast.first_hit import FirstHit
 
 _FEWEST_BINS = 20
@@ -85,7 +85,8 @@ class Adaptive:
     def __init__(self, settings: ForecastSettings, curve: WearCurve) -> None:
         self._digest = Digest()
 
-    def add(self, hours: float, wear: float) -> None:
+    def add(self, closed: Bin, limit: Limit) -> None:
+        hours, wear = closed.centre_h, closed.wear
         self._digest.add(hours, wear)
 
     def predict(self, now_h: float, limit: Limit) -> Prediction | None:

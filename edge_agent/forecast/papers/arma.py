@@ -11,10 +11,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from edge_agent.arrays import Array
-from edge_agent.bins import Limit, WearCurve
+from edge_agent.bins import Bin
 from edge_agent.config.forecast import ForecastSettings
 from edge_agent.errors import Refusal
-from edge_agent.forecast.base import Prediction
+from edge_agent.forecast.base import Limit, Prediction, WearCurve
 from edge_agent.forecast.papers.recursive import is_rising, opening_fit
 from edge_agent.forecast.papers.sampled import Sampled, draw_limits, first_passage
 
@@ -42,7 +42,8 @@ class Arma:
         self._settings = settings
         self._bins: list[tuple[float, float]] = []
 
-    def add(self, hours: float, wear: float) -> None:
+    def add(self, closed: Bin, limit: Limit) -> None:
+        hours, wear = closed.centre_h, closed.wear
         self._bins.append((hours, wear))
 
     def predict(self, now_h: float, limit: Limit) -> Prediction | None:

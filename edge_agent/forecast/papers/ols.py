@@ -3,9 +3,9 @@
 from collections import deque
 from typing import NamedTuple
 
-from edge_agent.bins import Limit, WearCurve
+from edge_agent.bins import Bin
 from edge_agent.config.forecast import ForecastSettings
-from edge_agent.forecast.base import Prediction
+from edge_agent.forecast.base import Limit, Prediction, WearCurve
 from edge_agent.forecast.first_hit import FirstHit
 
 DEFAULT_WINDOW_BINS = 1000
@@ -73,7 +73,8 @@ class Ols:
         self._window = Window(settings.window_h or DEFAULT_WINDOW_BINS * settings.bin_h)
         self._bins = 0
 
-    def add(self, hours: float, wear: float) -> None:
+    def add(self, closed: Bin, limit: Limit) -> None:
+        hours, wear = closed.centre_h, closed.wear
         self._window.add(hours, wear)
         self._bins += 1
 

@@ -11,9 +11,9 @@ from math import inf, nan, sqrt
 import numpy as np
 
 from edge_agent.arrays import Array
-from edge_agent.bins import Limit, WearCurve
+from edge_agent.bins import Bin
 from edge_agent.config.forecast import ForecastSettings
-from edge_agent.forecast.base import Prediction
+from edge_agent.forecast.base import Limit, Prediction, WearCurve
 
 OPENING_BINS = 16
 _SIGNIFICANT = 2.0  # standard deviations
@@ -82,7 +82,8 @@ class Recursive(ABC):
         self._opening: list[tuple[float, float]] = []
         self._last_h = nan
 
-    def add(self, hours: float, wear: float) -> None:
+    def add(self, closed: Bin, limit: Limit) -> None:
+        hours, wear = closed.centre_h, closed.wear
         if len(self._opening) == OPENING_BINS:
             self._step((hours - self._last_h) / self._bin_h, wear)
         else:

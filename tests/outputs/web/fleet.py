@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from edge_agent.config.root import Config
+from edge_agent.forecast.outlook import changes
 from edge_agent.measure.sample import Sample
 from edge_agent.monitor import Monitor
 from edge_agent.status import AgentStatus, CellSpread, Input, StackStatus
@@ -50,7 +52,7 @@ def lived(name):
     """The stack's forecasts, and its status after the last."""
     _, last_h, wear_per_h = LIVES[name]
     stack = config([name]).stacks[name]
-    monitor, noise, history = Monitor(stack), np.random.default_rng(1), []
+    monitor, noise, history = Monitor.of(stack), np.random.default_rng(1), []
     for hours in range(0, last_h + 1, 2):
         if stack.model == "sofc":
             volts = 64 - wear_per_h * hours + noise.normal(0, 0.05)
@@ -62,14 +64,14 @@ def lived(name):
     return history, StackStatus(
         input=Input.RUNNING,
         read_utc_s=utc_s,
-        signals=monitor.plausible,
-        operating_hours=monitor.hours,
-        health=monitor.health,
-        reference_voltage_v=monitor.reference_voltage_v,
+        signals=monitor.measurer.latest.plausible,
+        operating_hours=monitor.measurer.hours,
+        health=monitor.measurer.health,
+        reference_voltage_v=monitor.measurer.reference_voltage_v,
         cells=CellSpread(17, 0.742, 1.5) if stack.model == "sofc" else None,
-        forecast=monitor.forecast,
-        life=monitor.life,
-        events=tuple(monitor.events),
+        forecast=monitor.forecaster.forecast,
+        life=monitor.forecaster.life,
+        events=[event for pair in pairwise([None, *history]) for event in changes(*pair)],
     )
 
 

@@ -1,0 +1,44 @@
+"""From bins to forecasts: the method predicts, and the outlook makes of that what an operator asks."""
+
+from collections.abc import Iterable
+
+from edge_agent.bins import Bin
+from edge_agent.forecast.knowledge import Knowledge
+from edge_agent.forecast.methods import make_method
+from edge_agent.forecast.outlook import Outlook
+from edge_agent.forecast.scale import wear_scale
+from edge_agent.status import Explanation, Forecast, Life
+
+
+class Forecaster:
+    def __init__(self, knowledge: Knowledge) -> None:
+        self.knowledge, stack = knowledge, knowledge.stack
+        self.scale = wear_scale(stack)
+        self.method = make_method(stack.forecast, self.scale)
+        self._outlook = Outlook(stack, self.scale)
+        self.forecast: Forecast | None = None
+        self.life: Life | None = None
+        self.explanation: Explanation | None = None
+
+    def take(self, closed: Bin) -> Forecast:
+        self.add(closed)
+        return self.forecast_on(closed)
+
+    def go_through(self, bins: Iterable[Bin], last: Forecast) -> None:
+        """Take stored bins, and forecast on the last alone. The flags carry on as they stood in `last`."""
+        for closed in bins:
+            self.add(closed)
+        self.forecast = last
+        self.forecast_on(last)
+
+    def add(self, closed: Bin) -> None:
+        self.method.add(self.scale.take(closed), self.scale.limit)
+        self._outlook.calendar.take(closed)
+
+    def forecast_on(self, closed: Bin) -> Forecast:
+        """`closed` is the last bin that was added."""
+        prediction = self.method.predict(closed.operating_hours, self.scale.limit)
+        self.life = prediction.life if prediction else None
+        bare = Forecast(**closed.measurements())
+        self.forecast = self._outlook.forecast(closed, self.forecast or bare, prediction) if prediction else bare
+        return self.forecast

@@ -1,0 +1,62 @@
+"""From samples to bins: screen, count hours, filter, sum."""
+
+from math import isnan, nan
+
+from edge_agent.bins import Bin
+from edge_agent.config.stack import StackSettings
+from edge_agent.measure.advice import Advice
+from edge_agent.measure.binning import Binner
+from edge_agent.measure.hours import HourMeter
+from edge_agent.measure.sample import Sample
+from edge_agent.measure.screen import Screen, Screened, Verdict
+from edge_agent.measure.wear import wear_source
+from edge_agent.status import Input
+
+
+class Measurer:
+    def __init__(self, stack: StackSettings, *, from_zero: bool = False) -> None:
+        self.advice = Advice(stack)
+        self.screen = Screen(stack)
+        self.meter = HourMeter(stack, self.advice, from_zero=from_zero)
+        self.source = wear_source(stack)
+        self.binner = Binner(stack)
+        self.latest = Screened(Sample(), {}, Verdict(Input.NO_LINK))
+
+    def take(self, sample: Sample) -> list[Bin]:
+        """The bins that this sample closes. A bin closes with the first sample after it."""
+        self.latest = screened = self.screen.take(sample, self.meter.hours)
+        fates, closed = self.advice.fates, []
+        if screened.verdict.input is not Input.RUNNING:
+            fates[screened.verdict.reason] += 1
+        for timed in self.meter.take(screened):
+            if self.binner.is_full(timed.hours):
+                closed.append(self.binner.close(self.source))
+                self.advice.check(closed[-1], self.source.was_near_rated)
+            wear = self.source.take(timed)
+            self.binner.add(timed, wear)
+            if timed.sample:
+                fates["spike or first at a new load" if wear is None else "used"] += 1
+        return closed
+
+    def new_clock(self) -> None:
+        """From now on `time_s` is on another clock, as after a restart, and the time between is unknown."""
+        self.screen.new_clock()
+        self.meter.new_clock()
+        self.binner.sums.last_s = self.binner.opened_s = nan
+
+    @property
+    def hours(self) -> float:
+        return 0.0 if isnan(self.meter.hours) else self.meter.hours
+
+    @property
+    def left_out_h(self) -> float:
+        """Time between samples under load that was not counted, because they were over `max_gap_h` apart."""
+        return 0.0 if self.meter.counter else self.meter.clock.left_out_h
+
+    @property
+    def health(self) -> float | None:
+        return None if isnan(wear := self.source.wear) else self.source.health_at(wear)
+
+    @property
+    def reference_voltage_v(self) -> float | None:
+        return None if isnan(wear := self.source.wear) else self.source.reference_voltage_v(wear)
