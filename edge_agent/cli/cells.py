@@ -14,7 +14,7 @@ from edge_agent.config.load import load_config
 from edge_agent.files import check_results, replacing
 
 _MOST_TIMES = 10_000
-_REPORTED = ("time", "columns", "cell_column", "exclude", "below", "above", "degree")
+_REPORTED = ("time", "columns", "cell_column", "exclude", "unit", "stack", "below", "above", "degree")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     limit.add_argument("--above", type=_number, metavar="X", help="a cell has failed above this value")
     add("--cell-column", metavar="COLUMN", help="with a row per cell and time: the column that names the cell")
     add("--exclude", action="append", default=[], metavar="CELL", help="leave this cell out; may be repeated")
+    add("--unit", default="", help="of the limit; cells that carry another, such as mV for V, are converted")
+    add("--stack", metavar="NAME", help="read this stack's rows alone, by history.stack in the --config")
     add("--degree", type=int, choices=range(1, 6), default=3, help="of each cell's polynomial (default: 3)")
     add("--at", type=_hours, default=[], metavar="HOURS,...", help="times to estimate at (default: 11 in the record)")
     add("--config", type=Path, metavar="CONFIG", help="read the file as this configuration's [history] table says")
@@ -38,7 +40,8 @@ def main(args: argparse.Namespace) -> None:
     inputs = [path for path in (args.file, args.config) if path]
     check_results(args.out, args.report, inputs)
     settings = load_config(args.config).history if args.config else HistorySettings()
-    record = read_cells(args.file, Selection(args.time, args.columns, args.cell_column, args.exclude), settings)
+    selection = Selection(args.time, args.columns, args.cell_column, args.exclude, args.unit, args.stack)
+    record = read_cells(args.file, selection, settings)
     limit = Limit(args.below, rising=False) if args.above is None else Limit(args.above, rising=True)
     findings = Findings(record, limit, args.degree, args.at)
     with ExitStack() as held:  # if the report is refused, the table is not replaced either
@@ -53,7 +56,7 @@ def main(args: argparse.Namespace) -> None:
             used = {
                 flag: ", ".join(value) if flag == "exclude" else value
                 for flag, value in given.items()
-                if value not in (None, [])
+                if value not in (None, [], "")
             }
             write_cells_report(args.report, findings, used, inputs)
     parts = [

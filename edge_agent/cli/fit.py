@@ -28,10 +28,17 @@ def main(args: argparse.Namespace) -> None:
     recordings = [Recording.of(path, config.history, known) for path in args.files]
     recorded = [name for name in mapped if any(each.has(columns[name]["voltage"]) for each in recordings)]
     parts = [comment(f"Stack {name} is not in these files.") + "\n" for name in columns if name not in recorded]
+    fitted = False
     for name in recorded or mapped:  # if none is, reading will name the missing column
         stack = config.stacks[name]
         with progress_bar("fit") as on_progress:
-            series = read_series(stack, config.history, recordings, on_progress)
+            series = read_series(name, stack, config.history, recordings, on_progress)
+        if not series:
+            parts.append(comment(f"No row of these files is of stack {name}; see history.stack.") + "\n")
+            continue
+        fitted = True
         alone = [fit(stack, [each]) for each in series] if len(series) > 1 else []
         parts.append(as_toml(name, stack, series, fit(stack, series), alone))
+    if not fitted:
+        raise Refusal(f"{args.files[0]}: no row is of {' or '.join(mapped)}; check history.stack, and its names")
     print(*parts, sep="\n", end="")

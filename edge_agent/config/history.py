@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator
 
 from edge_agent.errors import suggest
-from edge_agent.schema import Mistake, Number, Raw, Table, Text, Whole, one_of
+from edge_agent.schema import Flag, Mistake, Number, Raw, Table, Text, Whole, one_of
 
 
 class TimeColumn(Table):
@@ -58,6 +58,7 @@ class StackColumn(Table):
 class HistorySettings(Table):
     time: TimeColumn | None = None
     stack: StackColumn | None = None
+    one_stack: Flag = False  # take all rows for one stack's, even where they look like those of several
     encoding: Text | None = None
     decimal: Literal[".", ","] | None = None
     sheet: Text | None = None
@@ -67,6 +68,11 @@ class HistorySettings(Table):
     quality_column: Text | None = None
     good_quality: tuple[Whole | str, ...] | None = None
     hold_h: Annotated[Number, Field(ge=0)] | None = None
+
+    @classmethod
+    def rules(cls, raw: Raw) -> Iterator[Mistake]:
+        if "stack" in raw and raw.get("one_stack") is True:
+            yield ("one_stack",), "contradicts stack, which shares the rows out among several; remove one"
 
     @field_validator("encoding")
     @classmethod

@@ -1,1 +1,1 @@
-"""Private: recorded files, read as plants export them and streamed in time order."""
+"""Private: recorded files, streamed. A row passes through containers, shapes, values and order, into a `Record`."""

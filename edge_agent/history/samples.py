@@ -1,102 +1,89 @@
 """Recorded files as the samples of each stack."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial
-from math import isnan, nan
 from pathlib import Path
 
 from edge_agent.config.load import dotted
 from edge_agent.config.root import Config
-from edge_agent.config.signals import Channel, Signal
 from edge_agent.config.stack import StackSettings
 from edge_agent.errors import Refusal
-from edge_agent.history.merge import Held
+from edge_agent.history.column import Column
+from edge_agent.history.picker import Picker, columns_of
 from edge_agent.history.record import Record
+from edge_agent.history.shapes.stacks import Share, Splitter, splitting
 from edge_agent.history.tally import Tally
-from edge_agent.measure.sample import Sample, Sampler
-
-_FLOAT32_ROUNDING = 1e-6  # a file holds a sentinel to six or seven digits
+from edge_agent.measure.sample import Sample
 
 
 class StackSamples:
-    """Iterating yields `(stack name, sample)` in time order, for the stacks that map columns."""
+    """Iterating yields `(stack name, sample)`, each stack's in time order, for the stacks that map columns."""
 
     def __init__(
         self, config: Config, paths: Sequence[Path], on_progress: Callable[[float], None] | None = None
     ) -> None:
-        stacks = {name: stack for name, stack in config.stacks.items() if _columns(stack.signals.channels())}
+        stacks = {name: stack for name, stack in config.stacks.items() if columns_of(stack.signals.channels())}
         stacks = stacks or config.stacks  # so that the refusal names the keys to add
         timed = config.history.time is not None
         if mistakes := [text for name, stack in stacks.items() for text in _mistakes(name, stack, timed)]:
             raise Refusal("\n".join(mistakes))
         self.stacks = list(stacks)
-        # Without a time column, a counter puts the rows in order, and it can do so only for its own stacks.
-        by_counter: dict[str | None, dict[str, list[Channel]]] = {}
-        for name, stack in stacks.items():
-            signals = stack.as_recorded().signals
-            counter = signals.operating_hours.column if signals.operating_hours and not timed else None
-            by_counter.setdefault(counter, {})[name] = signals.channels()
-        self._passes: list[tuple[Record, list[tuple[str, Picker]]]] = []
-        for counter, group in by_counter.items():
-            columns = _columns([channel for own in group.values() for channel in own])
-            progress = on_progress and partial(_part_done, on_progress, len(self._passes), len(by_counter))
-            record = Record(paths, columns, config.history, counter, progress)
-            self._passes.append((record, [(name, Picker(own, columns)) for name, own in group.items()]))
+        self._settings, self._paths, self._on_progress = config.history, paths, on_progress
+        self._channels = {name: stack.as_recorded().signals.channels() for name, stack in stacks.items()}
+        # Stacks share a pass over the files, unless each has rows of its own or a counter of its own orders them.
+        self._passes: dict[tuple[str | None, Column | None], list[str]] = {}
+        for name, channels in self._channels.items():
+            counter = None if timed else columns_of([each for each in channels if each.kind == "operating_hours"])[0]
+            self._passes.setdefault((name if config.history.stack else None, counter), []).append(name)
+        self._records: list[Record] = []
+        self._split = Tally()
 
     @property
     def tally(self) -> Tally:
         whole = Tally()
-        for record, _ in self._passes:  # each reads the same rows, and other cells
-            whole.rows_read = max(whole.rows_read, record.tally.rows_read)
-            whole.rows_dropped |= record.tally.rows_dropped
-            whole.cells_dropped += record.tally.cells_dropped
-            for note in record.tally.notes:
+        for tally in (self._split, *(record.tally for record in self._records)):
+            whole.rows_read = max(whole.rows_read, tally.rows_read)
+            if self._settings.stack:
+                whole.rows_dropped += tally.rows_dropped
+            else:  # each pass reads the same rows, and other cells
+                whole.rows_dropped |= tally.rows_dropped
+            whole.cells_dropped += tally.cells_dropped
+            for note in tally.notes:
                 whole.note(note)
         return whole
 
     def __iter__(self) -> Iterator[tuple[str, Sample]]:
-        for record, pickers in self._passes:
-            for utc_s, row in record:
-                for name, picker in pickers:
-                    if sample := picker.sample(utc_s, row, record.tally):
-                        yield name, sample
+        self._records, self._split, by = [], Tally(), self._settings.stack
+        with ExitStack() as held:
+            splitter = held.enter_context(splitting(by, self.stacks, self._split)) if by else None
+            for (stack, counter), names in self._passes.items():
+                yield from self._pass(names, counter, Share(splitter, stack) if splitter and stack else None)
+            if splitter and by:
+                self._account_for_absent_stacks(splitter, by.column)
+
+    def _pass(self, names: list[str], counter: Column | None, share: Share | None) -> Iterator[tuple[str, Sample]]:
+        columns = columns_of([channel for name in names for channel in self._channels[name]])
+        progress = self._on_progress and partial(_part_done, self._on_progress, len(self._records), len(self._passes))
+        self._records.append(record := Record(self._paths, columns, self._settings, counter, progress, share))
+        pickers = [(name, Picker(self._channels[name], columns)) for name in names]
+        for utc_s, row in record:
+            for name, picker in pickers:
+                if sample := picker.sample(utc_s, row, record.tally):
+                    yield name, sample
+        for _, picker in pickers:
+            picker.remark(record.tally)
+
+    def _account_for_absent_stacks(self, splitter: Splitter, column: str) -> None:
+        absent = [name for name in self.stacks if not splitter.has(name)]
+        if absent == self.stacks:
+            raise Refusal(f"{self._paths[0]}: {splitter.lacks(absent[0], column)}")
+        for name in absent:
+            self._split.note(splitter.lacks(name, column))
 
 
 def _part_done(on_progress: Callable[[float], None], part: int, parts: int, fraction: float) -> None:
     on_progress((part + fraction) / parts)
-
-
-class Picker:
-    """Takes one stack's share of a row."""
-
-    def __init__(self, channels: Sequence[Channel], columns: Sequence[str]) -> None:
-        self._sampler = Sampler(channels)
-        place_of = {column: place for place, column in enumerate(columns)}
-        self._places = [place_of[channel.signal.column or ""] for channel in channels]
-        self._measured = [self._places[n] for n, channel in enumerate(channels) if channel.kind != "operating_hours"]
-        self._sentinels = [(n, code) for n, channel in enumerate(channels) for code in _no_data_codes(channel.signal)]
-
-    def sample(self, utc_s: float, row: Sequence[float], tally: Tally) -> Sample | None:
-        for place in self._measured:
-            if not isnan(row[place]) and type(row[place]) is not Held:
-                break
-        else:
-            return None  # the row has news of other stacks only
-        values = [row[place] for place in self._places]
-        for n, code in self._sentinels:
-            if abs(values[n] - code) <= _FLOAT32_ROUNDING * abs(code):
-                values[n] = nan
-                tally.cells_dropped["sentinel"] += 1
-        return self._sampler(values, utc_s, utc_s)
-
-
-def _no_data_codes(signal: Signal) -> list[float]:
-    """A historian may have logged the register, or the value that it scales to."""
-    return [code for raw in signal.sentinels for code in (raw, raw * signal.scale + signal.offset)]
-
-
-def _columns(channels: Sequence[Channel]) -> list[str]:
-    return list(dict.fromkeys(channel.signal.column for channel in channels if channel.signal.column))
 
 
 def _mistakes(name: str, stack: StackSettings, timed: bool) -> Iterator[str]:

@@ -152,7 +152,7 @@ def test_a_long_history_is_thinned_but_keeps_its_one_sweep(configure, measured):
     amps = np.full(12_000, 70.0)
     amps[6000:6040] = np.linspace(5, 60, 40)
     file, config = measured("log.csv", amps, pem_v(PLANTED, amps), h=np.arange(12_000) / 10), configure(PEM)
-    [series] = read_series(config.stacks["S"], config.history, [Recording.of(file, config.history, ["I_A"])])
+    [series] = read_series("S", config.stacks["S"], config.history, [Recording.of(file, config.history, ["I_A"])])
     assert len(series.points) == MOST_POINTS
     assert sum(point.load.density_a_cm2 < 0.65 for point in series.points) == 40
 

@@ -1,6 +1,9 @@
 """One small record, and the means to save it in other forms and read it back."""
 
+import io
 from datetime import UTC, datetime, timedelta
+
+import openpyxl
 
 from edge_agent.config.history import HistorySettings
 from edge_agent.history.record import Record
@@ -45,3 +48,13 @@ def record(folder, *contents, columns=COLUMNS, hours=None, time=(), **settings):
 
 def read(folder, *contents, **how):
     return list(record(folder, *contents, **how))
+
+
+def workbook(**sheets):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()

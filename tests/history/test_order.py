@@ -134,4 +134,4 @@ def test_memory_does_not_grow_with_the_rows_and_progress_only_rises(tmp_path):
         assert shares == sorted(shares) and shares[-1] == 1
         return most
 
-    assert peak(14_000) < peak(5_000) + 9_000 * 16  # to keep one float of each row would take 32 bytes
+    assert peak(16_000) < peak(7_000) + 9_000 * 16  # to keep one float of each row would take 32 bytes

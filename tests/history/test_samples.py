@@ -43,6 +43,33 @@ def test_sentinels_are_missing_raw_or_scaled(samples):
     assert found.tally.cells_dropped == {"sentinel": 2}
 
 
+def test_a_scale_and_an_offset_apply_to_the_file_alone_and_after_the_sentinels(samples):
+    signal = 'column = "A", column_scale = -0.1, column_offset = 5, node = "i=1", scale = 7, sentinels = [99]'
+    first, second = (health for _, health in healths(samples(stack("A", signal), "h,A\n0,20\n1,99\n")))
+    assert first == 3 and isnan(second)
+
+
+def test_a_current_that_is_mostly_negative_earns_the_remedy(samples):
+    config = """[stacks.A]
+model = "pemfc"
+cells = 5
+cell_area_cm2 = 100
+rated = { current_a = 70, temperature_c = 54 }
+end_of_life.voltage_v = 3.2
+signals = { current.column = "I", voltage.column = "U", temperature.column = "T", operating_hours.column = "h" }
+"""
+    file = "h,I,U,T\n0,12 mA,4.7,20\n0.5,0.1 A,4.7,30\n1,-70 A,3.3,54\n"
+    list(found := samples(config, file))
+    assert "set column_scale = -1 in signals.current" in found.tally.notes[0]
+    found = samples(config.replace('"I"', '"I", current.column_scale = -1'), file)
+    assert [sample.current_a for _, sample in found] == [-0.012, -0.1, 70] and not found.tally.notes
+
+
+def test_a_logs_column_of_units_converts_each_row(samples):
+    log = "t,tag,value,unit\n2024-01-01 00:00,A,450,mV\n2024-01-01 00:00,I,3,A\n2024-01-01 00:10,A,1.5,V\n"
+    assert healths(samples(TIMED + stack("A", 'column = "A", unit = "V"', ""), log)) == [("A", 0.45), ("A", 1.5)]
+
+
 def test_values_come_in_standard_units(samples):
     [(_, sample)] = samples(stack("A", hours='column = "h", unit = "min"'), "h,A\n90,1\n")
     assert sample.operating_hours == 1.5

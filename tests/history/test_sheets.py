@@ -1,34 +1,22 @@
 """Encodings, containers, separators, headers and limits."""
 
 import gzip
-import io
 import sys
 from contextlib import suppress
 from math import isnan
 
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent.config.history import HistorySettings
 from edge_agent.errors import Refusal
+from edge_agent.history.containers.sheet import LONGEST_LINE, MOST_COLUMNS
 from edge_agent.history.record import Record, column_names
-from edge_agent.history.sheets import LONGEST_LINE, MOST_COLUMNS
-from tests.history.exports import COLUMNS, ROWS, comma, expected, read, record, save, table
+from tests.history.exports import COLUMNS, ROWS, comma, expected, read, record, save, table, workbook
 
 HEADER, *LINES = table().splitlines(keepends=True)
 BODY = "".join(LINES)
-
-
-def workbook(**sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
 
 
 ENCODINGS = ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850", "mac_roman")
@@ -81,8 +69,8 @@ REFUSED = {
     f":2: is longer than {LONGEST_LINE}": HEADER + "7" * 2 * LONGEST_LINE,
     f"more than {MOST_COLUMNS} columns": "a," * MOST_COLUMNS + HEADER,
     "gzip archive is damaged": gzip.compress(table().encode())[:-30],
-    "not a sound .xlsx": workbook(Data=ROWS)[:-100],
-    "an .xls or": b"\xd0\xcf\x11\xe0" + bytes(600),
+    "workbook is damaged": workbook(Data=ROWS)[:-100],
+    "not a sound .xlsx, .xls or .ods": b"\xd0\xcf\x11\xe0" + bytes(600),
     "Each row stands in one cell": workbook(Data=[[line] for line in table().splitlines()]),
     "40 rows have the time of the row before.*several stacks": HEADER + "".join(f"{a}{a[:-1]}9\n" for a in LINES),
     "neither text nor": bytes(range(256)),

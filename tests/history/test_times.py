@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from edge_agent.config.history import HistorySettings, TimeColumn
 from edge_agent.errors import Refusal
-from edge_agent.history.clock import Clock
-from edge_agent.history.stamps import EVIDENT
+from edge_agent.history.values.timestamps import EVIDENT
+from edge_agent.history.values.utc import UtcReader
 from tests.history.exports import COLUMNS, expected, read, readings, record, table
 
 MOMENT = datetime(2024, 3, 19, 15, 4, 5, tzinfo=UTC)
@@ -52,13 +52,13 @@ MOMENT = datetime(2024, 3, 19, 15, 4, 5, tzinfo=UTC)
     ],
 )
 def test_forms_of_one_moment(text):
-    assert Clock(TimeColumn(column="t"), EVIDENT).utc_s(text) == pytest.approx(MOMENT.timestamp(), abs=1e-3, rel=0)
+    assert UtcReader(TimeColumn(column="t"), EVIDENT).utc_s(text) == pytest.approx(MOMENT.timestamp(), abs=1e-3, rel=0)
 
 
 @pytest.mark.parametrize("text", ["", "12", "2024-02-30 10:00", "2024-03-19 25:00", "2024-03-19 3:04 nachm.", "nan"])
 def test_what_is_no_time_is_not_guessed(text):
     with pytest.raises(ValueError):
-        Clock(TimeColumn(column="t"), EVIDENT).utc_s(text)
+        UtcReader(TimeColumn(column="t"), EVIDENT).utc_s(text)
 
 
 LOCAL = ["%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%y %H.%M.%S", "%m-%d-%y %H:%M", "%y/%m/%d %H:%M"]

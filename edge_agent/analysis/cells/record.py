@@ -13,7 +13,7 @@ from edge_agent.analysis.cells.noise import Array
 from edge_agent.analysis.cells.source import CellSource, Selection
 from edge_agent.config.history import HistorySettings
 from edge_agent.errors import Refusal
-from edge_agent.history.layout import listed
+from edge_agent.history.names import listed
 
 FEWEST_CELLS = 3
 MOST_VALUES = 20_000_000

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from fnmatch import fnmatchcase
 from glob import escape
 from itertools import islice
@@ -13,13 +13,17 @@ from typing import NamedTuple
 
 from edge_agent.config.history import HistorySettings, TimeColumn
 from edge_agent.errors import Refusal
-from edge_agent.history.header import layouts_of
-from edge_agent.history.layout import listed, missing
-from edge_agent.history.numbers import Numbers, decimal_marks
+from edge_agent.history.column import Column
+from edge_agent.history.names import listed, missing, plain
 from edge_agent.history.record import Record, column_names
-from edge_agent.history.sheets import plain
-from edge_agent.history.stamps import from_number
+from edge_agent.history.shapes.decimal_mark import decimal_marks
+from edge_agent.history.shapes.header import layouts_of
+from edge_agent.history.shapes.layout import Layout
+from edge_agent.history.shapes.stacks import Share, splitting
 from edge_agent.history.tally import Tally
+from edge_agent.history.values.numbers import Numbers, number_and_unit
+from edge_agent.history.values.timestamps import from_number
+from edge_agent.history.values.units import MixedUnits
 
 MOST_CELLS = 1000
 MOST_LONG_ROWS = 2_000_000  # they may come in any order, so all are held
@@ -34,6 +38,8 @@ class Selection(NamedTuple):
     columns: str  # a glob
     cell_column: str | None = None
     exclude: Sequence[str] = ()
+    unit: str = ""  # that cells with a unit of their own are converted to
+    stack: str | None = None  # whose rows to read, by history.stack
 
 
 class CellSource:
@@ -41,6 +47,10 @@ class CellSource:
 
     def __init__(self, path: Path, selection: Selection, settings: HistorySettings) -> None:
         self._path, self._selection = path, selection
+        if bool(settings.stack) != bool(selection.stack):
+            raise Refusal(
+                "--stack NAME and history.stack in a --config go together: one names the stack, one its column"
+            )
         self._settings = settings.model_copy(update={"time": None})
         self.tally = Tally()
         self._hours_per_unit = self._time_unit(settings.time)  # None for timestamps
@@ -58,12 +68,24 @@ class CellSource:
             for when, values in sorted(self._by_time.items()):
                 yield when * unit, [values.get(name, nan) for name in self.names]
             return
-        record = Record([self._path], [*self.names, time] if unit else self.names, self._settings, hours_column=time)
-        first_s = nan
-        for utc_s, row in record:
-            first_s = utc_s if isnan(first_s) else first_s
-            yield (row[-1] * unit, row[:-1]) if unit else ((utc_s - first_s) / 3600, row)
+        columns = [Column(name, unit=self._selection.unit) for name in self.names] + [Column(time)] * bool(unit)
+        with self._share() as share:
+            record, first_s = Record([self._path], columns, self._settings, hours_column=time, share=share), nan
+            for utc_s, row in record:
+                first_s = utc_s if isnan(first_s) else first_s
+                yield (row[-1] * unit, row[:-1]) if unit else ((utc_s - first_s) / 3600, row)
         self.tally = record.tally
+
+    @contextmanager
+    def _share(self) -> Iterator[Share | None]:
+        by, stack = self._settings.stack, self._selection.stack
+        if not (by and stack):
+            yield None
+            return
+        with splitting(by, [stack], Tally()) as splitter:
+            yield Share(splitter, stack)
+            if not splitter.has(stack):
+                raise Refusal(f"{self._path}: {splitter.lacks(stack, by.column)}")
 
     def time_notes(self) -> Iterator[str]:
         if self._hours_per_unit is None:
@@ -79,7 +101,7 @@ class CellSource:
         with closing(layout.cells(Tally())) as rows:
             cells = [row[lane.places[0]].strip() for _, lane, row in islice(rows, 50)]
         cells = [cell for cell in cells if re.search(r"\d", cell)]
-        numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+        numbers = [cell for cell in cells if _NUMBER.fullmatch(cell) or number_and_unit(cell)[1] == "h"]
         if len(numbers) < len(cells) / 2:
             return None
         unit = _HOURS_IN.get(re.findall(r"[a-z]+|^", name.lower())[-1])
@@ -93,7 +115,7 @@ class CellSource:
         return None if as_date[1] else unit
 
     def _matching(self) -> list[str]:
-        time, glob, cell_column, _ = self._selection
+        time, glob, cell_column, *_ = self._selection
         offered = column_names(self._path, self._settings, known=[time])
         candidates = [name for name in offered if plain(name) not in (plain(time), plain(cell_column or ""))]
         for pattern in (plain(glob), escape(plain(glob)).replace("[*]", "*").replace("[?]", "?")):  # as in "U? [V]"
@@ -116,16 +138,27 @@ class CellSource:
 
     def _pivot(self, value_column: str) -> dict[float, dict[str, float]]:
         wanted = [self._selection.time, value_column, self._selection.cell_column or ""]
-        layout = layouts_of(self._path, wanted, self._settings)[0]
-        if absent := [name for n, name in enumerate(wanted) if n not in layout.lanes[0].columns]:
-            raise layout.lacks(absent[0])
+        by_time: dict[float, dict[str, float]] = defaultdict(dict)
+        with self._share() as share:
+            for layout in layouts_of(self._path, wanted, self._settings, self.tally):
+                if absent := [name for n, name in enumerate(wanted) if n not in layout.lanes[0].columns]:
+                    raise layout.lacks(absent[0])
+                if share:
+                    share.splitter.keep_to(share.stack, layout)
+                try:
+                    self._add_rows(layout, by_time)
+                except MixedUnits as units:
+                    raise Refusal(f"{layout.sheet.label}: there are values in both {units}; give --unit") from None
+        return by_time
+
+    def _add_rows(self, layout: Layout, by_time: dict[float, dict[str, float]]) -> None:
         *places, cell_place = layout.lanes[0].places
         layout.lanes[0].places, given = places, self._settings.decimal
         marks = {} if given else decimal_marks(layout)
-        numbers = Numbers(places, [given or marks[place] for place in places], bool(given))
-        by_time: dict[float, dict[str, float]] = defaultdict(dict)
-        for count, (line, _, row) in enumerate(layout.cells(self.tally)):
-            if count == MOST_LONG_ROWS:
+        columns = [Column(self._selection.time), Column(self._selection.columns, unit=self._selection.unit)]
+        numbers = Numbers(places, columns, [given or marks[place] for place in places], bool(given))
+        for count, (line, _, row) in enumerate(layout.cells(self.tally), self.tally.rows_read):
+            if count >= MOST_LONG_ROWS:
                 raise Refusal(f"{self._path}: there are over {count:,} rows; export fewer, or a column per cell")
             (when, value), cell = numbers.read(row)[0], row[cell_place].strip()
             if isnan(when) or isnan(value) or not cell:
@@ -136,7 +169,6 @@ class CellSource:
                 self.tally.rows_dropped["repeated"] += 1
             else:
                 raise Refusal(f"{self._path}:{line}: cell {cell!r} has a second value at {when:g}; keep one")
-        return by_time
 
     def _without_excluded(self, names: list[str]) -> list[str]:
         for name in self._selection.exclude:

@@ -3,6 +3,7 @@
 import random
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from math import isnan
 from pathlib import Path
@@ -12,9 +13,11 @@ from edge_agent.config.history import HistorySettings
 from edge_agent.config.signals import Signals
 from edge_agent.config.stack import StackSettings
 from edge_agent.errors import Refusal
+from edge_agent.history.names import plain
+from edge_agent.history.picker import Picker, columns_of
 from edge_agent.history.record import Record, column_names
-from edge_agent.history.samples import Picker
-from edge_agent.history.sheets import plain
+from edge_agent.history.shapes.stacks import Share, splitting
+from edge_agent.history.tally import Tally
 from edge_agent.measure.hours import Counter as HourCounter
 from edge_agent.measure.hours import Tick
 from edge_agent.measure.sample import Sample
@@ -26,7 +29,7 @@ MOST_POINTS = 500  # of one curve, or of the history
 FEWEST_POINTS = 8
 
 _NEEDED = ("current", "voltage")
-_HELPFUL = ("temperature", "fuel_flow", "air_flow", "operating_hours")
+_HELPFUL = ("temperature", "fuel_flow", "air_flow", "operating_hours", "running")
 _LOAD_BANDS = 10  # up to the rated current
 
 
@@ -63,6 +66,7 @@ class Recording(NamedTuple):
 
     @classmethod
     def of(cls, path: Path, settings: HistorySettings, known: Sequence[str]) -> "Recording":
+        settings = settings.model_copy(update={"stack": None})  # a curve need not name its stack
         try:
             return cls(path, frozenset(map(plain, column_names(path, settings, known))), settings.time is not None)
         except Refusal:
@@ -75,6 +79,7 @@ class Recording(NamedTuple):
 
 
 def read_series(
+    name: str,
     stack: StackSettings,
     settings: HistorySettings,
     recordings: Sequence[Recording],
@@ -85,24 +90,33 @@ def read_series(
     history = [each for each in recordings if each.timed or each.has(counter)]
     groups = [("history", history)] if history else []
     groups += [(each.path.name, [each]) for each in recordings if each not in history]
-    return [_series(name, stack, settings, group, on_progress) for name, group in groups]
+    series = []
+    for title, group in groups:
+        by = settings.stack if settings.stack and any(each.has(settings.stack.column) for each in group) else None
+        with ExitStack() as held:
+            share = Share(held.enter_context(splitting(by, [name], Tally())), name) if by else None
+            series.append(_series(title, stack, settings.model_copy(update={"stack": by}), share, group, on_progress))
+    return [each for each in series if each]
 
 
 def _series(
     name: str,
     stack: StackSettings,
     settings: HistorySettings,
+    share: Share | None,
     group: Sequence[Recording],
     on_progress: Callable[[float], None] | None,
-) -> Series:
+) -> Series | None:
+    """None if the rows are all of other stacks."""
     assert stack.rated and stack.cells
     wanted = wanted_columns(stack)
     columns = {kind: each for kind, each in wanted.items() if kind in _NEEDED or any(file.has(each) for file in group)}
     signals = Signals.model_construct(**{kind: getattr(stack.signals, kind) for kind in columns})
     timed, counted = all(each.timed for each in group), "operating_hours" in columns
     settings = settings if timed else settings.model_copy(update={"time": None})
-    names = list(dict.fromkeys(columns.values()))
-    record = Record([each.path for each in group], names, settings, columns.get("operating_hours"), on_progress)
+    names = columns_of(signals.channels())
+    counter_column = next((column for column in names if column.kind == "operating_hours"), None)
+    record = Record([each.path for each in group], names, settings, counter_column, on_progress, share)
     picker, model = Picker(signals.channels(), names), stack.physics()
     samples = filter(None, (picker.sample(utc_s, row, record.tally) for utc_s, row in record))
     left_out: Counter[str] = Counter()
@@ -117,6 +131,9 @@ def _series(
         load = model.load(sample.current_a, sample.fuel_flow_slpm, sample.air_flow_slpm)
         point = Point(row, hours, load, sample.temperature_c + 273.15, sample.voltage_v / stack.cells)
         thinner.add(round(_LOAD_BANDS * sample.current_a / stack.rated.current_a), point)
+    if share and not share.splitter.has(share.stack):
+        return None
+    picker.remark(record.tally)
     reasons = ", ".join(f"{count} {reason}" for reason, count in (left_out + record.tally.rows_dropped).most_common())
     remarks = [f"left out: {reasons}"] * bool(reasons) + record.tally.notes
     if "temperature" not in columns:
@@ -126,6 +143,7 @@ def _series(
         raise Refusal(
             f"{group[0].path}: a fit needs {FEWEST_POINTS} samples under load, and there are {usable}"
             f"{f' (left out: {reasons})' if reasons else ''}. Check the signals' columns and units, and the nameplate"
+            + "".join(f"\n  {note}" for note in record.tally.notes)
         )
     return Series(name, thinner.points(), usable, remarks)
 

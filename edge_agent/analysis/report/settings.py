@@ -8,7 +8,7 @@ from edge_agent.config.load import dotted
 from edge_agent.config.root import Config
 
 _LIVE_ONLY = {"source", "write_back", "signals"}
-_OF_A_COLUMN = {"column", "unit", "range", "sentinels", "count"}
+_OF_A_COLUMN = {"column", "column_scale", "column_offset", "unit", "range", "sentinels", "count"}
 
 
 def settings_used(config: Config, stacks: Iterable[str] | None = None) -> dict[str, object]:

@@ -2,13 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterable, Sequence
 from itertools import islice
 
 from edge_agent.errors import Refusal
-from edge_agent.history.layout import Layout
-from edge_agent.history.sheets import plain
+from edge_agent.history.names import plain
 from edge_agent.history.tally import Tally
 
 _GOOD_WORDS = ("good", "ok", "gut", "bon", "valid", "gültig", "normal")
@@ -22,8 +20,11 @@ _MOST_REMEMBERED = 1000
 class Quality:
     """Judges the flags in one column."""
 
-    def __init__(self, layout: Layout, place: int, good: Sequence[int | str] | None, tally: Tally) -> None:
-        self._label, self._column = layout.sheet.label, layout.names[place].strip()
+    def __init__(
+        self, label: str, column: str, flags: Iterable[str], good: Sequence[int | str] | None, tally: Tally
+    ) -> None:
+        """The column's first `flags` are looked at if nothing else tells what 0 and 1 mean."""
+        self._label, self._column = label, column.strip()
         self._is_given = good is not None
         self._verdicts: dict[str, bool] = {}
         self._good: set[int | str]
@@ -37,8 +38,7 @@ class Quality:
             self._good = {"", 100}
         else:
             self._good = {"", *_YES[:-1], *_CLASSIC_GOOD, _WONDERWARE_INITIAL}
-            with closing(layout.cells(Tally())) as cells:
-                seen = Counter(_code(row[place]) for _, _, row in islice(cells, _SURVEYED_ROWS))
+            seen = Counter(map(_code, islice(flags, _SURVEYED_ROWS)))
             if _CLASSIC_GOOD.isdisjoint(seen) and (seen[0] or seen[1]):
                 usual = int(seen[1] > seen[0])
                 self._good.add(usual)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import inf, isnan, nan
 from struct import Struct
 
-from edge_agent.history.spool import Entry
+from edge_agent.history.order.spool import Entry
 from edge_agent.history.tally import Tally
 
 CONFLICT = "same time as an earlier row, other values"
@@ -31,7 +31,7 @@ class _Moment:
 
 def once_each(
     entries: Iterable[Entry], packings: Sequence[Struct], coarse: bool, tally: Tally
-) -> Iterator[tuple[float, int, list[float]]]:
+) -> Iterator[tuple[float, int, int, list[float]]]:
     """Drops what exports repeat. With `coarse` keys, such as whole minutes, successive rows share theirs by right."""
     moments = [_Moment() for _ in packings]
     for key, lane, number, cells in entries:
@@ -54,7 +54,7 @@ def once_each(
                 tally.rows_dropped[reason] += 1
                 continue
         moment.number, moment.cells = number, cells
-        yield key, lane, list(unpack(cells))
+        yield key, lane, number, list(unpack(cells))
 
 
 def _against(first: Sequence[float], again: Sequence[float]) -> str:
@@ -75,18 +75,17 @@ def _same_but_for_digits(a: float, b: float) -> bool:
 
 
 def side_by_side(
-    entries: Iterable[tuple[float, int, list[float]]],
+    entries: Iterable[tuple[float, int, int, list[float]]],
     lanes: Sequence[Sequence[int]],
-    width: int,
     scan_lasts_s: float,
-    hold_s: float,
+    holds_s: Sequence[float],
     fill: bool,
 ) -> Iterator[tuple[float, list[float]]]:
-    """Joins the entries of one scan into a row. A column that a scan lacks keeps its value for `hold_s`.
+    """Joins the entries of one scan into a row. A column that a scan lacks keeps its value for its `holds_s`.
 
     A missing value ends that, unless `fill` says that it only means "no change".
     """
-    held, logged_s = [nan] * width, [-inf] * width
+    held, logged_s = [nan] * len(holds_s), [-inf] * len(holds_s)
     scan: dict[int, float] = {}
     scan_s = -inf
 
@@ -94,13 +93,16 @@ def side_by_side(
         for column, value in scan.items():
             if not (fill and isnan(value)):
                 held[column], logged_s[column] = Held(value), scan_s
-        standing = [value if scan_s - at_s <= hold_s else nan for value, at_s in zip(held, logged_s, strict=True)]
+        standing = [
+            value if scan_s - at_s <= hold_s else nan
+            for value, at_s, hold_s in zip(held, logged_s, holds_s, strict=True)
+        ]
         for column, value in scan.items():
             if not isnan(value):
                 standing[column] = value
         return standing
 
-    for utc_s, lane, values in entries:
+    for utc_s, lane, _, values in entries:
         news = list(zip(lanes[lane], values, strict=True))
         if utc_s - scan_s >= scan_lasts_s or any(not isnan(scan.get(column, nan) + value) for column, value in news):
             if scan:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 from edge_agent.errors import Refusal
-from edge_agent.history.layout import Layout
-from edge_agent.history.stamps import EVIDENT, readings, split
+from edge_agent.history.shapes.layout import Layout
 from edge_agent.history.tally import Tally
+from edge_agent.history.values.timestamps import EVIDENT, readings, split
 
 _ENOUGH_DATES = 60
 _ENOUGH_OTHER_ROWS = 100  # with no date at all: the times are numbers

@@ -1,39 +1,54 @@
 """One table's rows as numbers, still in the file's order."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from math import isnan, nan
 
 from edge_agent.config.history import HistorySettings
 from edge_agent.errors import Refusal
-from edge_agent.history.clock import Ambiguous, Clock
-from edge_agent.history.layout import Lane, Layout
-from edge_agent.history.numbers import Numbers, decimal_marks
-from edge_agent.history.quality import Quality
-from edge_agent.history.stamps import is_time_of_day
+from edge_agent.history.column import Column
+from edge_agent.history.shapes.decimal_mark import decimal_marks
+from edge_agent.history.shapes.layout import Lane, Layout
+from edge_agent.history.shapes.mixing import Mixing
 from edge_agent.history.tally import Tally
+from edge_agent.history.values.numbers import Numbers
+from edge_agent.history.values.quality import Quality
+from edge_agent.history.values.timestamps import is_time_of_day
+from edge_agent.history.values.units import MixedUnits
+from edge_agent.history.values.utc import Ambiguous, UtcReader
 
 _STRAY_ROWS = 5  # with values but no time, as in a footer; more than these and than 2 % are a format not understood
 
 
-def entries(
-    layout: Layout, settings: HistorySettings, date_order: str, tally: Tally
+def timed_values(
+    layout: Layout, columns: Sequence[Column], settings: HistorySettings, date_order: str, tally: Tally
 ) -> Iterator[tuple[Lane, float, list[float]]]:
     """Each lane's time and values, row by row. The time is NaN if no time column is configured."""
     marks = {} if settings.decimal else decimal_marks(layout)
     flagged = {place for lane in layout.lanes for place in lane.qualities if place is not None}
-    qualities = {place: Quality(layout, place, settings.good_quality, tally) for place in flagged}
+    qualities = {place: _quality(layout, place, settings, tally) for place in flagged}
     readers = {
         lane: (
-            Numbers(lane.places, [settings.decimal or marks[place] for place in lane.places], bool(settings.decimal)),
-            Clock(settings.time, date_order) if settings.time else None,
+            Numbers(
+                lane.places,
+                [columns[n] for n in lane.columns],
+                [settings.decimal or marks[place] for place in lane.places],
+                marks_are_given=bool(settings.decimal),
+            ),
+            UtcReader(settings.time, date_order) if settings.time else None,
             [(n, place, qualities[place]) for n, place in enumerate(lane.qualities) if place is not None],
         )
         for lane in layout.lanes
     }
+    mixing = None if settings.one_stack or settings.stack else Mixing(layout)
     good, timeless, first_timeless = 0, 0, ""
     for line, lane, row in layout.cells(tally):
         numbers, clock, flags = readers[lane]
-        values, words = numbers.read(row)
+        try:
+            values, words = numbers.read(row, "" if layout.unit is None else row[layout.unit].strip())
+        except MixedUnits as units:
+            remedy = "name the one that its limit is in, as the signal's unit (for `cells`, with --unit)"
+            raise Refusal(f"{layout.sheet.label}:{line}: a column has values in both {units}; {remedy}") from None
         utc_s = nan
         if clock and lane.time is not None:
             try:
@@ -58,9 +73,21 @@ def entries(
         if flags:
             values = _without_flagged(values, flags, row, tally)
         good += 1
+        if mixing:
+            mixing.take(lane, utc_s, values, row)
         yield lane, utc_s, values
     if timeless > (max(_STRAY_ROWS, good / 50) if good else 0):
         raise Refusal(first_timeless)
+    if mixing:
+        mixing.finish()
+    for numbers, _, _ in readers.values():
+        numbers.remark(tally)
+
+
+def _quality(layout: Layout, place: int, settings: HistorySettings, tally: Tally) -> Quality:
+    with closing(layout.cells(Tally())) as cells:
+        flags = (row[place] for _, _, row in cells)
+        return Quality(layout.sheet.label, layout.names[place], flags, settings.good_quality, tally)
 
 
 def _without_flagged(

@@ -6,7 +6,7 @@ from math import nan
 from zoneinfo import ZoneInfo
 
 from edge_agent.config.history import TimeColumn
-from edge_agent.history.stamps import DAY_S, EVIDENT, from_number, readings, split
+from edge_agent.history.values.timestamps import DAY_S, EVIDENT, from_number, readings, split
 
 _EPOCH = datetime(1970, 1, 1)
 _QUARTER_S = 900  # every zone changes on a quarter of an hour
@@ -18,7 +18,7 @@ class Ambiguous(Exception):
     """A time stamp is sound, but a key must say what it means. The text follows the stamp in a refusal."""
 
 
-class Clock:
+class UtcReader:
     """Reads the stamps of one lane. It must see them in the file's order, which tells a repeated hour's two rounds."""
 
     def __init__(self, settings: TimeColumn, order: str) -> None:

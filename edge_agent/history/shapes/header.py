@@ -1,16 +1,22 @@
 """Find a table's header, and in it the columns of values, times, tags and qualities."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
 from edge_agent.config.history import HistorySettings, TimeColumn
 from edge_agent.errors import Refusal
-from edge_agent.history.layout import Lane, Layout, listed, missing
-from edge_agent.history.sheets import HEAD_ROWS, Row, Sheet, plain, sheets_of
-from edge_agent.history.stamps import is_bare_date, is_date_and_time, is_time_of_day
+from edge_agent.history.containers.archives import Content, contents_of
+from edge_agent.history.containers.formats import sheets_of
+from edge_agent.history.containers.sheet import HEAD_ROWS, Row, Sheet
+from edge_agent.history.names import NotHere, listed, missing, plain
+from edge_agent.history.shapes.layout import Lane, Layout
+from edge_agent.history.tally import Tally
+from edge_agent.history.values.numbers import number_and_unit
+from edge_agent.history.values.timestamps import is_bare_date, is_date_and_time, is_time_of_day
+from edge_agent.history.values.units import are_alike, is_unit
 
 # What historians call the columns of a log with a row per tag, the most telling first.
 _TAG = re.compile(
@@ -24,15 +30,36 @@ _QUALITY = (
 )
 # Alone in a table with a column per signal, these are likelier to be about the plant.
 _STATUS = (*_QUALITY, "good", "status", "confidence", "questionable")
+_UNIT = ("unit", "units", "uom", "engunit", "engunits", "engineeringunits", "unitofmeasure", "einheit", "unité")
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ eET]*")
 
 
-def layouts_of(path: Path, wanted: Sequence[str], settings: HistorySettings) -> list[Layout]:
+def layouts_of(
+    path: Path, wanted: Sequence[str], settings: HistorySettings, tally: Tally | None = None
+) -> list[Layout]:
+    """The tables at a path. Files in an archive that have none of the `wanted` columns are passed over."""
+    layouts: list[Layout] = []
+    passed_over: dict[Content, NotHere] = {}
+    for content in contents_of(path):
+        try:
+            layouts += _layouts_in(content, wanted, settings)
+        except NotHere as refusal:
+            passed_over[content] = refusal
+    if not layouts:
+        raise passed_over[max(passed_over, key=lambda content: content.size)]
+    if passed_over and tally:
+        members = [content.label.removeprefix(str(path))[1:-1] for content in passed_over]
+        tally.note(f"in {path}, these have none of the columns and were passed over: {listed(members)}")
+    return layouts
+
+
+def _layouts_in(content: Content, wanted: Sequence[str], settings: HistorySettings) -> list[Layout]:
     """The tables in a file that hold the most of the `wanted` columns. Only a workbook may have several."""
-    keys = [settings.tag_column, settings.value_column, settings.time.column if settings.time else None]
+    columns = [key.column for key in (settings.time, settings.stack) if key]
+    keys = [settings.tag_column, settings.value_column, *columns]
     names = [*wanted, *filter(None, keys)]
     headers: list[_Header] = []
-    for sheet in sheets_of(path, settings, names):
+    for sheet in sheets_of(content, settings, names):
         try:
             head = sheet.head()
         except Refusal:
@@ -44,7 +71,7 @@ def layouts_of(path: Path, wanted: Sequence[str], settings: HistorySettings) -> 
             if sheet.separator and headers[-1].matches == len(set(map(plain, names))):
                 break
     if not headers:
-        raise Refusal(f"{path}: the file is empty; export it again")
+        raise NotHere(f"{content.label}: the file is empty; export it again")
     most = max(header.matches for header in headers)
     best = [header for header in headers if header.matches == most]
     return [header.layout(wanted, settings) for header in (best[:1] if best[0].sheet.separator or not most else best)]
@@ -83,11 +110,28 @@ class _Header:
         self.body = [cells + [""] * (len(self.names) - len(cells)) for _, cells in head[best + 1 :]]
 
     def layout(self, wanted: Sequence[str], settings: HistorySettings) -> Layout:
+        layout = self._values(wanted, settings)
+        if settings.stack:
+            layout.stack = self._given(settings.stack.column, settings)
+        if layout.tag is not None:
+            named = (place for place in layout.unused if _letters(self.plain[place]) in _UNIT)
+            layout.unit = next((place for place in named if self._holds_units(place, layout.tag)), None)
+        return layout
+
+    def _holds_units(self, place: int, tag: int) -> bool:
+        """A column named Unit may as well name a stack, even as A, B and C. But one tag's units are of one kind."""
+        units: dict[str, set[str]] = defaultdict(set)
+        for row in self.body:
+            if row[place].strip():
+                units[row[tag]].add(row[place].strip())
+        return any(is_unit(unit) for own in units.values() for unit in own) and all(map(are_alike, units.values()))
+
+    def _values(self, wanted: Sequence[str], settings: HistorySettings) -> Layout:
         found = {column: places for column, name in enumerate(wanted) if (places := self._places(name))}
         if settings.time and (settings.tag_column or not found) and (log := self._log(wanted, settings)):
             return log
         if wanted and not found:
-            raise self._missing(wanted[0], settings)
+            raise NotHere(self._missing(wanted[0], settings))
         times = self._time_places(settings.time, settings) if settings.time else []
         lanes: dict[int | None, Lane] = {}
         for column, (place, *twins) in found.items():
@@ -105,14 +149,18 @@ class _Header:
     def _log(self, wanted: Sequence[str], settings: HistorySettings) -> Layout | None:
         assert settings.time
         value = self._given(settings.value_column, settings) if settings.value_column else self._named(_VALUE)
-        tag = self._given(settings.tag_column, settings) if settings.tag_column else self._tags(wanted, value)
+        tag = (
+            self._given(settings.tag_column, settings)
+            if settings.tag_column
+            else self._tags(wanted, value, self._stack_places(settings))
+        )
         if tag is None:
             return None
         quality = self._given(settings.quality_column, settings) if settings.quality_column else self._named(_STATUS)
         stamp = self._lane(self._time_places(settings.time, settings)[0], settings)
         if value is None:
-            others = set(range(len(self.names))) - {tag, quality, stamp.time, stamp.date}
-            numeric = [place for place in others if any(_NUMBER.fullmatch(row[place]) for row in self.body)]
+            others = set(range(len(self.names))) - {tag, quality, stamp.time, stamp.date, *self._stack_places(settings)}
+            numeric = [place for place in others if any(_is_number(row[place]) for row in self.body)]
             if len(numeric) != 1:
                 remedy = f"name the one with their values as history.value_column: {listed(self.names)}"
                 raise Refusal(f"{self.sheet.label}: column {self.names[tag]!r} holds the tags; {remedy}")
@@ -123,13 +171,17 @@ class _Header:
             layout.lanes_of_tag.setdefault(plain(name), []).append(layout.lanes[-1])
         return layout
 
-    def _tags(self, wanted: Sequence[str], value: int | None) -> int | None:
+    def _tags(self, wanted: Sequence[str], value: int | None, taken: Sequence[int]) -> int | None:
         """The column that holds the wanted names, or else the one that is named as a column of tags."""
-        sought, places = set(map(plain, wanted)), [place for place in range(len(self.names)) if place != value]
+        sought = set(map(plain, wanted))
+        places = [place for place in range(len(self.names)) if place != value and place not in taken]
         by_content = [place for place in places if any(plain(row[place]) in sought for row in self.body)]
         by_name = [place for place in places if value is not None and _TAG.fullmatch(_letters(self.plain[place]))]
         by_both = (place for place in by_name if place in by_content)  # a tag that is a number turns up elsewhere too
         return next(chain(by_both, by_content, by_name), None)
+
+    def _stack_places(self, settings: HistorySettings) -> list[int]:
+        return self._places(settings.stack.column) if settings.stack else []
 
     def _time_places(self, time: TimeColumn, settings: HistorySettings) -> list[int]:
         named = self._places(time.column) or self._nameless_times() or [self._given(time.column, settings)]
@@ -199,6 +251,10 @@ class _Header:
         if not settings.time and self._named(_VALUE) is not None:
             return Refusal(f"{refusal}. A log with a row per tag needs history.time")
         return refusal
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or number_and_unit(cell)[0])
 
 
 def _letters(name: str) -> str:

@@ -1,19 +1,19 @@
 """Which cells of a table's rows hold which values."""
 
 from collections import Counter
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from edge_agent.errors import Refusal, suggest
-from edge_agent.history.sheets import Sheet, plain
+from edge_agent.errors import Refusal
+from edge_agent.history.containers.sheet import Row, Sheet
+from edge_agent.history.names import missing, plain
 from edge_agent.history.tally import Tally
 
 MOST_TAGS = 10_000  # that are remembered, to list them and to look each up only once
 
 _SUMMARIES = {"total", "totals", "sum", "summe", "gesamt", "average", "avg", "mean", "min", "max", "minimum", "maximum"}
 _TOTALS = {form for word in _SUMMARIES for case in (word, word.title(), word.upper()) for form in (case, f"{case}:")}
-_MOST_LISTED = 40
 
 
 @dataclass(eq=False)
@@ -36,10 +36,33 @@ class Layout:
     tag: int | None = None  # the place of the tag's name, in a log with a row per tag
     lanes_of_tag: dict[str, list[Lane]] = field(default_factory=dict)  # by plain name
     tags_seen: dict[str, list[Lane]] = field(default_factory=dict)  # as written
+    unit: int | None = None  # the place of the value's unit, in such a log
+    stack: int | None = None  # the place of the stack's name
+    rows: Callable[[], Generator[Row, None, None]] | None = None  # in place of the whole body, one stack's share
+
+    @property
+    def unused(self) -> list[int]:
+        used = {place for lane in self.lanes for place in (*lane.places, *lane.qualities, lane.time, lane.date)}
+        return sorted(set(range(len(self.names))) - used - {self.tag, self.unit, self.stack})
 
     def cells(self, tally: Tally) -> Generator[tuple[int, Lane, list[str]], None, None]:
         """The line and the cells of each row under the header, once for each lane that the row feeds."""
-        width, tag, lanes = len(self.names), self.tag, self.lanes
+        tag, lanes = self.tag, self.lanes
+        with closing(self.rows() if self.rows else self.body(tally)) as rows:
+            for line, row in rows:
+                if tag is not None:
+                    lanes = self.tags_seen.get(row[tag]) or self._lanes_of(row[tag])
+                    if not lanes:
+                        tally.rows_dropped["other tag"] += 1
+                elif row[0] in _TOTALS:
+                    tally.rows_dropped["not data"] += 1
+                    continue
+                for lane in lanes:
+                    yield line, lane, row
+
+    def body(self, tally: Tally) -> Generator[Row, None, None]:
+        """The rows under the header that are not blank, each with a cell for every name."""
+        width = len(self.names)
         rows_read, too_wide, first_too_wide = 0, 0, 0
         with closing(self.sheet.rows()) as rows:
             for line, row in rows:
@@ -51,15 +74,7 @@ class Layout:
                         too_wide, first_too_wide = too_wide + 1, first_too_wide or line
                         continue
                     row += [""] * (width - len(row))
-                if tag is not None:
-                    lanes = self.tags_seen.get(row[tag]) or self._lanes_of(row[tag])
-                    if not lanes:
-                        tally.rows_dropped["other tag"] += 1
-                elif row[0] in _TOTALS:
-                    tally.rows_dropped["not data"] += 1
-                    continue
-                for lane in lanes:
-                    yield line, lane, row
+                yield line, row
         if too_wide > rows_read / 10:
             raise Refusal(
                 f"{self.sheet.label}:{first_too_wide}: this row and {too_wide - 1} more have more cells than the "
@@ -70,13 +85,20 @@ class Layout:
 
     def refuse_another_header(self, line: int, row: list[str]) -> None:
         """Exports that were joined repeat their header, which does no harm unless its columns have moved."""
-        used = {place for lane in self.lanes for place in (*lane.places, lane.time) if place is not None}
+        used = {place for lane in self.lanes for place in (*lane.places, lane.time, self.stack) if place is not None}
         again = [plain(cell) for cell in row]
         names = {place: plain(self.names[place]) for place in used}
         if sum(name in again for name in names.values()) > len(names) / 2 and any(
             again[place] != name for place, name in names.items()
         ):
             raise Refusal(f"{self.sheet.label}:{line}: a new header has other columns; split the file at this line")
+
+    def is_data(self, line: int, row: list[str]) -> bool:
+        """Unlike a row of totals, or the header again."""
+        if self.stack is not None and plain(self.names[self.stack]) in map(plain, row):
+            self.refuse_another_header(line, row)
+            return False
+        return row[0] not in _TOTALS
 
     def offered(self) -> list[str]:
         """The names that a signal could give as its column."""
@@ -91,15 +113,3 @@ class Layout:
             if len(self.tags_seen) < MOST_TAGS:
                 self.tags_seen[tag] = lanes
         return lanes
-
-
-def missing(label: str, name: str, offered: Sequence[str], kind: str) -> Refusal:
-    hint = suggest(name, offered)
-    hint = f"; {hint}" if hint.endswith("?") else "."
-    text = f"there is no {kind} {name!r}{hint} The {kind}s are {listed(offered)}"
-    return Refusal(f"{label}: " + text.replace("\\\\", "\\"))  # a path is shown as TOML takes it in single quotes
-
-
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(repr(name[:80]) for name in names[:_MOST_LISTED]) + more or "none"

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from math import inf, isnan, nan
 from struct import Struct
 
-from edge_agent.history.layout import Lane, Layout
-from edge_agent.history.spool import Entry, Run
-from edge_agent.history.stamps import DAY_S
+from edge_agent.history.order.spool import Entry, Run
+from edge_agent.history.shapes.layout import Lane, Layout
+from edge_agent.history.values.timestamps import DAY_S
 
 _MINUTE_S = 60.0
 
@@ -17,7 +17,7 @@ def packing(columns: Sequence[int]) -> Struct:
 
 
 @dataclass(eq=False)
-class Table:
+class Intake:
     layout: Layout
     present: set[int]  # columns
     with_numbers: set[int] = field(default_factory=set)

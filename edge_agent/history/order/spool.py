@@ -30,7 +30,6 @@ class Spool:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
         self.count = 0
-        database.execute("PRAGMA journal_mode = OFF")
         database.execute("CREATE TABLE entries (key REAL, lane INTEGER, number INTEGER, cells BLOB)")
         database.execute("CREATE TABLE runs (rank INTEGER PRIMARY KEY, low, high, era, direction)")
 
@@ -70,11 +69,12 @@ class Spool:
 
 
 @contextmanager
-def spooling() -> Iterator[Spool]:
+def temporary_database() -> Iterator[sqlite3.Connection]:
     try:
         # With no name it spills to a file that nobody else sees, and that goes when the process does.
         with closing(sqlite3.connect("", check_same_thread=False)) as database:
-            yield Spool(database)
+            database.execute("PRAGMA journal_mode = OFF")
+            yield database
     except sqlite3.OperationalError as error:
         remedy = "free some space, or name another folder in TMPDIR (TMP on Windows)"
         raise Failure(f"the history could not be sorted in the temporary folder: {error}; {remedy}") from None

@@ -1,0 +1,1 @@
+"""Files as rows of text: archives, text in any encoding, workbooks and Parquet."""

@@ -1,0 +1,1 @@
+"""Rows of any number of tables in time order, each moment once."""
