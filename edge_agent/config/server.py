@@ -9,9 +9,11 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, field_validator
 
 from edge_agent.config.secret import Secret
+from edge_agent.errors import suggest
 from edge_agent.schema import Flag, Mistake, Table, Text
 
 DEFAULT_PORT = 4840
+ANYONE = "*"
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -33,6 +35,7 @@ class ServerSettings(Table):
     allow_insecure: Flag = False
     names: tuple[Annotated[str, AfterValidator(_host)], ...] = ()  # by which clients reach this machine
     users: dict[Text, Secret] = {}
+    may_acknowledge: tuple[Text, ...] = ()  # names of users, or ANYONE
 
     @field_validator("endpoint")
     @classmethod
@@ -46,6 +49,9 @@ class ServerSettings(Table):
         raise ValueError('should be like "opc.tcp://127.0.0.1:4840", with a port from 1 to 65535')
 
     def conflicts(self) -> Iterator[Mistake]:
+        for name in set(self.may_acknowledge) - {ANYONE, *self.users}:
+            remedy = suggest(name, self.users) if self.users else f'add it, or write ["{ANYONE}"] for every client'
+            yield ("may_acknowledge",), f"{name!r} is not in opcua_server.users; {remedy}"
         if self.allow_insecure and (self.encrypt or self.users):
             yield (
                 ("allow_insecure",),

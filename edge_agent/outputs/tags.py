@@ -1,8 +1,9 @@
 """Every published tag: its name, type, unit and meaning, and where its value comes from."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
+from math import isfinite
 from operator import attrgetter
 from typing import Any, Literal, TypeAlias
 
@@ -11,12 +12,13 @@ from edge_agent.config.root import Config
 from edge_agent.config.signals import Channel
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.models import MODELS
-from edge_agent.status import Forecast, Input, State
+from edge_agent.status import Forecast, Input, StackStatus, State
 
 NAMESPACE = "urn:fuelcell-edge-agent"
 NAMESPACE_INDEX = 2
 AGENT = "Agent"
 STACKS = "Stacks"
+LIFETIME = "Lifetime"
 
 _HIGHEST_CELL_V = 1.3
 
@@ -32,22 +34,47 @@ class Basis(Enum):
     FORECAST = auto()
 
 
+class Quality(Enum):
+    GOOD = auto()
+    BAD_SIGNAL = auto()  # the value is the last good one, as also with no link
+    NO_LINK = auto()
+    UNKNOWN = auto()  # there is no value
+
+
+_BY_INPUT = {Input.BAD_SIGNAL: Quality.BAD_SIGNAL, Input.NO_LINK: Quality.NO_LINK}
+
+
+def input_quality(stack: StackStatus) -> Quality:
+    return _BY_INPUT.get(stack.input, Quality.GOOD)
+
+
 @dataclass(frozen=True, slots=True)
 class Tag:
     name: str  # under its stack, or under Agent
     data_type: DataType
     description: str
-    value: Callable[[Any], Any]  # of a StackStatus or the AgentStatus; None if unknown; a date in seconds since 1970
+    # Of a StackStatus or the AgentStatus. It is None if unknown, and a date is in seconds since 1970.
+    value: Callable[[Any], Any] = field(compare=False)
     basis: Basis = Basis.CYCLE
     unit: str = ""
     span: Span | None = None  # for the scale of a gauge; a value may lie outside it
     states: type[IntEnum] | None = None
-    recorded: Callable[[Forecast], Any] | None = None  # its value in a stored bin, if it has a history
+    recorded: Callable[[Forecast], Any] | None = field(default=None, compare=False)  # its value in a stored bin
     signal: str = ""  # the kind of signal that it shows, if it shows one
 
     @property
     def state_names(self) -> list[str]:
         return [state.name.lower() for state in self.states or ()]
+
+    def read(self, status: Any) -> tuple[Any, Quality]:
+        value = self.value(status)
+        if value is None or (isinstance(value, float) and not isfinite(value)):
+            return None, Quality.UNKNOWN
+        if self.basis is Basis.CYCLE:
+            return value, Quality.GOOD
+        if self.signal and status.stale and status.input is not Input.NO_LINK:  # the other channels are still read
+            return value, Quality.BAD_SIGNAL if self.signal in status.stale else Quality.GOOD
+        return value, input_quality(status)
 
 
 def _own(name: str, type: DataType, field: str, description: str, **more: Any) -> Tag:
@@ -80,15 +107,21 @@ def stack_path(stack: str) -> str:
 
 def all_tags(config: Config) -> Iterator[tuple[str, str | None, Tag]]:
     """Each tag with its NodeId's string, and the name of its stack if it has one."""
-    for name, stack in config.stacks.items():
-        for tag in stack_tags(stack):
+    for name, tags in tags_by_stack(config).items():
+        for tag in tags:
             yield f"{stack_path(name)}.{tag.name}", name, tag
     for tag in AGENT_TAGS:
         yield f"{AGENT}.{tag.name}", None, tag
 
 
-def stack_tags(stack: StackSettings) -> list[Tag]:
-    return [
+def tags_by_stack(config: Config) -> dict[str, tuple[Tag, ...]]:
+    """Like stacks share one tuple, so that a large site costs little memory."""
+    shared: dict[tuple[Tag, ...], tuple[Tag, ...]] = {}
+    return {name: shared.setdefault(tags := stack_tags(stack), tags) for name, stack in config.stacks.items()}
+
+
+def stack_tags(stack: StackSettings) -> tuple[Tag, ...]:
+    return (
         *_remaining_life(stack),
         _own("State", "Int32", "state", "What the forecast rests on", states=State),
         _own("Input", "Int32", "input", "What the stack's signals show", states=Input),
@@ -98,7 +131,7 @@ def stack_tags(stack: StackSettings) -> list[Tag]:
         *_outlook(stack),
         *(_signal(stack, channel) for channel in stack.signals.channels() if channel.kind in _SIGNALS),
         *(_CELL_TAGS if stack.signals.cell_voltages else ()),
-    ]
+    )
 
 
 def _forecast(name: str, type: DataType, get: Callable[[Any], Any], description: str, **more: Any) -> Tag:
@@ -146,6 +179,8 @@ def _outlook(stack: StackSettings) -> Iterator[Tag]:
 
     text = "100 when new, 0 at the end-of-life limit"
     yield tag("StateOfHealth", "Double", "state_of_health_percent", text, unit="%", span=(0.0, 100.0))
+    text = "Median remaining life, as a share of itself and the hours run"
+    yield _forecast(LIFETIME, "Double", _life_left_percent, text, unit="%", span=(0.0, 100.0))
     text = "Rate of wear, as a share of the value when new"
     yield tag("LossRate", "Double", "loss_percent_per_1000h", text, unit="%/1000 h")
     if stack.model != INDICATOR:
@@ -155,6 +190,11 @@ def _outlook(stack: StackSettings) -> Iterator[Tag]:
     yield tag("RateChanged", "Boolean", "rate_changed", "The rate of wear has recently changed")
     yield tag("Warning", "Boolean", "warning", "P05 is under the warning lead time, or Alarm is set")
     yield tag("Alarm", "Boolean", "alarm", "P05 is under the alarm lead time; with none set, life has ended")
+
+
+def _life_left_percent(forecast: Any) -> float:
+    left_h: float = forecast.rul.quantiles_h[0.5]
+    return left_h and 100 * left_h / (left_h + max(float(forecast.operating_hours), 0.0))
 
 
 def _signal(stack: StackSettings, channel: Channel) -> Tag:

@@ -13,12 +13,14 @@ from asyncua import Server, ua
 from edge_agent.config.root import Config
 from edge_agent.errors import Failure
 from edge_agent.outputs.opcua.access import Everyone, Trusted
+from edge_agent.outputs.opcua.conditions import Conditions
 from edge_agent.outputs.opcua.connections import LIMITS, Listener
-from edge_agent.outputs.opcua.history import History
-from edge_agent.outputs.opcua.nodes import add_tags
+from edge_agent.outputs.opcua.history import History, advertise_history
+from edge_agent.outputs.opcua.model import DEVICES_NAMESPACE, add_model
 from edge_agent.outputs.opcua.sessions import CAPABILITIES, Services
+from edge_agent.outputs.opcua.space import Space
 from edge_agent.outputs.opcua.values import Values
-from edge_agent.outputs.tags import NAMESPACE, all_tags
+from edge_agent.outputs.tags import NAMESPACE, tags_by_stack
 from edge_agent.status import AgentStatus, Archive
 
 _PRODUCT = "fuelcell-edge-agent"
@@ -34,8 +36,9 @@ log = structlog.get_logger()
 class OpcuaServer:
     def __init__(self, config: Config, archive: Archive) -> None:
         self._settings, self._pki = config.opcua_server, config.agent.state_dir / "pki"
-        tags = list(all_tags(config))
-        self._values, self._history = Values(tags), History(tags, archive)
+        self._tags, self._archive = tags_by_stack(config), archive
+        self._values, self._space = Values(), Space()
+        self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, archive)
         self._trusted: Trusted | None = None
         self._server: Server | None = None
 
@@ -43,6 +46,8 @@ class OpcuaServer:
         settings = self._settings
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it logs every mistake of every client
         self._trusted = Trusted(settings, self._pki) if settings.encrypted else None
+        await self._conditions.load()
+        self._conditions.follow(self._values.status)
         self._server = server = await self._build()
         server.bserver = Listener(server.iserver, settings.host, settings.port, LIMITS)
         server.bserver.set_policies(server._policies)
@@ -57,7 +62,11 @@ class OpcuaServer:
             log.warning("opcua_server_insecure", reason="allow_insecure lets anyone on the network read the tags")
 
     async def publish(self, status: AgentStatus) -> None:
-        await self._values.show(status)
+        """It never yields to the event loop, so a Read or a notification holds one cycle's values and no other's."""
+        self._values.show(status)
+        if self._server:
+            self._conditions.follow(status)
+            await self._space.sample()
         if self._trusted:
             self._trusted.mind_expiry(status.utc_s)
 
@@ -67,9 +76,12 @@ class OpcuaServer:
             for transport in list(server.iserver.asyncio_transports):
                 transport.abort()  # closing would wait for a client that has gone
             await server.stop()
+            await self._conditions.saved()
 
     async def _build(self) -> Server:
-        server = Server(Services(self._trusted or Everyone(), self._history))
+        history = History(self._space.recorded, self._archive)
+        services = Services(self._trusted or Everyone(), self._space, history, self._conditions)
+        server, self._conditions.announce = Server(services), services.announce
         server.name, server.product_uri = "Fuel-cell edge agent", NAMESPACE
         server.application_type = ua.ApplicationType.Server
         server.set_endpoint(self._settings.endpoint)
@@ -82,11 +94,13 @@ class OpcuaServer:
         else:
             await server.set_application_uri(f"urn:{socket.gethostname()}:{_PRODUCT}:server")
         server.set_security_policy(_ENCRYPTED if self._trusted else [ua.SecurityPolicyType.NoSecurity])
-        await server.register_namespace(NAMESPACE)
+        for namespace in NAMESPACE, DEVICES_NAMESPACE:
+            await server.register_namespace(namespace)
         for name, limit in CAPABILITIES.items():
             node = server.get_node(getattr(ua.ObjectIds, f"Server_ServerCapabilities_{name}"))
             await node.write_value(limit, ua.VariantType.UInt32)
-        add_tags(server.iserver.aspace, self._values)
+        await advertise_history(server)
+        await add_model(server, self._space, self._tags, self._values, self._conditions)
         await server._setup_server_nodes()
         return server
 

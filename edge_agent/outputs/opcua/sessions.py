@@ -1,7 +1,7 @@
-"""Sessions that can only read, and that hold a bounded share of memory."""
+"""Sessions that can only read and acknowledge, and that hold a bounded share of memory."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from asyncua import ua
@@ -9,7 +9,11 @@ from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
 
 from edge_agent.outputs.opcua.access import Everyone
+from edge_agent.outputs.opcua.conditions import Conditions
+from edge_agent.outputs.opcua.events import Notice
 from edge_agent.outputs.opcua.history import MOST_NODES, History
+from edge_agent.outputs.opcua.methods import Caller, call_methods
+from edge_agent.outputs.opcua.space import Browser, Space
 from edge_agent.outputs.opcua.standard import add_standard_nodes
 from edge_agent.outputs.opcua.subscriptions import MonitoredItems
 from edge_agent.outputs.opcua.values import status_code
@@ -28,9 +32,13 @@ CAPABILITIES = {
 
 
 class Services(InternalServer):
-    def __init__(self, access: Everyone, history: History) -> None:
+    def __init__(self, access: Everyone, space: Space, history: History, conditions: Conditions) -> None:
         super().__init__(access)
-        self.access, self.history = access, history
+        self.access, self.space, self.history, self.conditions = access, space, history, conditions
+        # The library has handed an address space of its own to each of its services.
+        self.aspace = self.isession.aspace = self.subscription_service.aspace = space
+        self.attribute_service._aspace = self.node_mgt_service._aspace = space
+        self.view_service = Browser(space)
         self.supported_tokens = access.tokens  # type: ignore[assignment]
         self.allow_remote_admin = False
         self.max_connections = MOST_SESSIONS
@@ -42,6 +50,11 @@ class Services(InternalServer):
     def sessions(self) -> list[InternalSession]:
         """Oldest first."""
         return list(self._external_sessions.values())
+
+    def announce(self, notices: Sequence[Notice]) -> None:
+        subscription: Any
+        for subscription in self.subscription_service.subscriptions.values():
+            subscription.monitored_item_srv.announce(notices)
 
     async def load_standard_address_space(self, shelf_file: Any = None) -> None:
         add_standard_nodes(self.node_mgt_service)
@@ -89,6 +102,10 @@ class Session(InternalSession):
     async def history_read(self, params: ua.HistoryReadParameters) -> list[ua.HistoryReadResult]:
         return await self.iserver.history.read(params)
 
+    async def call(self, params: list[ua.CallMethodRequest]) -> list[ua.CallMethodResult]:
+        own = {each.data.SubscriptionId: each.monitored_item_srv for each in self._subscriptions}
+        return await call_methods(params, Caller(self.user.name or "", own), self.iserver.conditions)
+
     async def create_subscription(
         self, params: Any, callback: Callable[..., Any], request_callback: Callable[..., Any] | None = None
     ) -> ua.CreateSubscriptionResult:
@@ -103,7 +120,7 @@ class Session(InternalSession):
 
     async def create_monitored_items(self, params: Any) -> list[ua.MonitoredItemCreateResult]:
         """A session may have as many items as there are nodes."""
-        room = len(self.aspace.keys()) - sum(each.monitored_item_srv.count for each in self._subscriptions)
+        room = self.iserver.space.size - sum(each.monitored_item_srv.count for each in self._subscriptions)
         params.ItemsToCreate, refused = params.ItemsToCreate[: max(room, 0)], params.ItemsToCreate[max(room, 0) :]
         results = await super().create_monitored_items(params)
         return results + [ua.MonitoredItemCreateResult(status_code("BadTooManyMonitoredItems")) for _ in refused]

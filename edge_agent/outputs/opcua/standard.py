@@ -1,6 +1,6 @@
 """The part of namespace 0 that this server has a use for.
 
-The whole of it, some 6,000 nodes and mostly PubSub, alarms and certificate management, would double the agent's memory.
+The whole of it, some 6,000 nodes and mostly PubSub and certificate management, would double the agent's memory.
 """
 
 import pkgutil
@@ -11,7 +11,9 @@ from typing import Any
 from asyncua import ua
 from asyncua.server.address_space import NodeManagementService
 
-_INSTANCES = {ua.NodeClass.Object, ua.NodeClass.Variable}
+from edge_agent.outputs.opcua.aggregates import AGGREGATES
+
+_INSTANCES = {ua.NodeClass.Object, ua.NodeClass.Variable, ua.NodeClass.Method}
 # Every type is kept, and those instances whose symbolic names start so.
 _KEPT = (
     *(f"{name}Folder" for name in ("Root", "Objects", "Types", "Views")),
@@ -23,6 +25,11 @@ _KEPT = (
     "DataItemType_",
     "BaseAnalogType_",
     "AnalogItemType_",
+    "AnalogUnitType_",
+    "HistoryServerCapabilities",
+    "ConditionType_",
+    *(f"AcknowledgeableConditionType_{name}" for name in ("EnabledState", "AckedState", "Acknowledge")),
+    *(f"AlarmConditionType_{name}" for name in ("EnabledState", "ActiveState", "InputNode", "SuppressedOrShelved")),
 )
 _DROPPED = ("Server_ServerCapabilities_RoleSet", "Server_Namespaces", "Server_Dictionaries")
 
@@ -43,9 +50,11 @@ class _Selection:
 
 def _is_wanted(node: Any) -> bool:
     if node.NodeClass not in _INSTANCES:
-        return bool(node.NodeClass != ua.NodeClass.Method)
+        return True
     name = ua.ObjectIdNames.get(node.RequestedNewNodeId.Identifier, "")
-    return name == "Server" or (name.startswith(_KEPT) and not name.startswith(_DROPPED))
+    if name.startswith(_DROPPED) or (name.startswith("Server_") and node.NodeClass == ua.NodeClass.Method):
+        return False
+    return name == "Server" or name.startswith(_KEPT) or node.RequestedNewNodeId in AGGREGATES
 
 
 def _generated_parts() -> Iterator[Callable[[_Selection], None]]:

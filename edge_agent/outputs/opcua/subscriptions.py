@@ -8,15 +8,15 @@ from asyncua.server.internal_subscription import InternalSubscription
 from asyncua.server.monitored_item_service import MonitoredItemService
 from asyncua.ua.uaprotocol_auto import DataChangeFilter  # what is decoded; the one in `ua` is a subclass
 
-from edge_agent.outputs.opcua.nodes import node_id
-from edge_agent.outputs.opcua.values import status_code
+from edge_agent.outputs.opcua.events import EventItems
+from edge_agent.outputs.opcua.values import node_id, status_code
 
 _logger = logging.getLogger(MonitoredItemService.__module__)
 
 
-class MonitoredItems(MonitoredItemService):
+class MonitoredItems(EventItems):
     def __init__(self, subscription: InternalSubscription) -> None:
-        super().__init__(subscription, subscription.monitored_item_srv.aspace)
+        super().__init__(subscription)
         # The library makes a logger for each subscription, and `logging` would keep them all for ever.
         del logging.Logger.manager.loggerDict[self.logger.name]
         self.logger = _logger
@@ -68,6 +68,10 @@ class MonitoredItems(MonitoredItemService):
             return ua.MonitoredItemModifyResult(status_code("BadMonitoredItemIdInvalid"))
         asked = params.RequestedParameters
         size: Any = self._revise_queue_size(asked.QueueSize)
+        if item.callback_handle is None:  # it is for events
+            if not isinstance(asked.Filter, ua.EventFilter):
+                return ua.MonitoredItemModifyResult(status_code("BadMonitoredItemFilterInvalid"))
+            size = item.queue_size
         item.client_handle, item.filter, item.queue_size = asked.ClientHandle, asked.Filter, size
         return ua.MonitoredItemModifyResult(
             RevisedSamplingInterval=self.isub.data.RevisedPublishingInterval, RevisedQueueSize=size

@@ -1,5 +1,6 @@
 """A real server on loopback, fed with made-up results."""
 
+import json
 import time
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
@@ -72,6 +73,13 @@ def running(**changes):
 @dataclass
 class ListArchive:
     bins: list = field(default_factory=list)
+    kept: dict = field(default_factory=dict)
+
+    def recall(self, key):
+        return json.loads(self.kept.get(key, "null"))
+
+    def remember(self, key, value):
+        self.kept[key] = json.dumps(value)
 
     def between(self, stack, from_utc_s, to_utc_s, most, newest_first):
         found = [each for each in self.bins if stack == "A" and from_utc_s <= each.utc_s <= to_utc_s]
@@ -79,8 +87,8 @@ class ListArchive:
 
 
 class Rig:
-    def __init__(self, config):
-        self.config, self.archive, self.heartbeat = config, ListArchive(), 0
+    def __init__(self, config, archive):
+        self.config, self.archive, self.heartbeat = config, archive, 0
         self.server = OpcuaServer(config, self.archive)
         self.pki = config.agent.state_dir / "pki"
 
@@ -107,9 +115,10 @@ class Rig:
 
 
 @asynccontextmanager
-async def serving(configure, port, settings="", host="127.0.0.1"):
-    rig = Rig(configure(f'[opcua_server]\nendpoint = "opc.tcp://{host}:{port}"\n{settings}\n{STACKS}'))
-    await rig.publish(running())
+async def serving(configure, port, settings="", host="127.0.0.1", archive=None, first=None):
+    config = configure(f'[opcua_server]\nendpoint = "opc.tcp://{host}:{port}"\n{settings}\n{STACKS}')
+    rig = Rig(config, archive or ListArchive())
+    await rig.publish(first or running())
     await rig.server.start()
     try:
         yield rig

@@ -146,7 +146,7 @@ async def test_subscriptions_and_items_are_limited_for_each_session(rig, client)
         subscription = await client.create_subscription(10_000, Screen())
     with pytest.raises(ua.uaerrors.BadTooManySubscriptions):
         await client.create_subscription(10_000, Screen())
-    results = await subscription.subscribe_data_change([node(client, "Health")] * 2000)
+    results = await subscription.subscribe_data_change([node(client, "Health")] * 3000)
     assert isinstance(results[0], int) and results[-1].name == "BadTooManyMonitoredItems"
     other, screen = await subscribed(rig)
     await until(lambda: screen.seen)

@@ -50,6 +50,17 @@ async def test_units_ranges_and_state_names(client):
     assert states == [["learning", "no_trend", "tracking", "end_of_life"], ["running", "idle", "bad_signal", "no_link"]]
 
 
+async def test_lifetime_is_as_the_specification_for_devices_has_it(client):
+    devices, lifetime = await client.get_namespace_index("http://opcfoundation.org/UA/DI/"), node(client, "Lifetime")
+    type = client.get_node(await lifetime.read_type_definition())
+    assert (type.nodeid, (await type.read_browse_name()).Name) == (ua.NodeId(468, devices), "LifetimeVariableType")
+    assert (await type.get_parent()).nodeid == ua.NodeId(ua.ObjectIds.AnalogUnitType)
+    bounds = [
+        await (await lifetime.get_child(f"{devices}:{name}")).read_value() for name in ("StartValue", "LimitValue")
+    ]
+    assert (bounds, await lifetime.read_value()) == ([100, 0], 100 * 4900 / 5000)
+
+
 async def test_stacks_have_a_type_whose_mandatory_members_they_all_have(client):
     stack_type = await client.nodes.base_object_type.get_child("2:StackType")
     rules = {}
@@ -74,4 +85,4 @@ async def test_the_trimmed_standard_nodes_leave_no_reference_dangling(client):
         frontier = {each for reference in references for each in (reference.NodeId, reference.ReferenceTypeId)} - seen
     needed = "Server_ServerStatus_State", "Server_ServerCapabilities_MaxSessions", "EUInformation", "BaseEventType_Time"
     assert {ua.NodeId(getattr(ua.ObjectIds, name)) for name in needed} <= seen
-    assert len(seen) < 1500
+    assert len(seen) < 2000

@@ -77,6 +77,12 @@ async def test_a_signal_that_the_stack_can_do_without_is_not_good_while_it_is_mi
     assert await read(client, "Signals.Current") == (140, "Good")
 
 
+async def test_one_bad_channel_leaves_the_others_good(rig, client):
+    await rig.publish(running(input=Input.BAD_SIGNAL, stale={"voltage"}))
+    assert await read(client, "Signals.Voltage") == (63.5, "UncertainLastUsableValue")
+    assert await read(client, "Signals.Current") == (140, "Good")
+
+
 async def test_what_is_not_known_is_waited_for(rig, client):
     for stack in StackStatus(signals={}), running(forecast=forecast(rul=None), signals={}):
         await rig.publish(stack)
