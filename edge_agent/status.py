@@ -148,6 +148,29 @@ class StackStatus:
         return self.rul is not None and self.input in (Input.RUNNING, Input.IDLE)
 
 
+QUARTERS, QUARTER_H = 8, 8766 / 4
+
+
+@dataclass(frozen=True, slots=True)
+class Count:
+    """How many stacks will end in some span of time."""
+
+    expected: float = 0.0
+    at_most: int = 0  # nine times in ten
+    own_variance: float = 0.0  # from what each stack does by itself; over sites, these add up
+    shared_sd: float = 0.0  # from the error that they share; over sites, these add up before they are squared
+
+
+@dataclass(frozen=True, slots=True)
+class Spares:
+    """For each quarter of a year, counted from now."""
+
+    within: Sequence[Count] = (Count(),) * QUARTERS
+    by_close: Sequence[Count] = (Count(),) * QUARTERS  # from now until that quarter closes
+    counted: int = 0
+    left_out: int = 0  # the stacks that have no forecast
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class AgentStatus:
     utc_s: float
@@ -157,6 +180,7 @@ class AgentStatus:
     read_errors: int
     store_ok: bool
     stacks: Mapping[str, StackStatus]
+    spares: Spares = Spares()
 
 
 BinCursor: TypeAlias = tuple[int, float]  # a bin's life and centre

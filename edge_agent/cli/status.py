@@ -13,9 +13,9 @@ from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
 from edge_agent.errors import Failure
-from edge_agent.outputs.tags import AGENT, NAMESPACE_INDEX, Tag, all_tags, stack_path
+from edge_agent.outputs.tags import AGENT, NAMESPACE_INDEX, SPARES, Tag, all_tags, stack_path
 from edge_agent.pki import kept_certificate
-from edge_agent.status import Input
+from edge_agent.status import QUARTERS, Input
 
 _TIMEOUT_S = 5
 _TAGS_PER_READ = 1000
@@ -44,11 +44,13 @@ def main(args: argparse.Namespace) -> None:
         raise Failure(f"the server at {endpoint} refused ({error}); does the agent run with {args.config}?") from None
     if any(reading.data.StatusCode.value == ua.StatusCodes.BadNodeIdUnknown for reading in readings):
         raise Failure(f"the server at {endpoint} lacks tags of {args.config}; if that has changed, restart the agent")
-    for stack, own in groupby(readings, lambda reading: reading.stack):
+    spares = {tag.name: data.Value.Value for _, tag, data in readings if tag.name.startswith(f"{SPARES}.")}
+    for stack, own in groupby((each for each in readings if each.tag.name not in spares), lambda each: each.stack):
         print(AGENT if stack is None else stack_path(stack))
         for _, tag, data in own:
             status = "" if data.StatusCode.is_good() else data.StatusCode.name
             print(f"  {tag.name:<29} {_shown(tag, data.Value.Value):<20} {status}".rstrip())
+    print(*_spares_table(spares), sep="\n")
     if faults := list(_faults(readings, config.agent.poll_interval_s)):
         raise Failure("\n".join(faults))
 
@@ -84,6 +86,19 @@ def _shown(tag: Tag, value: Any) -> str:
     if tag.data_type == "Double":
         return f"{value:.6g} {tag.unit}"
     return str(value).lower() if tag.data_type == "Boolean" else str(value)
+
+
+def _spares_table(values: dict[str, Any]) -> Iterator[str]:
+    yield "Stacks that will end: expected, and at most (nine times in ten)"
+    yield f"  {'Quarter from now':<18}{'In that quarter':>20}{'Total by its close':>24}"
+    for number in range(1, QUARTERS + 1):
+        within, total = (
+            f"{values[f'{path}Expected']:.1f}, at most {values[f'{path}AtMost']}"
+            for path in (f"{SPARES}.Q{number}.", f"{SPARES}.Q{number}.Total")
+        )
+        yield f"  {number:<18}{within:>20}{total:>24}"
+    if left_out := values[f"{SPARES}.LeftOut"]:
+        yield f"  Left out for want of a forecast: {left_out}"
 
 
 def _faults(readings: list[_Reading], poll_interval_s: float) -> Iterator[str]:

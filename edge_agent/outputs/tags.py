@@ -12,13 +12,14 @@ from edge_agent.config.root import Config
 from edge_agent.config.signals import Channel
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.models import MODELS
-from edge_agent.status import Forecast, Input, StackStatus, State
+from edge_agent.status import QUARTERS, Forecast, Input, StackStatus, State
 
 NAMESPACE = "urn:fuelcell-edge-agent"
 NAMESPACE_INDEX = 2
 AGENT = "Agent"
 STACKS = "Stacks"
 LIFETIME = "Lifetime"
+SPARES = "Spares"
 
 _HIGHEST_CELL_V = 1.3
 
@@ -81,12 +82,26 @@ def _own(name: str, type: DataType, field: str, description: str, **more: Any) -
     return Tag(name, type, description, attrgetter(field), **more)
 
 
+def _spares(number: int) -> Iterator[Tag]:
+    def tag(name: str, type: DataType, span: str, field: str, text: str) -> Tag:
+        return Tag(
+            f"{SPARES}.Q{number}.{name}", type, text, lambda now: getattr(getattr(now.spares, span)[number - 1], field)
+        )
+
+    for prefix, span, when in ("", "within", "in"), ("Total", "by_close", "by the close of"):
+        text = f"Stacks that will end {when} quarter {number} from now"
+        yield tag(f"{prefix}Expected", "Double", span, "expected", f"{text}, on average")
+        yield tag(f"{prefix}AtMost", "UInt32", span, "at_most", f"{text}: no more than this, nine times in ten")
+
+
 AGENT_TAGS = (
     _own("Heartbeat", "UInt32", "heartbeat", "Rises with each cycle, also when every source is down"),
     _own("CycleTime", "Double", "cycle_time_s", "How long the last cycle took", unit="s"),
     _own("Overruns", "UInt32", "overruns", "Cycles since the start that took longer than the poll interval"),
     _own("ReadErrors", "UInt32", "read_errors", "Failed reads since the start"),
     _own("StoreOk", "Boolean", "store_ok", "False while results cannot be saved to disk"),
+    *(tag for number in range(1, QUARTERS + 1) for tag in _spares(number)),
+    _own(f"{SPARES}.LeftOut", "UInt32", "spares.left_out", "Stacks that are not counted, as they have no forecast"),
 )
 
 _SIGNALS = {

@@ -22,7 +22,7 @@ async def test_it_shows_the_tags_and_fails_without_a_link_or_a_cycle(configure, 
         code, lines, errors = await status()
         assert (code, errors) == (0, "")
         expected = {"RUL.P50 4900 h", "State tracking", "ReplacementDate 2027-01-15 08:00 UTC", f"Stacks.{ODD_NAME}"}
-        assert expected <= set(lines)
+        assert expected | {"6 0.2, at most 1 1.5, at most 6", "Left out for want of a forecast: 1"} <= set(lines)
 
         await rig.publish(running(input=Input.NO_LINK), utc_s=time.time() - 600)
         code, lines, errors = await status()

@@ -6,7 +6,7 @@ from typing import Any
 
 from edge_agent.config.forecast import quantile_name
 from edge_agent.outputs.web.snapshot import Snapshot
-from edge_agent.status import Forecast, StackStatus
+from edge_agent.status import Forecast, Spares, StackStatus
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -21,9 +21,16 @@ def status_json(snapshot: Snapshot) -> bytes:
         "overruns": agent.overruns,
         "read_errors": agent.read_errors,
         "store_ok": agent.store_ok,
+        "spares": _spares(agent.spares),
         "stacks": {name: _stack(snapshot, stack) for name, stack in agent.stacks.items()},
     }
     return json.dumps(document, allow_nan=False).encode()
+
+
+def _spares(spares: Spares) -> dict[str, Any]:
+    spans = {"within": spares.within, "by_close": spares.by_close}
+    counts = {span: [{"expected": n.expected, "at_most": n.at_most} for n in each] for span, each in spans.items()}
+    return counts | {"counted": spares.counted, "left_out": spares.left_out}
 
 
 def _stack(snapshot: Snapshot, stack: StackStatus) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from prometheus_client import Metric, generate_latest
 from prometheus_client.registry import Collector
 
 from edge_agent.outputs.web.snapshot import Snapshot
-from edge_agent.status import Forecast, Input, StackStatus, State
+from edge_agent.status import Forecast, Input, Spares, StackStatus, State
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -18,6 +18,12 @@ HELP = {
     "cycle_time_seconds": "Duration of the last poll cycle.",
     "stalled": "1 if the poll loop has stopped.",
     "store_ok": "1 if state is being saved.",
+    "spares_expected": "Mean number of stacks that end within a quarter from now, or by its close.",
+    "spares_at_most": "No more stacks than this end, nine times in ten.",
+    "spares_own_variance": "The part of that number's variance that is each stack's own.",
+    "spares_shared_deviation": "Standard deviation of that number from the error that the stacks share.",
+    "spares_stacks_counted": "Stacks that have a forecast, and so are counted.",
+    "spares_stacks_left_out": "Stacks that are not counted.",
     "stack_valid": "1 if there is a forecast and its input is sound.",
     "stack_state": "1 for the state of the forecast, 0 for the others.",
     "stack_input": "1 for the state of the input, 0 for the others.",
@@ -76,9 +82,22 @@ def _of_agent(snapshot: Snapshot) -> Iterator[_Sample]:
     yield _Sample("cycle_time_seconds", agent.cycle_time_s)
     yield _Sample("stalled", snapshot.stalled)
     yield _Sample("store_ok", agent.store_ok)
+    yield from _of_spares(agent.spares)
     for stack_name, stack in agent.stacks.items():
         for name, value, labels in _of_stack(snapshot, stack):
             yield _Sample(f"stack_{name}", value, {"stack": stack_name, **labels})
+
+
+def _of_spares(spares: Spares) -> Iterator[_Sample]:
+    yield _Sample("spares_stacks_counted", spares.counted)
+    yield _Sample("spares_stacks_left_out", spares.left_out)
+    for span, counts in ("within", spares.within), ("by_close", spares.by_close):
+        for quarter, count in enumerate(counts, 1):
+            labels = {"quarter": str(quarter), "span": span}
+            yield _Sample("spares_expected", count.expected, labels)
+            yield _Sample("spares_at_most", count.at_most, labels)
+            yield _Sample("spares_own_variance", count.own_variance, labels)
+            yield _Sample("spares_shared_deviation", count.shared_sd, labels)
 
 
 def _of_stack(snapshot: Snapshot, stack: StackStatus) -> Iterator[_Sample]:

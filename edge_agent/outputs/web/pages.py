@@ -2,6 +2,7 @@
 
 from importlib.metadata import version
 from importlib.resources import files
+from math import ceil
 
 from markupsafe import Markup
 
@@ -11,30 +12,37 @@ from edge_agent.charts.life import life_charts
 from edge_agent.charts.templates import templates_of
 from edge_agent.config.root import Config
 from edge_agent.outputs.web.snapshot import Snapshot
-from edge_agent.outputs.web.view import StackView, duration, local_time
-from edge_agent.status import Archive, StackStatus
+from edge_agent.outputs.web.view import StackView, duration, local_time, tally
+from edge_agent.status import QUARTER_H, QUARTERS, Archive, StackStatus
 
 _PACKAGE = "edge_agent.outputs.web"
 _BINS_DRAWN = 400
 _EVENTS_SHOWN = 8
+STACKS_A_PAGE = 50
 
 
 class Pages:
     def __init__(self, config: Config, archive: Archive) -> None:
         self._stacks, self._archive = config.stacks, archive
+        self.page_count = ceil(len(config.stacks) / STACKS_A_PAGE)
         templates = templates_of(_PACKAGE, "templates")
         templates.filters.update(duration=duration, local_time=local_time)
         templates.globals.update(version=version("fuelcell-edge-agent"), most_events=_EVENTS_SHOWN)
         self._overview, self._stack = map(templates.get_template, ("overview.html", "stack.html"))
 
-    def overview(self, snapshot: Snapshot) -> bytes:
+    def overview(self, snapshot: Snapshot, page: int = 1) -> bytes:
         views = sorted((self._view(snapshot, name) for name in snapshot.agent.stacks), key=lambda view: view.urgency)
         events = [(event, view) for view in views for event in view.status.events[-_EVENTS_SHOWN:]]
         events.sort(key=lambda pair: pair[0].utc_s or 0)
+        shown = views[(page - 1) * STACKS_A_PAGE : page * STACKS_A_PAGE]
         # One scale for all the bars. A long tail runs off its end rather than squeeze the rest.
-        reaches_h = [min(1.05 * life_h[2], 2 * life_h[1]) for view in views if (life_h := view.quantiles_h)]
+        reaches_h = [min(1.05 * life_h[2], 2 * life_h[1]) for view in shown if (life_h := view.quantiles_h)]
         scale = Axis(0, max(reaches_h)) if reaches_h else None
-        return self._overview.render(snapshot=snapshot, stacks=views, events=events, scale=scale).encode()
+        closes_s = [snapshot.agent.utc_s + 3600 * QUARTER_H * number for number in range(1, QUARTERS + 1)]
+        paging = {"page": page, "pages": self.page_count, "tally": tally(views)}
+        return self._overview.render(
+            paging, snapshot=snapshot, stacks=shown, events=events, scale=scale, closes_s=closes_s
+        ).encode()
 
     def stack(self, snapshot: Snapshot, name: str, charts: list[Markup] | None) -> bytes:
         """`charts` is None if they are not ready."""

@@ -105,7 +105,9 @@ class WebServer:
             case "/" if len(stacks) == 1:
                 return await self._stack_page(next(iter(stacks)))
             case "/":
-                return await self._written("/", self._pages.overview, _HTML)
+                asked = request.query.get("page", "")
+                page = min(max(int(asked), 1), self._pages.page_count) if asked.isdecimal() and len(asked) < 9 else 1
+                return await self._written(f"/ {page}", partial(self._pages.overview, page=page), _HTML)
             case "/stack" if request.query.get("name") in stacks:
                 return await self._stack_page(request.query["name"])
             case "/status.json":

@@ -1,5 +1,6 @@
 """What the page says of a stack."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from math import inf
@@ -82,6 +83,17 @@ class StackView:
             found[f"Weakest cell, no. {cells.weakest}"] = words.quantity(cells.weakest_v, "V", digits=3)
             found["Cell-to-cell variation"] = words.quantity(cells.variation_percent, "%", digits=2)
         return found
+
+
+def tally(views: Sequence[StackView]) -> dict[str, int]:
+    """How many stacks need attention, by the reason."""
+    forecasts = [view.status.forecast for view in views if view.status.forecast]
+    counts = {
+        "in alarm": sum(each.alarm for each in forecasts),
+        "in warning": sum(each.warning and not each.alarm for each in forecasts),
+        "without good data": sum(view.stale for view in views),
+    }
+    return {reason: count for reason, count in counts.items() if count}
 
 
 def local_time(utc_s: float | None, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:

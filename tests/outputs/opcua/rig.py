@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from asyncua import Client, ua
 
 from edge_agent.outputs.opcua import OpcuaServer
-from edge_agent.status import AgentStatus, CellSpread, Forecast, Input, Rul, StackStatus, State
+from edge_agent.status import AgentStatus, CellSpread, Count, Forecast, Input, Rul, Spares, StackStatus, State
 
 BEGAN_S = 1_750_000_000.25
 
@@ -102,6 +102,7 @@ class Rig:
                 overruns=3,
                 read_errors=7,
                 store_ok=True,
+                spares=Spares([Count(0.25, 1)] * 8, [Count(n / 4, n) for n in range(1, 9)], 1, 1),
                 stacks=dict.fromkeys(self.config.stacks, stack),
             )
         )

@@ -90,3 +90,19 @@ async def test_the_live_page_follows_a_lost_link_and_its_return(page, free_port,
         await expect(life).not_to_contain_text("last known")
         await expect(page.locator(".outdated")).to_have_count(0)
         assert await page.evaluate("() => window.neverReloaded")
+
+
+async def test_a_large_site_is_paged_with_the_most_urgent_first_under_its_spares(serve, page):
+    names = [f"{kind}@{number}" for number in range(30) for kind in ("steady", "fuel cell", "new", "due")]
+    await page.goto((await serve(fleet.status(names))).url)
+    await expect(page.locator("#paging")).to_contain_text("120 stacks · 30 in alarm")
+    await expect(page.locator("#spares td").first).to_have_text("60.0 at most 60")
+    await expect(page.locator("#spares")).to_contain_text("30 of 120 stacks have no forecast")
+    seen = []
+    for number in 1, 2, 3:
+        await expect(page.locator("nav")).to_contain_text(f"Page {number} of 3")
+        seen += await page.locator("a.row .name strong").all_inner_texts()
+        if number < 3:
+            await page.get_by_text("Less urgent").click()
+    assert sorted(seen) == sorted(names)
+    assert [*map(fleet.kind, seen[:60])] == ["due"] * 30 + ["fuel cell"] * 30

@@ -37,6 +37,7 @@ def test_the_manual_names_every_metric_key_and_alert():
     document = json.loads(status_json(Snapshot(fleet.status())))
     stack = document["stacks"]["fuel cell"]
     keys = [*document, *stack, *stack["forecast"], *stack["cells"], *stack["events"][0]]
+    keys += [*document["spares"], *document["spares"]["within"][0]]
     alerts = re.findall(r"alert: (\w+)", RULES.read_text())
     assert [name for name in (*HELP, *keys, *alerts) if f"`{name}`" not in manual] == []
 

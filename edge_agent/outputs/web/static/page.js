@@ -18,7 +18,9 @@ function swapIn(fresh) {
     if (!newer) return location.reload(); // the agent came back with other stacks
     if (newer.innerHTML === part.innerHTML) continue;
     const focused = part.contains(document.activeElement) && document.activeElement.getAttribute("href");
+    const scrolled = part.querySelector(".scrolls")?.scrollLeft;
     part.replaceWith(newer);
+    if (scrolled) newer.querySelector(".scrolls")?.scrollTo(scrolled, 0);
     const link = [...newer.querySelectorAll("a")].find((a) => a.getAttribute("href") === focused);
     if (link) link.focus({ preventScroll: true });
   }
