@@ -1,5 +1,6 @@
 import os
 import random
+import shutil
 import socket
 from contextlib import suppress
 from pathlib import Path
@@ -30,6 +31,20 @@ def configure(tmp_path):
         return load_config(tmp_path / "agent.toml")
 
     return load
+
+
+@pytest.fixture
+async def page():
+    """A tab of Chromium."""
+    from playwright.async_api import async_playwright, expect
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    expect.set_options(timeout=60_000)
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+        yield await browser.new_page(viewport={"width": 1024, "height": 768})
+        await browser.close()
 
 
 @pytest.fixture(scope="session")

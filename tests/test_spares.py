@@ -30,8 +30,12 @@ def stack(median_h, sigma=0.4, running_share=1.0):
     return StackStatus(signals={}, forecast=made, life=LogNormal(median_h, sigma))
 
 
+def site_of(names, **tables):
+    return Config.model_validate({"stacks": dict.fromkeys(names, INDICATOR), **tables})
+
+
 def counter(names):
-    return SparesCounter(Config.model_validate({"stacks": dict.fromkeys(names, INDICATOR)}).stacks)
+    return SparesCounter(site_of(names).stacks)
 
 
 @settings(max_examples=25)

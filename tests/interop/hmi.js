@@ -10,7 +10,7 @@ const shown = (data) => [data.value.value, data.statusCode.name];
 async function variablesUnder(session, nodeId) {
   const { references } = await session.browse({ nodeId, referenceTypeId: "HierarchicalReferences", includeSubtypes: true, resultMask: 63 });
   const found = [];
-  for (const child of references.filter((each) => each.nodeId.namespace === 2)) {
+  for (const child of references.filter((each) => each.nodeId.namespace === 2 && !each.nodeId.value.includes(".Conditions"))) {
     const isTag = child.nodeClass === opcua.NodeClass.Variable;
     found.push(...(isTag ? [child.nodeId.value] : await variablesUnder(session, child.nodeId)));
   }

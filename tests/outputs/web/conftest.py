@@ -45,17 +45,6 @@ async def serve(free_port, monkeypatch):
 
 
 @pytest.fixture
-async def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    expect.set_options(timeout=60_000)
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
-        yield await browser.new_page(viewport={"width": 1024, "height": 768})
-        await browser.close()
-
-
-@pytest.fixture
 def promtool():
     if not shutil.which("promtool"):
         pytest.skip("promtool is not installed")

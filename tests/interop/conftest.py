@@ -1,0 +1,9 @@
+import pytest
+
+from tests.interop.programs import Programs
+
+
+@pytest.fixture
+def programs(tmp_path, free_port):
+    with Programs(tmp_path, free_port) as running:
+        yield running

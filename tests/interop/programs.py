@@ -1,0 +1,41 @@
+"""Servers as processes on loopback, each ended with its test."""
+
+import asyncio
+import subprocess
+from contextlib import ExitStack, suppress
+
+from tests.support import AGENT, SIMULATOR, until
+
+
+class Programs(ExitStack):
+    def __init__(self, folder, free_port):
+        super().__init__()
+        self.folder, self.free_port = folder, free_port
+
+    async def serve(self, port, *command, **options):
+        """Returns once the program listens."""
+        process = self.enter_context(subprocess.Popen([*map(str, command)], cwd=self.folder, **options))  # noqa: ASYNC220
+        self.callback(process.kill)
+
+        async def listening():
+            assert process.poll() is None, f"{command[0]} ended at once"
+            with suppress(OSError):
+                _, writer = await asyncio.open_connection("127.0.0.1", port)
+                writer.close()
+                return True
+
+        await until(listening, seconds=120)
+        return process
+
+    async def site(self, *plant_options, stacks=("A",), tables=""):
+        """A simulated SOFC and an agent whose stacks all read it. Gives the plant's process and the agent's endpoint."""
+        plant_port, port = self.free_port(), self.free_port()
+        plant = [*SIMULATOR, "serve", "sofc", f"--port={plant_port}", *plant_options]
+        printed = await asyncio.to_thread(subprocess.check_output, [*plant, "--print-config"], encoding="utf-8")
+        source, _, stack = printed[printed.index("[sources.") :].partition("[stacks.A]")
+        endpoint, config = f"opc.tcp://127.0.0.1:{port}", self.folder / f"{port}.toml"
+        head = f'agent = {{ state_dir = "{port}", poll_interval_s = 0.03 }}\nopcua_server.endpoint = "{endpoint}"\n'
+        config.write_text(head + source + "".join(f"[stacks.{name}]{stack}" for name in stacks) + tables, "utf-8")
+        controller = await self.serve(plant_port, *plant)
+        await self.serve(port, *AGENT, "run", config)
+        return controller, endpoint
