@@ -61,3 +61,16 @@ groups:
         labels: { severity: info }
         annotations:
           summary: "The rate of wear of stack {{ $labels.stack }} has changed"
+
+      - alert: StackUpset
+        expr: edge_agent_stack_upset == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "Stack {{ $labels.stack }} has fallen far faster than wear does; check fuel, air and water"
+
+      - alert: StackStepSeen
+        expr: edge_agent_stack_step_seen == 1
+        for: 1h
+        labels: { severity: info }
+        annotations:
+          summary: "Stack {{ $labels.stack }} shows a step that nothing explains; record its cause with edge-agent note"

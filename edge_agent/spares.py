@@ -5,7 +5,7 @@ factor that all of them share (a Gaussian copula). Given the factor the stacks a
 be kept up to date one stack at a time.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import islice
 from math import sqrt
 
@@ -13,12 +13,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from edge_agent.arrays import Array
-from edge_agent.config.stack import StackSettings
 from edge_agent.status import QUARTER_H, QUARTERS, Count, Forecast, Spares, StackStatus
 
 LEVEL = 0.9
-# Between the errors of two stacks. They are assumed, since no measured fleet is large enough to tell.
-CORRELATION_WITH_A_PRIOR, CORRELATION_WITHOUT = 0.5, 0.2
+# Between the errors of two stacks: for forecasts that rest on their own record alone, and wholly on experience or a
+# data sheet. Both are assumed, since no measured fleet is large enough to tell.
+CORRELATIONS = 0.2, 0.6
 MOST_UPDATES = 100  # in a cycle, so that a large site's start holds up no poll
 
 _FACTOR = ndtri((np.arange(100) + 0.5) / 100)[:, None]  # equally likely values
@@ -26,10 +26,9 @@ _QUARTER_ENDS_H = QUARTER_H * np.arange(1, QUARTERS + 1)
 
 
 class SparesCounter:
-    def __init__(self, stacks: Mapping[str, StackSettings]) -> None:
-        self._correlations = {name: _correlation(stack) for name, stack in stacks.items()}
+    def __init__(self, stacks: Collection[str]) -> None:
         self._followed: dict[str, Forecast | None] = dict.fromkeys(stacks)  # the longest unchanged come first
-        self._chances: dict[str, Array] = {}  # of an end by each quarter's close
+        self._chances: dict[str, tuple[Array, float]] = {}  # of an end by each quarter's close; and the correlation
         # For each value of the factor: ends within each quarter, and then by each quarter's close.
         self._mean, self._variance = np.zeros((2, len(_FACTOR), 2 * QUARTERS))
         self._spares = Spares(left_out=len(stacks))
@@ -39,13 +38,14 @@ class SparesCounter:
         names = list(islice(changed, MOST_UPDATES))
         for name in names:
             del self._followed[name]
-            stack, correlation = stacks[name], self._correlations[name]
+            stack = stacks[name]
             self._followed[name] = stack.forecast
             if name in self._chances:
-                self._add(self._chances.pop(name), correlation, -1)
+                self._add(*self._chances.pop(name), sign=-1)
             if stack.forecast and stack.forecast.rul and stack.life:
-                self._chances[name] = stack.life.cdf(_QUARTER_ENDS_H * _running_share(stack.forecast))
-                self._add(self._chances[name], correlation, 1)
+                correlation = CORRELATIONS[0] + (CORRELATIONS[1] - CORRELATIONS[0]) * (stack.forecast.prior_share or 0)
+                self._chances[name] = stack.life.cdf(_QUARTER_ENDS_H * _running_share(stack.forecast)), correlation
+                self._add(*self._chances[name], sign=1)
         if names:
             counts, counted = self._counts(), len(self._chances)
             self._spares = Spares(counts[:QUARTERS], counts[QUARTERS:], counted, len(stacks) - counted)
@@ -67,10 +67,6 @@ class SparesCounter:
             short, enough = np.where(holds, short, middle), np.where(holds & unsettled, middle, enough)
         columns = mean.mean(axis=0).round(3), enough, variance.mean(axis=0), mean.std(axis=0)
         return tuple(Count(*row) for row in zip(*(column.tolist() for column in columns), strict=True))
-
-
-def _correlation(stack: StackSettings) -> float:
-    return CORRELATION_WITHOUT
 
 
 def _running_share(forecast: Forecast) -> float:

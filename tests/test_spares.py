@@ -7,12 +7,9 @@ from hypothesis import strategies as st
 from scipy.stats import lognorm
 
 from edge_agent import spares
-from edge_agent.config.root import Config
-from edge_agent.spares import CORRELATION_WITHOUT, SparesCounter
+from edge_agent.spares import SparesCounter
 from edge_agent.status import QUARTER_H, Rul, StackStatus
 from tests.outputs.opcua.rig import BEGAN_S, forecast
-
-INDICATOR = {"model": "indicator", "end_of_life": {"health_above": 2}, "signals": {"health": {"column": "R"}}}
 
 
 @dataclass
@@ -24,18 +21,10 @@ class LogNormal:
         return lognorm.cdf(hours, self.sigma, scale=self.median_h)
 
 
-def stack(median_h, sigma=0.4, running_share=1.0):
+def stack(median_h, sigma=0.4, running_share=1.0, prior_share=None):
     replacement_s = BEGAN_S + 3600 * median_h / running_share
-    made = forecast(0, rul=Rul(median_h, {0.5: median_h}, 1), replacement_utc_s=replacement_s)
+    made = forecast(0, rul=Rul(median_h, {0.5: median_h}, 1), replacement_utc_s=replacement_s, prior_share=prior_share)
     return StackStatus(signals={}, forecast=made, life=LogNormal(median_h, sigma))
-
-
-def site_of(names, **tables):
-    return Config.model_validate({"stacks": dict.fromkeys(names, INDICATOR), **tables})
-
-
-def counter(names):
-    return SparesCounter(site_of(names).stacks)
 
 
 @settings(max_examples=25)
@@ -43,10 +32,11 @@ def counter(names):
 def test_counts_and_bounds_are_those_of_fleets_drawn_at_random(size, seed):
     rng = np.random.default_rng(seed)
     medians_h, sigmas, shares = rng.uniform(500, 25_000, size), rng.uniform(0.05, 0.8, size), rng.uniform(0.3, 1, size)
-    stacks = {f"S{n}": stack(*each) for n, each in enumerate(zip(medians_h, sigmas, shares, strict=True))}
-    found = counter(stacks).follow(stacks)
-    errors = np.sqrt(CORRELATION_WITHOUT) * rng.normal(size=(20_000, 1))
-    errors = errors + np.sqrt(1 - CORRELATION_WITHOUT) * rng.normal(size=(20_000, size))
+    priors = rng.uniform(0, 1, size)
+    stacks = {f"S{n}": stack(*each) for n, each in enumerate(zip(medians_h, sigmas, shares, priors, strict=True))}
+    found = SparesCounter(stacks).follow(stacks)
+    errors = np.sqrt(0.2 + 0.4 * priors) * rng.normal(size=(20_000, 1))
+    errors = errors + np.sqrt(0.8 - 0.4 * priors) * rng.normal(size=(20_000, size))
     quarters = np.ceil(medians_h * np.exp(sigmas * errors) / shares / QUARTER_H)
     for number in range(1, 9):
         for count, ended in (
@@ -63,7 +53,7 @@ def test_counts_and_bounds_are_those_of_fleets_drawn_at_random(size, seed):
 def test_new_forecasts_replace_old_ones_and_none_waits_for_ever(monkeypatch):
     monkeypatch.setattr(spares, "MOST_UPDATES", 2)
     stacks = {name: stack(3000) for name in "ABCDE"}
-    following = counter(stacks)
+    following = SparesCounter(stacks)
     assert following.follow(stacks).left_out == 3
     for _ in range(3):
         stacks |= {"A": stack(100), "B": stack(100)}

@@ -17,6 +17,7 @@ from edge_agent.config.root import Config
 from edge_agent.outputs.base import Output
 from edge_agent.outputs.opcua import OpcuaServer
 from edge_agent.sources import make_sources
+from edge_agent.spares import SparesCounter
 from edge_agent.status import AgentStatus, Event
 from edge_agent.store.folder import StateFolder
 from edge_agent.store.resume import resume, unclaimed
@@ -40,6 +41,7 @@ class Agent:
             for name, source in make_sources(config).items()
         ]
         self._keeper = Keeper(folder, self._stacks)
+        self._spares = SparesCounter(config.stacks)
         self._outputs: list[Output] = [OpcuaServer(config, folder.store)]
         if config.web:
             from edge_agent.outputs.web import WebServer  # its libraries cost memory
@@ -94,6 +96,7 @@ class Agent:
 
     async def _publish(self) -> None:
         now_s = steady_s()
+        stacks = {name: stack.status(now_s) for name, stack in self._stacks.items()}
         status = AgentStatus(
             utc_s=time.time(),
             heartbeat=self._heartbeat % _UINT32,
@@ -101,7 +104,8 @@ class Agent:
             overruns=self._overruns % _UINT32,
             read_errors=sum(poller.read_errors for poller in self._pollers) % _UINT32,
             store_ok=self._keeper.ok,
-            stacks={name: stack.status(now_s) for name, stack in self._stacks.items()},
+            stacks=stacks,
+            spares=self._spares.follow(stacks),
         )
         for output in self._outputs:
             await output.publish(status)

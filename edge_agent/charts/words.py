@@ -48,7 +48,13 @@ def remaining_life(forecast: Forecast | None, horizon_h: float) -> Wording:
 def flags(forecast: Forecast) -> list[Flag]:
     """What is abnormal, the gravest first."""
     due = [Flag("Alarm", "alarm")] if forecast.alarm else [Flag("Warning", "warning")] if forecast.warning else []
-    return [*due, Flag("Rate changed", "notice")] if forecast.rate_changed else due
+    notices = {
+        "Step seen": forecast.step_seen,
+        "Rate changed": forecast.rate_changed,
+        "Unlike experience": forecast.unlike_experience,
+    }
+    upset = [Flag("Upset", "alarm")] if forecast.upset else []
+    return [*upset, *due, *(Flag(text, "notice") for text, raised in notices.items() if raised)]
 
 
 def facts(stack: StackSettings, forecast: Forecast) -> dict[str, str]:

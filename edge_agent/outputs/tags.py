@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
+from functools import partial
 from math import isfinite
 from operator import attrgetter
 from typing import Any, Literal, TypeAlias
@@ -104,6 +105,12 @@ AGENT_TAGS = (
     _own(f"{SPARES}.LeftOut", "UInt32", "spares.left_out", "Stacks that are not counted, as they have no forecast"),
 )
 
+_FLAGS = (
+    ("Upset", "upset", "The stack has fallen far faster than wear does, and may come back"),
+    ("StepSeen", "step_seen", "There is a lasting step that no event explains"),
+    ("UnlikeExperience", "unlike_experience", "The stack's own record contradicts its experience or expected life"),
+)
+
 _SIGNALS = {
     "current": "Stack current",
     "voltage": "Stack voltage",
@@ -144,6 +151,7 @@ def stack_tags(stack: StackSettings) -> tuple[Tag, ...]:
         _own("DataAge", "Double", "data_age_s", "Time since the last good reading", unit="s"),
         *_condition(stack),
         *_outlook(stack),
+        *(tag for plan in stack.plans for tag in _plan(stack, plan)),
         *(_signal(stack, channel) for channel in stack.signals.channels() if channel.kind in _SIGNALS),
         *(_CELL_TAGS if stack.signals.cell_voltages else ()),
     )
@@ -159,18 +167,24 @@ def _forecast(name: str, type: DataType, get: Callable[[Any], Any], description:
     return Tag(name, type, description, lambda now: recorded(now.forecast), Basis.FORECAST, recorded=history, **more)
 
 
-def _remaining_life(stack: StackSettings) -> Iterator[Tag]:
+def _rul_fields(stack: StackSettings) -> Iterator[tuple[str, Callable[[Any], Any], str, dict[str, Any]]]:
+    """Name, value, description and scale. The value is taken from a forecast or from a plan's."""
     hours = {"unit": "h", "span": (0.0, stack.forecast.horizon_h)}
-
-    def quantile(level: float) -> Tag:
+    yield "RUL.Mean", attrgetter("rul.mean_h"), "Mean remaining life, if the end comes within the horizon", hours
+    for level in sorted(stack.forecast.quantiles):
         text = f"Remaining life: the end comes sooner with a chance of {100 * level:g} %"
-        return _forecast(f"RUL.{quantile_name(level)}", "Double", lambda f: f.rul.quantiles_h.get(level), text, **hours)
-
-    text = "Mean remaining life, if the end comes within the horizon"
-    yield _forecast("RUL.Mean", "Double", attrgetter("rul.mean_h"), text, **hours)
-    yield from map(quantile, sorted(stack.forecast.quantiles))
+        yield f"RUL.{quantile_name(level)}", partial(_quantile_h, level), text, hours
     text, chance = "Chance that the end comes within the horizon", attrgetter("rul.probability_within_horizon")
-    yield _forecast("RUL.ProbabilityWithinHorizon", "Double", chance, text, span=(0.0, 1.0))
+    yield "RUL.ProbabilityWithinHorizon", chance, text, {"span": (0.0, 1.0)}
+
+
+def _quantile_h(level: float, forecast: Any) -> Any:
+    return forecast.rul.quantiles_h.get(level)
+
+
+def _remaining_life(stack: StackSettings) -> Iterator[Tag]:
+    for name, get, text, more in _rul_fields(stack):
+        yield _forecast(name, "Double", get, text, **more)
     yield _own("RUL.Valid", "Boolean", "valid", "A forecast exists, and Input is running or idle")
 
 
@@ -205,6 +219,25 @@ def _outlook(stack: StackSettings) -> Iterator[Tag]:
     yield tag("RateChanged", "Boolean", "rate_changed", "The rate of wear has recently changed")
     yield tag("Warning", "Boolean", "warning", "P05 is under the warning lead time, or Alarm is set")
     yield tag("Alarm", "Boolean", "alarm", "P05 is under the alarm lead time; with none set, life has ended")
+    for name, flag, text in _FLAGS:  # an upset can come before the first remaining life
+        yield Tag(name, "Boolean", text, partial(_flag, flag), Basis.FORECAST)
+
+
+def _flag(name: str, now: StackStatus) -> bool | None:
+    return getattr(now.forecast, name, None)
+
+
+def _plan(stack: StackSettings, plan: str) -> Iterator[Tag]:
+    def tag(name: str, type: DataType, get: Callable[[Any], Any], text: str, **more: Any) -> Tag:
+        return _forecast(
+            f"Plans.{plan}.{name}", type, lambda f: get(f.plans[plan]) if plan in f.plans else None, text, **more
+        )
+
+    for name, get, text, more in _rul_fields(stack):
+        yield tag(name, "Double", get, f"{text}, under this plan", **more)
+    yield tag(
+        "Extrapolated", "Boolean", attrgetter("extrapolated"), "The plan lies far outside what the stack has seen"
+    )
 
 
 def _life_left_percent(forecast: Any) -> float:

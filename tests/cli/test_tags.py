@@ -30,4 +30,7 @@ def test_the_manual_names_every_tag_and_column(tmp_path):
     manual = (Path(__file__).parents[2] / "docs" / "tags.md").read_text(encoding="utf-8")
     rows = listed(tmp_path).values()
     names = {name for row in rows for name in (row["tag"], *row)} - {"RUL.P10"}
+    names = {
+        re.sub(r"Q\d", "Q1", re.sub(r"^Plans\.\w+\.RUL\.", "RUL.", name)).replace("gentle", "NAME") for name in names
+    }
     assert names <= set(re.findall(r"`(?:Agent\.)?([\w.]+)`", manual))

@@ -36,6 +36,30 @@ async function trend(session) {
   return values;
 }
 
+async function means(session) {
+  const [start, end] = [0, 4].map((hours) => new Date(1750000000250 + 3600e3 * hours));
+  const result = await session.readAggregateValue({ nodeId: MEDIAN }, start, end, opcua.AggregateFunction.Average, 7200e3);
+  return result.historyData.dataValues.map(shown);
+}
+
+async function acknowledgedAlarm(session) {
+  const subscription = await session.createSubscription2({ requestedPublishingInterval: 50, publishingEnabled: true });
+  const fields = ["EventId", "ConditionId", "ConditionName", "SourceName", "AckedState.Id", "ClientUserId"];
+  const filter = opcua.constructEventFilter(fields, opcua.ofType("AlarmConditionType"));
+  const events = { nodeId: "Server", attributeId: opcua.AttributeIds.EventNotifier };
+  const item = await subscription.monitor(events, { queueSize: 10, filter }, opcua.TimestampsToReturn.Both);
+  const done = new Promise((resolve, reject) =>
+    item.on("changed", (values) => {
+      const [eventId, conditionId, name, source, acknowledged, user] = values.map((each) => each.value);
+      if (source !== "A") return;
+      if (acknowledged) resolve([name, user]);
+      else session.acknowledgeCondition(conditionId, eventId, "seen").then((code) => code.isGood() || reject(new Error(code.name)), reject);
+    }),
+  );
+  await opcua.callConditionRefresh(session, subscription.subscriptionId);
+  return done;
+}
+
 async function watch(session) {
   const subscription = await session.createSubscription2({ requestedPublishingInterval: 50, publishingEnabled: true });
   const filter = new opcua.DataChangeFilter({
@@ -73,6 +97,8 @@ async function main() {
     range: [analog.engineeringUnitsRange.low, analog.engineeringUnitsRange.high],
     write: (await session.write(write)).name,
     trend: await trend(session),
+    means: await means(session),
+    acknowledged: await acknowledgedAlarm(session),
   });
   await watch(session);
   await session.close();

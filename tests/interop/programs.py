@@ -28,14 +28,16 @@ class Programs(ExitStack):
         return process
 
     async def site(self, *plant_options, stacks=("A",), tables=""):
-        """A simulated SOFC and an agent whose stacks all read it. Gives the plant's process and the agent's endpoint."""
+        """A simulated SOFC and an agent whose stacks all read it. Gives the plant and the agent's endpoint."""
         plant_port, port = self.free_port(), self.free_port()
         plant = [*SIMULATOR, "serve", "sofc", f"--port={plant_port}", *plant_options]
         printed = await asyncio.to_thread(subprocess.check_output, [*plant, "--print-config"], encoding="utf-8")
         source, _, stack = printed[printed.index("[sources.") :].partition("[stacks.A]")
         endpoint, config = f"opc.tcp://127.0.0.1:{port}", self.folder / f"{port}.toml"
         head = f'agent = {{ state_dir = "{port}", poll_interval_s = 0.03 }}\nopcua_server.endpoint = "{endpoint}"\n'
-        config.write_text(head + source + "".join(f"[stacks.{name}]{stack}" for name in stacks) + tables, "utf-8")
+        config.write_text(
+            head + source + "".join(f"[stacks.{name}]\nfrozen_after_s = 0{stack}" for name in stacks) + tables, "utf-8"
+        )
         controller = await self.serve(plant_port, *plant)
         await self.serve(port, *AGENT, "run", config)
         return controller, endpoint

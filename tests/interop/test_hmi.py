@@ -39,12 +39,12 @@ async def hmi(rig, folder, policy):
 
 
 @pytest.mark.parametrize("policy", ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"])
-async def test_once_approved_an_hmi_browses_reads_trends_and_subscribes(
+async def test_once_approved_an_hmi_browses_reads_trends_acknowledges_and_subscribes(
     configure, free_port, tmp_path, monkeypatch, policy
 ):
     monkeypatch.setenv("HMI_PASSWORD", "correct hörse")
-    folder = tmp_path / "hmi"
-    async with serving(configure, free_port(), 'users.operator = { env = "HMI_PASSWORD" }', host="0.0.0.0") as rig:
+    folder, users = tmp_path / "hmi", 'users.operator = { env = "HMI_PASSWORD" }\nmay_acknowledge = ["operator"]'
+    async with serving(configure, free_port(), users, host="0.0.0.0") as rig:
         rig.archive.bins = [forecast(hours) for hours in range(10)]
         (folder / "trusted" / "certs").mkdir(parents=True)
         shutil.copy(rig.pki / "own" / "server.der", folder / "trusted" / "certs")
@@ -60,6 +60,9 @@ async def test_once_approved_an_hmi_browses_reads_trends_and_subscribes(
                 path: "Good" for path, _, _ in all_tags(rig.config)
             }
             assert tags["Stacks.A.ReplacementDate"][0] == "2027-01-15T08:00:00.000Z"
+            assert found.pop("acknowledged") == ["Warning", "operator"]
+            calculated = "Good#InfoTypeDataValue|HistorianCalculated"
+            assert found.pop("means") == [[4999.5, calculated], [4997.5, calculated]]
             trend = list(range(5000, 4990, -1))
             assert found == {"unit": "h", "range": [0, 200_000], "write": "BadNotWritable", "trend": trend}
 

@@ -9,8 +9,9 @@ import pytest
 from edge_agent.outputs.web import WebServer
 from edge_agent.spares import SparesCounter
 from edge_agent.status import AgentStatus
+from tests.outputs.web import fleet
 from tests.support import until
-from tests.test_spares import site_of, stack
+from tests.test_spares import stack
 
 pytestmark = pytest.mark.interop
 
@@ -35,7 +36,10 @@ async def prometheus(programs, tmp_path):
         async def ask(query):
             async with session.get(f"http://127.0.0.1:{port}/api/v1/query", params={"query": query}) as answer:
                 rows = (await answer.json())["data"]["result"] if answer.ok else []  # not while it starts
-            return {(row["metric"].get("span"), int(row["metric"].get("quarter", 0))): float(row["value"][1]) for row in rows}
+            return {
+                (row["metric"].get("span"), int(row["metric"].get("quarter", 0))): float(row["value"][1])
+                for row in rows
+            }
 
         return ask
 
@@ -51,7 +55,9 @@ async def test_two_running_agents_add_up(programs, prometheus):
     ask = await prometheus(ports)
 
     async def all_end_within_two_years():
-        return (await ask("fleet:spares_expected > 4.5")).get(("by_close", 8)) and await ask("fleet:spares_at_most == 5")
+        return (await ask("fleet:spares_expected > 4.5")).get(("by_close", 8)) and await ask(
+            "fleet:spares_at_most == 5"
+        )
 
     await until(all_end_within_two_years, seconds=120)
     assert await ask("fleet:spares_stacks_counted") == {(None, 0): 5}
@@ -59,13 +65,13 @@ async def test_two_running_agents_add_up(programs, prometheus):
 
 
 async def test_the_fleets_bound_is_that_of_one_site_with_all_the_stacks(programs, prometheus):
-    stacks = {f"S{n}": stack(6000 + 250 * n) for n in range(80)}
+    stacks = {f"ageing@{n}": stack(6000 + 250 * n) for n in range(80)}
     ports, servers = [programs.free_port() for _ in range(2)], []
     for port, names in zip(ports, (list(stacks)[::2], list(stacks)[1::2]), strict=True):
-        config, own = site_of(names, web={"listen": f"127.0.0.1:{port}"}), {name: stacks[name] for name in names}
+        config, own = fleet.config(names, web={"listen": f"127.0.0.1:{port}"}), {name: stacks[name] for name in names}
         usual = {"utc_s": 0, "heartbeat": 1, "cycle_time_s": 0, "overruns": 0, "read_errors": 0, "store_ok": True}
         servers.append(WebServer(config, None))
-        await servers[-1].publish(AgentStatus(stacks=own, spares=SparesCounter(config.stacks).follow(own), **usual))
+        await servers[-1].publish(AgentStatus(stacks=own, spares=SparesCounter(own).follow(own), **usual))
         await servers[-1].start()
     try:
         ask = await prometheus(ports)
@@ -75,7 +81,7 @@ async def test_the_fleets_bound_is_that_of_one_site_with_all_the_stacks(programs
     finally:
         for server in servers:
             await server.stop()
-    pooled = SparesCounter(site_of(stacks).stacks).follow(stacks)
+    pooled = SparesCounter(stacks).follow(stacks)
     for span, counts in ("within", pooled.within), ("by_close", pooled.by_close):
         for quarter, count in enumerate(counts, 1):
             assert expected[span, quarter] == pytest.approx(count.expected, abs=0.01)

@@ -21,6 +21,7 @@ CONDITIONS = "Conditions"
 NO_LINK = "NoLink"
 LONGEST_COMMENT = 500
 _STORED_AS, _FORMAT = "opcua_conditions", 1
+_RETRY_S = 10.0
 
 
 class Kind(NamedTuple):
@@ -37,6 +38,20 @@ KINDS = {
     ),
     "Alarm": Kind(
         800, "Remaining life is very short or over: replace the stack", "Maintenance", "Alarm", lambda f: f.alarm
+    ),
+    "Upset": Kind(
+        700,
+        "The stack has fallen far faster than wear does: check fuel, air and water",
+        "Process",
+        "Upset",
+        lambda f: f.upset,
+    ),
+    "StepSeen": Kind(
+        300,
+        "A lasting step has no explanation: note whether it was a sensor or a repair",
+        "Maintenance",
+        "StepSeen",
+        lambda f: f.step_seen,
     ),
     NO_LINK: Kind(600, "The agent cannot read the stack's controller", "System", "Input"),
 }
@@ -139,7 +154,7 @@ class Conditions:
         self._forecasts: dict[str, object] = {}  # the last that each stack's conditions followed
         self._links = LinkWatch()
         self._unlinked: set[str] = set()
-        self._unsaved = False
+        self._unsaved, self._tried_s = False, 0.0
         self._saver: asyncio.Task[None] | None = None
         self.announce: Callable[[list[Condition]], None] = lambda changed: None
 
@@ -162,6 +177,8 @@ class Conditions:
 
     def follow(self, status: AgentStatus) -> None:
         self._keep([changed for wanted in self._wanted(status) if (changed := self._set(*wanted, status.utc_s))])
+        if self._unsaved and time.monotonic() > self._tried_s + _RETRY_S:
+            self._save_soon()
 
     def may_acknowledge(self, user: str) -> bool:
         return ANYONE in self._allowed or user in self._allowed
@@ -218,17 +235,22 @@ class Conditions:
             self._known.update(((each.stack, each.kind), each) for each in changed)
             self.announce(changed)
             self._unsaved = True
-            if not self._saver or self._saver.done():
-                self._saver = asyncio.create_task(self._save())
+            self._save_soon()
+
+    def _save_soon(self) -> None:
+        if not self._saver or self._saver.done():
+            self._saver = asyncio.create_task(self._save())
 
     async def _save(self) -> None:
         while self._unsaved:
-            self._unsaved = False
-            await asyncio.to_thread(self._write, self.retained)
+            self._unsaved, self._tried_s = False, time.monotonic()
+            if not await asyncio.to_thread(self._write, self.retained):
+                self._unsaved = True
+                return
 
-    def _write(self, conditions: Iterable[Condition]) -> None:
+    def _write(self, conditions: Iterable[Condition]) -> bool:
         rows = [{name: getattr(each, name) for name in _STORED_FIELDS} for each in conditions]
-        self._archive.remember(_STORED_AS, {"format": _FORMAT, "conditions": rows})
+        return self._archive.remember(_STORED_AS, {"format": _FORMAT, "conditions": rows})
 
 
 # Spelt out, since these names are the stored format.

@@ -78,11 +78,12 @@ class Values:
     def _found_s(self, tag: Tag, name: str) -> float | None:
         """None stands for this cycle."""
         stack = self.status.stacks[name]
-        if tag.basis is Basis.CYCLE or (
-            tag.signal and stack.input is Input.BAD_SIGNAL and tag.signal not in stack.stale
-        ):
+        if tag.basis is Basis.CYCLE:
             return None
-        found_s = stack.forecast.utc_s if tag.basis is Basis.FORECAST and stack.forecast else stack.read_utc_s
+        if tag.basis is Basis.FORECAST and stack.forecast:
+            found_s = stack.forecast.utc_s
+        else:  # while one channel is bad, the others are still read
+            found_s = (tag.signal and stack.polled_utc_s) or stack.read_utc_s
         # A historian drops a change of status that repeats the time stamp before it.
         return found_s and max(found_s, self._inputs[name].since_s)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from edge_agent.config.forecast import quantile_name
 from edge_agent.outputs.web.snapshot import Snapshot
-from edge_agent.status import Forecast, Spares, StackStatus
+from edge_agent.status import Forecast, Rul, Spares, StackStatus
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -61,9 +61,7 @@ def _forecast(forecast: Forecast) -> dict[str, Any] | None:
     return {
         "time": _time(forecast.utc_s),
         "operating_hours": forecast.operating_hours,
-        "rul_mean_h": rul.mean_h,
-        **{f"rul_{quantile_name(level).lower()}_h": life_h for level, life_h in rul.quantiles_h.items()},
-        "probability_within_horizon": rul.probability_within_horizon,
+        **_rul(rul),
         "trend_health": forecast.trend_health,
         "limit_health": forecast.limit_health,
         "state_of_health_percent": forecast.state_of_health_percent,
@@ -73,6 +71,19 @@ def _forecast(forecast: Forecast) -> dict[str, Any] | None:
         "rate_changed": forecast.rate_changed,
         "warning": forecast.warning,
         "alarm": forecast.alarm,
+        "upset": forecast.upset,
+        "step_seen": forecast.step_seen,
+        "unlike_experience": forecast.unlike_experience,
+        "prior_share": forecast.prior_share,
+        "plans": {name: _rul(plan.rul) | {"extrapolated": plan.extrapolated} for name, plan in forecast.plans.items()},
+    }
+
+
+def _rul(rul: Rul) -> dict[str, float]:
+    return {
+        "rul_mean_h": rul.mean_h,
+        **{f"rul_{quantile_name(level).lower()}_h": life_h for level, life_h in rul.quantiles_h.items()},
+        "probability_within_horizon": rul.probability_within_horizon,
     }
 
 

@@ -44,6 +44,10 @@ HELP = {
     "stack_rate_changed": "1 if the rate of wear has recently changed.",
     "stack_warning": "1 if remaining life may be under the warning lead time.",
     "stack_alarm": "1 if remaining life may be under the alarm lead time.",
+    "stack_upset": "1 if the stack has fallen far faster than wear does, and may come back.",
+    "stack_step_seen": "1 if there is a lasting step that no event explains.",
+    "stack_unlike_experience": "1 if the stack's own record contradicts its experience or expected life.",
+    "stack_plan_rul_seconds": "Quantile of the remaining operating time under a plan.",
 }
 
 
@@ -118,6 +122,12 @@ def _of_stack(snapshot: Snapshot, stack: StackStatus) -> Iterator[_Sample]:
 
 
 def _of_forecast(forecast: Forecast) -> Iterator[_Sample]:
+    yield _Sample("upset", forecast.upset)
+    yield _Sample("step_seen", forecast.step_seen)
+    yield _Sample("unlike_experience", forecast.unlike_experience)
+    for name, plan in forecast.plans.items():
+        for level, life_h in plan.rul.quantiles_h.items():
+            yield _Sample("plan_rul_seconds", 3600 * life_h, {"plan": name, "level": f"{level:g}"})
     if not (rul := forecast.rul):
         return
     for level, life_h in rul.quantiles_h.items():

@@ -54,7 +54,13 @@ class StackView:
         """Sorts the most urgent first."""
         forecast = self.status.forecast
         ended = self.status.state is State.END_OF_LIFE
-        grave = [ended, forecast and forecast.alarm, forecast and forecast.warning, self.stale]
+        grave = [
+            ended,
+            forecast and forecast.alarm,
+            forecast and forecast.upset,
+            forecast and forecast.warning,
+            self.stale,
+        ]
         return *(not flag for flag in grave), min(self.quantiles_h, default=inf)
 
     @property
@@ -90,6 +96,7 @@ def tally(views: Sequence[StackView]) -> dict[str, int]:
     forecasts = [view.status.forecast for view in views if view.status.forecast]
     counts = {
         "in alarm": sum(each.alarm for each in forecasts),
+        "upset": sum(each.upset for each in forecasts),
         "in warning": sum(each.warning and not each.alarm for each in forecasts),
         "without good data": sum(view.stale for view in views),
     }

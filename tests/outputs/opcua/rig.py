@@ -8,7 +8,18 @@ from dataclasses import dataclass, field
 from asyncua import Client, ua
 
 from edge_agent.outputs.opcua import OpcuaServer
-from edge_agent.status import AgentStatus, CellSpread, Count, Forecast, Input, Rul, Spares, StackStatus, State
+from edge_agent.status import (
+    AgentStatus,
+    CellSpread,
+    Count,
+    Forecast,
+    Input,
+    PlanForecast,
+    Rul,
+    Spares,
+    StackStatus,
+    State,
+)
 
 BEGAN_S = 1_750_000_000.25
 
@@ -19,6 +30,7 @@ cells = 80
 cell_area_cm2 = 400
 rated = { current_a = 140, temperature_c = 750 }
 end_of_life = { voltage_loss_percent = 10 }
+plans.gentle = { current_a = 80 }
 signals.current = { column = "I" }
 signals.voltage = { column = "U" }
 signals.temperature = { column = "T", unit = "K", range = [273.15, 1173.15] }
@@ -51,6 +63,7 @@ def forecast(hours=100, **changes):
         "loss_uv_per_h_per_cell": 15.5,
         "replacement_utc_s": 1_800_000_000.0,
         "warning": True,
+        "plans": {"gentle": PlanForecast(Rul(9000.0, {level: 2 * life for level, life in left.items()}, 0.9), True)},
     }
     return Forecast(**fields | changes)
 
@@ -80,6 +93,7 @@ class ListArchive:
 
     def remember(self, key, value):
         self.kept[key] = json.dumps(value)
+        return True
 
     def between(self, stack, from_utc_s, to_utc_s, most, newest_first):
         found = [each for each in self.bins if stack == "A" and from_utc_s <= each.utc_s <= to_utc_s]

@@ -95,6 +95,14 @@ async def test_an_alarm_rises_clears_and_stays_listed_until_it_is_acknowledged(c
         assert (await alarms.news())[1] == []
 
 
+@pytest.mark.parametrize(("flag", "name", "severity"), [("upset", "Upset", 700), ("step_seen", "StepSeen", 300)])
+async def test_an_upset_or_a_step_is_an_alarm_even_before_there_is_a_remaining_life(rig, client, flag, name, severity):
+    await rig.publish(running(forecast=forecast(rul=None, warning=False, **{flag: True})))
+    _, listed = await (await AlarmList().open(client)).news()
+    assert {(event.ConditionName, event.Severity) for event in listed} == {(name, severity)}
+    assert await client.get_node(listed[0].InputNode).read_value() is True
+
+
 async def test_by_default_no_one_may_acknowledge_so_a_cleared_alarm_leaves_the_list(rig, client):
     alarms = await AlarmList().open(client)
     _, listed = await alarms.news()

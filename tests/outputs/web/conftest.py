@@ -4,7 +4,6 @@ from contextlib import AsyncExitStack
 
 import aiohttp
 import pytest
-from playwright.async_api import async_playwright, expect
 
 from edge_agent.outputs.web import WebServer, server
 from tests.outputs.web import fleet

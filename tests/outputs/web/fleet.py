@@ -10,7 +10,7 @@ from edge_agent.config.root import Config
 from edge_agent.forecast.outlook import changes
 from edge_agent.measure.sample import Sample
 from edge_agent.monitor import Monitor
-from edge_agent.spares import SparesCounter
+from edge_agent.spares import MOST_UPDATES, SparesCounter
 from edge_agent.status import AgentStatus, CellSpread, Input, StackStatus
 
 START_UTC_S = 1_767_225_600  # 2026-01-01
@@ -85,7 +85,8 @@ def status(names=LIVES, *, unplugged=(), **changes):
     stacks = {name: lived(kind(name))[1] for name in names}
     for name in unplugged:
         stacks[name] = replace(stacks[name], input=Input.NO_LINK, problem="connection refused", data_age_s=400.0)
-    spares = SparesCounter(config(names).stacks).follow(stacks)
+    counter = SparesCounter(stacks)
+    *_, spares = (counter.follow(stacks) for _ in range(0, len(stacks), MOST_UPDATES))
     usual = {"heartbeat": 7, "cycle_time_s": 0.004, "overruns": 1, "read_errors": 2, "store_ok": True}
     return AgentStatus(utc_s=START_UTC_S + 3600 * 1200, stacks=stacks, spares=spares, **usual | changes)
 

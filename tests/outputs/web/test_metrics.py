@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from edge_agent.outputs.web.document import status_json
 from edge_agent.outputs.web.metrics import HELP, metrics_text
 from edge_agent.outputs.web.snapshot import Snapshot
+from tests.outputs.opcua.rig import forecast, running
 from tests.outputs.web import fleet
 
 ROOT = Path(__file__).parents[3]
@@ -29,7 +31,18 @@ def test_values_are_in_base_units_and_names_stay_whole():
     assert values["edge_agent_stack_state_of_health_ratio", "fuel cell"] == pytest.approx(0.6, abs=0.01)
     assert values["edge_agent_stack_state", "new", "learning"] == 1
     assert ("edge_agent_stack_rul_seconds", "0.5", "new") not in values
-    assert {name for name, *_ in values} == {f"edge_agent_{name}" for name in HELP}
+    assert {name for name, *_ in values} == {f"edge_agent_{name}" for name in HELP} - {
+        "edge_agent_stack_plan_rul_seconds"
+    }
+
+
+def test_plans_and_flags_reach_the_metrics_and_the_json():
+    snapshot = Snapshot(replace(fleet.status(), stacks={"A": running(forecast=forecast(upset=True))}))
+    values = {(s.name, *s.labels.values()): s.value for s in samples(snapshot)}
+    assert values["edge_agent_stack_plan_rul_seconds", "0.5", "gentle", "A"] == 3600 * 10_000
+    assert (values["edge_agent_stack_upset", "A"], values["edge_agent_stack_step_seen", "A"]) == (1, 0)
+    shown = json.loads(status_json(snapshot))["stacks"]["A"]["forecast"]
+    assert (shown["plans"]["gentle"]["rul_p50_h"], shown["upset"], shown["step_seen"]) == (10_000, True, False)
 
 
 def test_the_manual_names_every_metric_key_and_alert():
@@ -43,8 +56,9 @@ def test_the_manual_names_every_metric_key_and_alert():
 
 
 def test_the_rules_use_only_metrics_that_exist(promtool):
-    promtool("check", "rules", RULES)
-    assert set(re.findall(r"edge_agent_(\w+)", RULES.read_text())) <= HELP.keys()
+    for rules in RULES, RULES.with_name("prometheus-fleet.yml"):
+        promtool("check", "rules", rules)
+        assert set(re.findall(r"edge_agent_(\w+)", rules.read_text())) <= HELP.keys()
 
 
 def test_the_rules_fire_for_the_right_stacks(promtool, tmp_path):
