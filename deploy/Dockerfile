@@ -3,7 +3,7 @@ FROM python:3.11-slim AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/edge-agent \
- && /opt/edge-agent/bin/pip install --no-cache-dir --constraint constraints.txt ".[offline]"
+ && /opt/edge-agent/bin/pip install --no-cache-dir --constraint constraints.txt ".[mqtt,offline]"
 
 FROM python:3.11-slim
 # The link takes the default state folder, which lies beside the configuration, into the volume.

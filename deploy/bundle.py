@@ -21,7 +21,7 @@ from packaging.utils import canonicalize_name, parse_wheel_filename
 PROJECT = Path(__file__).resolve().parent.parent
 THIS_PLATFORM = sysconfig.get_platform().replace("-", "_")
 THIS_PYTHON = sysconfig.get_python_version()
-EXTRA = "offline"  # nothing can be added later where there is no index
+EXTRAS = "mqtt", "offline"  # nothing can be added later where there is no index
 
 _LINUX = {"os_name": "posix", "sys_platform": "linux", "platform_system": "Linux"}
 _WINDOWS = {"os_name": "nt", "sys_platform": "win32", "platform_system": "Windows"}
@@ -56,7 +56,7 @@ def collect(wheel: Path, target: Target, constraints: Path | None, scratch: Path
     pip picks wheels for another platform, but reads markers such as `sys_platform == "win32"` for the one that it runs
     on. So the wheels' own metadata is followed here, and pip is asked again for whatever it left out.
     """
-    asked = [f"{wheel}[{EXTRA}]"]
+    asked = [f"{wheel}[{','.join(EXTRAS)}]"]
     while True:
         folder = Path(tempfile.mkdtemp(dir=scratch))
         pinned = [f"--constraint={constraints}"] if constraints else []
@@ -73,7 +73,7 @@ def _follow(root: Path, folder: Path, target: Target) -> tuple[list[Path], set[s
     """The wheels in `folder` that `root` needs on `target`, and the requirements that none of them meets."""
     wheels = {parse_wheel_filename(path.name)[0]: path for path in folder.glob("*.whl")}
     name = parse_wheel_filename(root.name)[0]
-    waiting, seen, missing = {(name, ""), (name, EXTRA)}, set(), set()
+    waiting, seen, missing = {(name, extra) for extra in ("", *EXTRAS)}, set(), set()
     while waiting:
         name, extra = waiting.pop()
         seen.add((name, extra))

@@ -47,6 +47,10 @@ class Agent:
             from edge_agent.outputs.web import WebServer  # its libraries cost memory
 
             self._outputs.append(WebServer(config, folder.store))
+        if config.mqtt:
+            from edge_agent.outputs.mqtt import MqttUplink  # an extra
+
+            self._outputs.append(MqttUplink(config, folder.store))
         # However slow the polls, the heartbeat, the data's age and the watchdog move at least once a second.
         self._cycles_per_poll = ceil(config.agent.poll_interval_s)
         self._cycle_s = config.agent.poll_interval_s / self._cycles_per_poll

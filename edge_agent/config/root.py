@@ -8,6 +8,7 @@ from pydantic import Field, ModelWrapValidatorHandler, ValidationError, Validati
 
 from edge_agent.config.history import HistorySettings
 from edge_agent.config.like import Likes
+from edge_agent.config.mqtt import MqttSettings
 from edge_agent.config.server import ServerSettings
 from edge_agent.config.signals import TABLES, raw_signals
 from edge_agent.config.sources import PROTOCOLS, ModbusSource, SourceSettings, source_conflicts
@@ -32,6 +33,7 @@ class Config(Table):
     agent: AgentSettings = Field(default={}, validate_default=True)
     opcua_server: ServerSettings = Field(default={}, validate_default=True)
     web: WebSettings | None = None
+    mqtt: MqttSettings | None = None
     history: HistorySettings = Field(default_factory=HistorySettings)
     sources: dict[str, SourceSettings] = {}
     stacks: dict[str, StackSettings] = {}

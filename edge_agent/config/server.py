@@ -29,11 +29,19 @@ def _host(name: str) -> str:
     return name
 
 
+Host = Annotated[str, AfterValidator(_host)]
+
+
+def is_loopback(host: str) -> bool:
+    address = _address(host)
+    return address.is_loopback if address else host.lower() == "localhost"
+
+
 class ServerSettings(Table):
     endpoint: Text = f"opc.tcp://127.0.0.1:{DEFAULT_PORT}"
     encrypt: Flag | None = None  # by default, beyond loopback or when there are users
     allow_insecure: Flag = False
-    names: tuple[Annotated[str, AfterValidator(_host)], ...] = ()  # by which clients reach this machine
+    names: tuple[Host, ...] = ()  # by which clients reach this machine
     users: dict[Text, Secret] = {}
     may_acknowledge: tuple[Text, ...] = ()  # names of users, or ANYONE
 
@@ -75,8 +83,7 @@ class ServerSettings(Table):
 
     @property
     def on_loopback(self) -> bool:
-        address = _address(self.host)
-        return address.is_loopback if address else self.host == "localhost"
+        return is_loopback(self.host)
 
     @property
     def encrypted(self) -> bool:

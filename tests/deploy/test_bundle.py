@@ -15,7 +15,7 @@ WINDOWS, LINUX = Target("win_amd64", "3.13"), Target("linux_x86_64", THIS_PYTHON
 def make_wheel(folder, name, version, *requires, tag="py3-none-any"):
     path, info = folder / f"{name}-{version}-{tag}.whl", f"{name}-{version}.dist-info"
     fields = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
-    fields += [f"Provides-Extra: {extra}" for extra in ("offline", "dev", "serial")]
+    fields += [f"Provides-Extra: {extra}" for extra in ("mqtt", "offline", "dev", "serial")]
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(f"{name}.py", f"VERSION = {version!r}\n")
         archive.writestr(f"{info}/METADATA", "\n".join([*fields, *(f"Requires-Dist: {line}" for line in requires)]))

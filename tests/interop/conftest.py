@@ -4,6 +4,6 @@ from tests.interop.programs import Programs
 
 
 @pytest.fixture
-def programs(tmp_path, free_port):
+async def programs(tmp_path, free_port):
     with Programs(tmp_path, free_port) as running:
         yield running

@@ -2,9 +2,19 @@
 
 import asyncio
 import subprocess
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
+from typing import NamedTuple
 
 from tests.support import AGENT, SIMULATOR, until
+
+
+class Site(NamedTuple):
+    controller: subprocess.Popen
+    agent: subprocess.Popen
+    start_agent: Callable
+    endpoint: str
 
 
 class Programs(ExitStack):
@@ -28,7 +38,7 @@ class Programs(ExitStack):
         return process
 
     async def site(self, *plant_options, stacks=("A",), tables=""):
-        """A simulated SOFC and an agent whose stacks all read it. Gives the plant and the agent's endpoint."""
+        """A simulated SOFC and an agent whose stacks all read it."""
         plant_port, port = self.free_port(), self.free_port()
         plant = [*SIMULATOR, "serve", "sofc", f"--port={plant_port}", *plant_options]
         printed = await asyncio.to_thread(subprocess.check_output, [*plant, "--print-config"], encoding="utf-8")
@@ -38,6 +48,5 @@ class Programs(ExitStack):
         config.write_text(
             head + source + "".join(f"[stacks.{name}]\nfrozen_after_s = 0{stack}" for name in stacks) + tables, "utf-8"
         )
-        controller = await self.serve(plant_port, *plant)
-        await self.serve(port, *AGENT, "run", config)
-        return controller, endpoint
+        start_agent = partial(self.serve, port, *AGENT, "run", config)
+        return Site(await self.serve(plant_port, *plant), await start_agent(), start_agent, endpoint)

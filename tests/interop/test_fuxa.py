@@ -20,7 +20,9 @@ PROJECT = (Path(__file__).parents[2] / "deploy" / "fuxa-project.json").read_text
 
 async def test_the_shipped_screen_shows_the_remaining_life_and_says_when_it_is_not_valid(programs, page, tmp_path):
     plant = "--life-h=1000", "--speed=30", "--speed-after=400:0.0001", "--load=constant", "--stops=0"
-    controller, endpoint = await programs.site(*plant, tables="[stacks.A.lead_times]\nwarning_h = 900\nalarm_h = 50\n")
+    controller, *_, endpoint = await programs.site(
+        *plant, tables="[stacks.A.lead_times]\nwarning_h = 900\nalarm_h = 50\n"
+    )
     port, settings = programs.free_port(), tmp_path / "_appdata" / "settings.js"
     settings.parent.mkdir()
     usual = f"require({json.dumps(str(FUXA / 'settings.default.js'))})"
