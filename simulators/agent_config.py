@@ -3,8 +3,9 @@
 import json
 from collections.abc import Iterator, Sequence
 
+from simulators.plc import forms
 from simulators.plc.link import PASSWORD_VARIABLE, Link
-from simulators.plc.tags import CELLS, NAMESPACE, NO_DATA, WRITABLE, Tag
+from simulators.plc.tags import CELLS, HOURS, NAMESPACE, NO_DATA, WRITABLE, Tag
 from simulators.records import Record
 
 _NO_NAMEPLATE = "# Add the stack's model, nameplate and end_of_life here, as `edge-agent init` shows them.\n"
@@ -50,11 +51,28 @@ def _signals(tags: Sequence[Tag], link: Link | None) -> Iterator[tuple[str, dict
         return _address(tag, link) | {key: text for key in ("unit", "column") if (text := getattr(tag, key))}
 
     cells = [tag for tag in tags if tag.name.startswith(CELLS)]
-    yield from ((tag.name, keys(tag)) for tag in tags if tag not in cells)
+    single = {tag.name: keys(tag) for tag in tags if tag not in cells}
+    yield from (_in_awkward_forms(single, link) if link and link.awkward else single).items()
     if cells:
         run = keys(cells[0]) | {"count": len(cells)}
         run |= {key: str(run[key]).replace("1", "{n}") for key in ("node", "column") if key in run}
         yield CELLS, run | ({"sentinels": [NO_DATA]} if "holding" in run else {})
+
+
+def _in_awkward_forms(signals: dict[str, dict[str, object]], link: Link) -> dict[str, dict[str, object]]:
+    if link.protocol == "opcua":
+        node = f"nsu={NAMESPACE};s={forms.STRUCTURE}"
+        members = {name: {"node": node, "field": f"Signals.{forms.member_name(name)}"} for name in signals}
+        return {name: keys | members[name] for name, keys in signals.items()} | {
+            "running": {"node": node, "field": "Running"}
+        }
+    moved: dict[str, dict[str, object]] = {
+        HOURS: {"input": forms.SECONDS, "type": "uint64", "unit": "s"},
+        "current": {"input": forms.CURRENT, "type": "int16", "exponent": {"input": forms.EXPONENT}},
+    }
+    return {name: moved.get(name, keys) for name, keys in signals.items()} | {
+        "running": {"input": forms.STATUS, "bit": forms.RUNNING_BIT}
+    }
 
 
 def _address(tag: Tag, link: Link | None) -> dict[str, object]:

@@ -82,8 +82,9 @@ def _simulated(args: argparse.Namespace) -> Record:
 def _put_on_the_wire(record: Record, args: argparse.Namespace) -> None:
     link, names = _link(args), [tag.name for tag in record.signals]
     faults = load_scenario(args.scenario, link.protocol, names) if args.scenario else []
-    if not link.secure and any(fault.kind == "new_certificate" for fault in faults):
-        raise Refusal(f"{args.scenario}: the fault new_certificate needs --secure")
+    for fault in faults:
+        if fault.kind.endswith("certificate") and not link.secure:
+            raise Refusal(f"{args.scenario}: the fault {fault.kind} needs --secure")
     if args.print_config:
         print(agent_config(args.name, record, link), end="")
         return
@@ -168,6 +169,7 @@ def _wire_options(parser: argparse.ArgumentParser) -> None:
     add("--units", type=_whole(247), default=1, metavar="N", help="answer as Modbus units 1 to N (1)")
     add("--secure", type=Path, metavar="FOLDER", help="sign and encrypt, with a certificate that is kept here")
     add("--user", help=f"admit only this user, with the password in {PASSWORD_VARIABLE}")
+    add("--awkward", action="store_true", help="also serve an exponent, BCD, 64 bits and a run bit, or a structure")
     add("--speed", type=_speed, default=5.0, help="simulated hours each second, or `poll` for a reading per poll (5)")
     add("--speed-after", type=_change, default=(inf, None), metavar="H:SPEED", help="the speed from H hours on")
     add("--scenario", type=Path, metavar="TOML", help="the faults to inject")

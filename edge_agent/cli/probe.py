@@ -7,11 +7,11 @@ from edge_agent.commissioning.survey import Finding, StackSurvey, survey
 from edge_agent.config.load import load_config
 from edge_agent.config.nodes import node_parts
 from edge_agent.config.root import Config
-from edge_agent.config.signals import Signal
+from edge_agent.config.signals import TABLES, Signal
 from edge_agent.config.sources import OpcuaSource
 from edge_agent.errors import Failure, Refusal, suggest
+from edge_agent.logs import configure_logs
 from edge_agent.sources.base import LinkError
-from edge_agent.sources.modbus.plan import Span
 
 _LONGEST_VALUE = 40
 _BRANCHES_SHOWN = 10
@@ -19,22 +19,24 @@ _BRANCHES_SHOWN = 10
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG")
+    parser.add_argument("--write", action="store_true", help="also write to each write-back target what it holds")
     parser.add_argument("--browse", metavar="SOURCE", help="list the numeric variables of an OPC UA source instead")
     parser.add_argument("--under", metavar="NODE", help="browse only below this node")
 
 
 def main(args: argparse.Namespace) -> None:
     config = load_config(args.config)
+    configure_logs()
     if args.browse is not None:
         _browse(config, args.browse, args.under)
     elif args.under is not None:
         raise Refusal("--under narrows a browse; add --browse SOURCE")
     else:
-        _survey(config)
+        _survey(config, args.write)
 
 
-def _survey(config: Config) -> None:
-    surveys = asyncio.run(survey(config))
+def _survey(config: Config, write: bool) -> None:
+    surveys = asyncio.run(survey(config, write=write))
     if not surveys:
         raise Refusal('no stack has a source, so there is nothing to read; add source = "NAME" to one')
     for name, surveyed in surveys.items():
@@ -42,6 +44,7 @@ def _survey(config: Config) -> None:
     findings = [finding for surveyed in surveys.values() for finding in surveyed.findings]
     counts = {
         "stacks with no link": sum(bool(surveyed.no_link) for surveyed in surveys.values()),
+        "faults of sources": sum(remark.is_fault for surveyed in surveys.values() for remark in surveyed.remarks),
         "bad signals": sum(finding.verdict == "bad" for finding in findings),
         "suspect signals": sum(finding.verdict == "suspect" for finding in findings),
     }
@@ -55,13 +58,16 @@ def _stack_lines(surveyed: StackSurvey) -> Iterator[str]:
     if surveyed.no_link:
         yield f"  no link: {surveyed.no_link}"
         return
+    for remark in surveyed.remarks:
+        yield f"  source: {remark.text}"
     heading, *rows = _aligned([("signal", "where", "raw", "value", "verdict"), *map(_cells, surveyed.findings)])
     yield f"  {heading}"
     for row, finding in zip(rows, surveyed.findings, strict=True):
         yield f"  {row}"
         for place, fix in enumerate(finding.fixes()):
             result = f"{fix.value:.6g} {finding.channel.standard_unit}".strip()
-            yield f"      {'or' if place else 'likely'}: {fix.mistake}; {fix.change} gives {result}"
+            lead = "or" if place else "check" if finding.verdict == "ok" else "likely"
+            yield f"      {lead}: {fix.mistake}; {fix.change} gives {result}"
     if surveyed.at_rest:
         yield "  The stack is at rest, which hides most mistakes of scale. Probe again under load."
 
@@ -70,13 +76,14 @@ def _cells(finding: Finding) -> tuple[str, ...]:
     channel, reading = finding.channel, finding.reading
     raw = " ".join(f"{word:04X}" for word in reading.raw) if isinstance(reading.raw, tuple) else _brief(reading.raw)
     value = "-" if reading.problem else f"{reading.value:.7g} {channel.signal.unit or channel.standard_unit}".strip()
-    return channel.name, _where(channel.signal), raw, value, f"{finding.verdict}: {finding.reason}".removesuffix(": ")
+    reason = finding.reason.removeprefix(f"{channel.signal.place} ")
+    return channel.name, _where(channel.signal), raw, value, f"{finding.verdict}: {reason}".removesuffix(": ")
 
 
 def _where(signal: Signal) -> str:
-    if signal.node:
-        return signal.node if signal.index is None else f"{signal.node} [{signal.index}]"
-    return f"{Span.of(signal)} ({4 if signal.table == 'holding' else 3}{_in_manual(signal.registers.start + 1)})"
+    if not signal.table:
+        return signal.place
+    return f"{signal.place} ({TABLES[signal.table]}{_in_manual(signal.registers.start + 1)})"
 
 
 def _in_manual(number: int) -> str:

@@ -2,6 +2,8 @@
 
 import re
 from collections import deque
+from collections.abc import AsyncIterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from asyncua import ua
@@ -11,8 +13,10 @@ from asyncua.ua.object_ids import ObjectIds
 from edge_agent.config.root import Config
 from edge_agent.config.sources import OpcuaSource
 from edge_agent.errors import Refusal
+from edge_agent.sources.opcua.members import Members
 from edge_agent.sources.opcua.session import Session, content, status_of
 from edge_agent.sources.opcua.source import TYPE_NAMES, connection_to
+from edge_agent.sources.opcua.structure import Typed, Unreadable
 
 MOST_NODES = 5000
 OBJECTS = "i=85"
@@ -100,13 +104,44 @@ async def _describe(session: Session, places: list[_Place]) -> list[Candidate]:
     candidates = []
     for place, data in zip(places, await session.attributes([place.node_id for place in places]), strict=True):
         kind = data.Value.VariantType if data.Value else ua.VariantType.Null
-        if kind in TYPE_NAMES or not status_of(data).is_good():  # a bad status hides the type
+        if kind == ua.VariantType.ExtensionObject and status_of(data).is_good():
+            node, held = _spelled(place.node_id, session), Typed(content(data), kind)
+            async for steps, member in _numbers_in(held, Members(session), place.node_id):
+                path, may_be = "/".join(place.path) + f".{steps}", _may_be(steps.rpartition(".")[2], "", member.kind)
+                named = f"{node}, field {steps}"
+                candidates.append(Candidate(named, path, member.kind.name, member.value, "Good", "", may_be))
+        elif kind in TYPE_NAMES or not status_of(data).is_good():  # a bad status hides the type
             label = getattr(units[place.unit_id], "DisplayName", None) if place.unit_id else None
             unit = (label.Text or "") if label else ""
             node, path, status = _spelled(place.node_id, session), "/".join(place.path), status_of(data).name
-            may_be = "" if kind == ua.VariantType.Boolean else guess(place.path[-1], unit)
+            may_be = _may_be(place.path[-1], unit, kind)
             candidates.append(Candidate(node, path, kind.name, content(data), status, unit, may_be))
     return candidates
+
+
+async def _numbers_in(
+    held: Typed, members: Members, node: ua.NodeId | None, above: str = ""
+) -> AsyncIterator[tuple[str, Typed]]:
+    """Each numeric member of a structure, with its `field`. Of an array of structures, the first stands for all."""
+    if isinstance(held.value, list):
+        held, above = Typed(next(iter(held.value), None), held.kind), f"{above}[0]"
+    if held.value is None:
+        return
+    with suppress(Unreadable):
+        for name, member in (await members.of(held, node)).items():
+            step = name if re.fullmatch(r'"[^"]+"|[^."\[\]]+', name) else f'"{name}"'
+            steps = f"{above}.{step}" if above else step
+            if member.kind in TYPE_NAMES:
+                yield steps, member
+            elif member.kind == ua.VariantType.ExtensionObject:
+                async for inner in _numbers_in(member, members, None, steps):
+                    yield inner
+
+
+def _may_be(name: str, unit: str, kind: ua.VariantType) -> str:
+    if kind == ua.VariantType.Boolean:
+        return "running" if re.search("(?i)run|operat|betrieb", name) else ""
+    return guess(name, unit)
 
 
 def guess(name: str, unit: str) -> str:

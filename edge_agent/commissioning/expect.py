@@ -46,6 +46,7 @@ def is_at_rest(stack: StackSettings, values: Mapping[str, float]) -> bool:
 def expectations(stack: StackSettings, at_rest: bool) -> dict[str, Expected]:
     """By kind of signal. These are narrower than the limits by which the running agent turns a value down."""
     expected = {"operating_hours": Expected(0.0, _LONGEST_LIFE_H, 5000.0)}
+    expected["running"] = Expected(0.0 if at_rest or stack.model == INDICATOR else 1.0, 1.0, 1.0)
     if stack.model == INDICATOR:
         return expected | {"health": _health(stack)}
     assert stack.rated and stack.cells

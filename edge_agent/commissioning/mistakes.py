@@ -1,18 +1,16 @@
 """The usual mistakes in a signal's table. Each is tried out, and named if putting it right gives a likely value."""
 
 from collections.abc import Iterator, Mapping
-from math import inf, log
+from math import inf, isclose, log
 from typing import NamedTuple, get_args
 
 from edge_agent.commissioning.expect import Expected, is_garbage
+from edge_agent.commissioning.moves import Move
 from edge_agent.config.signals import REGISTERS_PER_TYPE, UNITS, ByteOrder, Channel, Signal
 from edge_agent.sources.base import Reading
 from edge_agent.sources.modbus.registers import decode
 
 MOST_FIXES = 3
-
-_TABLE_BY_DIGIT = {3: "input", 4: "holding"}
-_OTHER_TABLE = {"holding": "input", "input": "holding"}
 
 
 class Fix(NamedTuple):
@@ -21,62 +19,72 @@ class Fix(NamedTuple):
     value: float  # that the signal would then have, in its standard unit
 
 
-class Move(NamedTuple):
-    """Another address at which the value may be."""
-
-    mistake: str
-    table: str
-    address: int
-
-    def apply(self, signal: Signal) -> Signal:
-        return signal.model_copy(update={"holding": None, "input": None, self.table: self.address})
-
-
 def standard(value: float, channel: Channel) -> float:
     factor, shift = channel.conversion
     return value * factor + shift
-
-
-def moves(signal: Signal) -> list[Move]:
-    if not signal.table:
-        return []
-    table, address = signal.table, signal.registers.start
-    found = [
-        Move("the address is off by one (a manual that counts from 1)", table, address - 1),
-        Move("the address is off by one", table, address + 1),
-        Move("the register is in the other table", _OTHER_TABLE[table], address),
-    ]
-    digit, number = divmod(address, 10_000)
-    if digit in _TABLE_BY_DIGIT:
-        form = f"the address is in a manual's {digit}xxxx form"
-        found = [Move(form, _TABLE_BY_DIGIT[digit], wire) for wire in (number - 1, number)] + found
-    return [move for move in found if 0 <= move.address <= 65536 - len(signal.registers)]
 
 
 def likely_fixes(
     channel: Channel, reading: Reading, elsewhere: Mapping[Move, Reading], expected: Expected, cells: int
 ) -> list[Fix]:
     """The likeliest first. `elsewhere` holds what was read at the signal's `moves`."""
-    value = standard(reading.value, channel)
-    moved = [
-        Fix(move.mistake, f"{move.table} = {move.address}", standard(found.value, channel))
-        for move, found in elsewhere.items()
-        if not found.problem
-    ]
+    value, moved = standard(reading.value, channel), _moved(channel, elsewhere)
     # An unused register reads 0, which is a likely value of some signals but no evidence.
     fixes = [
         fix
-        for fix in (*_misreadings(channel, value, cells), *_decodings(channel, reading), *moved)
+        for fix in (
+            *_misreadings(channel, value, cells),
+            *_bits(channel, reading),
+            *_decodings(channel, reading),
+            *moved,
+        )
         if expected.holds(fix.value) and fix.value != standard(channel.signal.offset, channel)
     ]
     # Some factor brings almost any number into range, so these come last, and the nearest to the usual value first.
-    if not is_garbage(value):
+    if not is_garbage(value) and channel.kind != "running":
         factors = [fix for fix in _factors(channel, reading, expected) if expected.holds(fix.value)]
         fixes += sorted(factors, key=lambda fix: _distance(fix.value, expected.usual))
+    fixes += [fix for fix in _as_bcd(channel, reading) if expected.holds(fix.value)]
     if not fixes and reading.raw is None:  # refused here and answered there, though something else is wrong as well
-        fixes = [fix for fix in moved if "xxxx" in fix.mistake][:1]
+        fixes = [fix for fix in moved if "xxxx" in fix.mistake or channel.kind == "running"][:1]
+    if channel.kind == "running":  # every remedy gives 1
+        return fixes
     distinct = {f"{fix.value:.9g}": fix for fix in reversed(fixes)}
     return [fix for fix in fixes if fix in distinct.values()][:MOST_FIXES]
+
+
+def other_meanings(
+    channel: Channel, reading: Reading, elsewhere: Mapping[Move, Reading], expected: Expected
+) -> list[Fix]:
+    """Of a value that is plausible as it is. `elsewhere` holds what was read at the signal's `rival_moves`."""
+    value = standard(reading.value, channel)
+    # A fixed scale that equals today's exponent is right until the load changes. Any counter of 0 may be half of one.
+    found = [fix for fix in _moved(channel, elsewhere) if isclose(fix.value, value) != (value == 0)]
+    found += _as_bcd(channel, reading) if channel.kind == "operating_hours" else []
+    return [fix for fix in found if fix.value and expected.holds(fix.value)][:MOST_FIXES]
+
+
+def _moved(channel: Channel, elsewhere: Mapping[Move, Reading]) -> list[Fix]:
+    return [
+        Fix(move.mistake, move.change, standard(found.value, channel))
+        for move, found in elsewhere.items()
+        if not found.problem and move.is_borne_out(found)
+    ]
+
+
+def _bits(channel: Channel, reading: Reading) -> Iterator[Fix]:
+    if channel.kind == "running" and channel.signal.bit is None and reading.value % 1 == 0:
+        word = int(reading.value) % 2 ** (16 * len(channel.signal.registers) or 32)
+        if bits := [str(bit) for bit in range(word.bit_length()) if word >> bit & 1]:
+            yield Fix("this is a status word, and the flag one of its bits", f"bit = {' or '.join(bits)}", 1)
+
+
+def _as_bcd(channel: Channel, reading: Reading) -> Iterator[Fix]:
+    signal = channel.signal
+    if signal.raw_type.endswith(("int16", "int32")) and signal.bit is None and isinstance(reading.raw, tuple):
+        kind = f"bcd{signal.raw_type[-2:]}"
+        if (value := decode(reading.raw, signal.model_copy(update={"type": kind})).value) != reading.value:
+            yield Fix("the digits may be in BCD", f'type = "{kind}"', standard(value, channel))
 
 
 def _misreadings(channel: Channel, value: float, cells: int) -> Iterator[Fix]:
@@ -88,12 +96,13 @@ def _misreadings(channel: Channel, value: float, cells: int) -> Iterator[Fix]:
 
 def _decodings(channel: Channel, reading: Reading) -> Iterator[Fix]:
     signal = channel.signal
-    if not (signal.table and isinstance(reading.raw, tuple)):
+    if not (signal.type and isinstance(reading.raw, tuple)):
         return
     size = len(signal.registers)
     orders = get_args(ByteOrder) if size > 1 else ("ABCD", "BADC")
     changes = [("the word or byte order is wrong", "order", order) for order in orders]
-    changes += [("the type is wrong", "type", name) for name, words in REGISTERS_PER_TYPE.items() if words == size]
+    types = [name for name, words in REGISTERS_PER_TYPE.items() if words == size and not name.startswith("bcd")]
+    changes += [("the type is wrong", "type", name) for name in types]
     for mistake, key, choice in changes:
         value = decode(reading.raw, signal.model_copy(update={key: choice})).value
         yield Fix(mistake, f'{key} = "{choice}"', standard(value, channel))

@@ -26,6 +26,10 @@ class Source(Protocol):
     The agent has at most one call under way on a source, but calls different sources at the same time.
     """
 
+    @property
+    def lost_requests(self) -> int:
+        """How many have had no reply, whether or not a retry made up for them."""
+
     async def read(self) -> list[Reading]:
         """A reading for each signal that the source was made with, in that order. Fails at once while backing off."""
 

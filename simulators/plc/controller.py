@@ -36,6 +36,8 @@ class _Episode:
                 values[str(fault.signal)] += fault.value
             case "freeze":
                 values.update({name: value for name, value in self.began_with.items() if fault.touches(name)})
+            case "zeros":
+                values.update(dict.fromkeys(values, 0.0))
             case "counter_reset":
                 values[HOURS] -= self.began_with[HOURS]
             case "counter_wrap":

@@ -16,6 +16,7 @@ class Link:
     units: int = 1
     secure: Path | None = None  # the folder of the server's certificate
     user: str | None = None
+    awkward: bool = False  # whether the signals are served in the forms of forms.py as well
 
     @property
     def address(self) -> str:

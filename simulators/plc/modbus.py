@@ -6,16 +6,19 @@ import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from math import inf
 
 import serial
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
+from simulators.plc import forms
 from simulators.plc.controller import Controller
 from simulators.plc.link import Link
 from simulators.plc.tags import WRITABLE, Tag
 
 REGISTERS = 256  # in each table
+_BIT_READS = 1, 2
 _READ_HOLDING, _READ_INPUT, _WRITE_ONE, _WRITE_MANY = 3, 4, 6, 16
 _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
 _MOST_READ, _MOST_WRITTEN = 125, 123
@@ -28,22 +31,37 @@ class _Rejected(Exception):
         self.code = code
 
 
-class Registers:
-    """Request in, reply out, both as protocol data units."""
+class _Ignored(Exception):
+    pass
 
-    def __init__(self, controller: Controller) -> None:
-        self._controller = controller
+
+class Registers:
+    """Request in, reply out, both as protocol data units. An empty reply is none."""
+
+    def __init__(self, controller: Controller, awkward: bool = False) -> None:
+        self._controller, self._awkward = controller, awkward
+        self._requests = 0
         self._written: dict[int, dict[int, int]] = defaultdict(lambda: dict.fromkeys(_WRITABLE_REGISTERS, 0))
 
     def answer(self, unit: int, request: bytes, now_s: float) -> bytes:
+        self._requests += 1
+        faults = self._controller.faults
+        writes: list[int] = [fault.function for fault in faults("write_function")] or [_WRITE_ONE, _WRITE_MANY]
         try:
-            for fault in self._controller.faults("exception"):
-                raise _Rejected(fault.code)
-            if request[0] not in (_READ_HOLDING, _READ_INPUT, _WRITE_ONE, _WRITE_MANY):
+            if any(self._requests % fault.every == 0 for fault in faults("lost_reply")):
+                raise _Ignored
+            for fault in faults("exception"):
+                if self._requests % fault.every == 0:
+                    raise _Rejected(fault.code)
+            if request[0] not in (_READ_HOLDING, _READ_INPUT, *writes, *(_BIT_READS if self._awkward else ())):
                 raise _Rejected(_ILLEGAL_FUNCTION)
             if len(request) < 5:
                 raise _Rejected(_ILLEGAL_VALUE)
             function, first, count = struct.unpack_from(">BHH", request)
+            if function in _BIT_READS:
+                if (first, count) != (0, 1):
+                    raise _Rejected(_ILLEGAL_ADDRESS)
+                return bytes([function, 1, forms.is_running(self._controller.values)])
             if function == _WRITE_ONE:
                 self._write(unit, first, request[3:5])
             elif function == _WRITE_MANY:
@@ -55,6 +73,8 @@ class Registers:
                 return struct.pack(f">BB{len(words)}H", function, 2 * len(words), *words)
         except _Rejected as rejected:
             return bytes([request[0] | 0x80, rejected.code])
+        except _Ignored:
+            return b""
         return request[:5]
 
     def _read(self, unit: int, holding: bool, first: int, count: int, now_s: float) -> list[int]:
@@ -69,12 +89,18 @@ class Registers:
             if tag.address < asked.stop and asked.start < tag.registers.stop
         ]
         memory = dict(self._written[unit]) if holding else {}
-        mapped = memory.keys() | {address for tag in tags for address in tag.registers}
+        in_forms = self._awkward and not holding
+        mapped = memory.keys() | (forms.input_registers(controller.values).keys() if in_forms else set())
+        mapped |= {address for tag in tags for address in tag.registers}
         if not -REGISTERS < asked.start < asked.stop <= REGISTERS:  # a shifted map has blank registers before it
             raise _Rejected(_ILLEGAL_ADDRESS)
         if controller.faults("no_gaps") and not mapped.issuperset(asked):
             raise _Rejected(_ILLEGAL_ADDRESS)
-        controller.poll((tag.name for tag in tags), now_s)
+        if controller.faults("silent_gaps") and not mapped.issuperset(asked):
+            raise _Ignored
+        others = [name for address, name in forms.SIGNAL_AT.items() if in_forms and address in asked]
+        controller.poll([*(tag.name for tag in tags), *others], now_s)
+        memory |= forms.input_registers(controller.values) if in_forms else {}
         for tag in tags:
             memory.update(zip(tag.registers, tag.encode(controller.values[tag.name], self._order(tag)), strict=True))
         return [memory.get(address, 0) for address in (asked[:-1] if controller.faults("short_reply") else asked)]
@@ -94,7 +120,8 @@ class Registers:
 
 class ModbusFace:
     def __init__(self, controller: Controller, link: Link) -> None:
-        self._controller, self._link, self._registers = controller, link, Registers(controller)
+        self._controller, self._link, self._registers = controller, link, Registers(controller, link.awkward)
+        self._replied_s = -inf
         self._framer = (FramerSocket if link.protocol == "modbus-tcp" else FramerRTU)(DecodePDU(is_server=True))
 
     async def serve(self, ready: Callable[[], None]) -> None:
@@ -112,7 +139,10 @@ class ModbusFace:
                 del clients[writer]
 
         def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-            clients[writer] = asyncio.create_task(attend(reader, writer))
+            if any(len(clients) >= fault.most for fault in self._controller.faults("connection_limit")):
+                writer.close()
+            else:
+                clients[writer] = asyncio.create_task(attend(reader, writer))
 
         server = await asyncio.start_server(accept, self._link.host, self._link.port)
         try:
@@ -138,21 +168,31 @@ class ModbusFace:
 
     async def _converse(self, receive: Callable[[], Awaitable[bytes]], send: Callable[[bytes], object]) -> None:
         pending, heard_s = b"", 0.0
+        opened_s = time.perf_counter()
         while data := await receive():
+            if self._controller.faults("echo"):
+                send(data)
             paused = isinstance(self._framer, FramerRTU) and time.monotonic() - heard_s > _FRAME_GAP_S
             pending, heard_s = (data if paused else pending[-1024:] + data), time.monotonic()
             while (frame := self._framer.decode(pending))[0]:
                 used, unit, transaction, request = frame
                 pending = pending[used:]
-                if request and (reply := self._reply(unit, transaction, request)):
+                if request and self._listens(opened_s) and (reply := self._reply(unit, transaction, request)):
                     await asyncio.sleep(sum(fault.delay_s for fault in self._controller.faults("late_reply")))
+                    self._replied_s = time.perf_counter()
                     send(reply)
+
+    def _listens(self, opened_s: float) -> bool:
+        since = {"deaf_after_connect": opened_s, "deaf_after_reply": self._replied_s}
+        now_s = time.perf_counter()
+        return all(now_s >= since[kind] + fault.delay_s for kind in since for fault in self._controller.faults(kind))
 
     def _reply(self, unit: int, transaction: int, request: bytes) -> bytes:
         faults = self._controller.faults
         if not 1 <= unit <= self._link.units or faults("silence") or any(f.unit == unit for f in faults("unit_off")):
             return b""
-        reply = self._registers.answer(unit, request, time.monotonic())
+        if not (reply := self._registers.answer(unit, request, time.monotonic())):
+            return b""
         frame = self._framer.encode(
             reply, unit + bool(faults("wrong_unit")), 0 if faults("wrong_transaction") else transaction
         )

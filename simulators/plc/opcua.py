@@ -6,7 +6,7 @@ import os
 import socket
 import time
 from collections.abc import Callable
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
@@ -21,12 +21,15 @@ from asyncua.server.user_managers import UserManager
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 from cryptography import x509
+from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from simulators.plc.controller import Controller
+from simulators.plc.forms import STRUCTURE
 from simulators.plc.link import PASSWORD_VARIABLE, Link
-from simulators.plc.tags import NAMESPACE, WRITABLE
+from simulators.plc.structure import Structure
+from simulators.plc.tags import NAMESPACE, SIGNALS, WRITABLE
 
 APPLICATION_URI = "urn:edge-sim"
 _DECOY_NAMESPACE = "urn:edge-sim:another-program"
@@ -45,7 +48,7 @@ def _node_id(name: str, index: int) -> ua.NodeId:
     return ua.NodeId(ua.String(name), ua.Int16(index))
 
 
-def make_identity(host: str) -> tuple[bytes, bytes]:
+def make_identity(host: str, *, expired: bool = False) -> tuple[bytes, bytes]:
     """A new certificate as DER, and its key as PEM."""
     names: list[x509.GeneralName] = [x509.UniformResourceIdentifier(APPLICATION_URI)]
     names += [x509.DNSName(name) for name in {"localhost", socket.gethostname()}]
@@ -56,14 +59,20 @@ def make_identity(host: str) -> tuple[bytes, bytes]:
     key = cert_gen.generate_private_key()
     uses = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
     certificate = cert_gen.generate_self_signed_app_certificate(key, "edge-sim", {}, names, uses, days=3650)
+    if expired:  # asyncua dates every certificate from today
+        now, name = datetime.now(UTC), certificate.subject
+        dates = now - timedelta(days=366), now - timedelta(days=1)
+        draft = x509.CertificateBuilder(name, name, key.public_key(), 1, *dates, list(certificate.extensions))
+        certificate = draft.sign(key, SHA256())
     return certificate.public_bytes(Encoding.DER), cert_gen.dump_private_key_as_pem(key)
 
 
-def kept_identity(folder: Path, host: str) -> tuple[bytes, bytes]:
+def kept_identity(folder: Path, host: str, *, expired: bool = False) -> tuple[bytes, bytes]:
     """The identity in `folder`, made on first use."""
-    certificate_file, key_file = folder / "edge-sim.der", folder / "edge-sim.pem"
+    stem = "edge-sim-expired" if expired else "edge-sim"
+    certificate_file, key_file = folder / f"{stem}.der", folder / f"{stem}.pem"
     if not (certificate_file.exists() and key_file.exists()):
-        certificate, key = make_identity(host)
+        certificate, key = make_identity(host, expired=expired)
         folder.mkdir(parents=True, exist_ok=True)
         key_file.touch(mode=0o600)
         key_file.write_bytes(key)
@@ -92,7 +101,8 @@ class OpcuaFace:
     def __init__(self, controller: Controller, link: Link) -> None:
         self._controller, self._link = controller, link
         self._tags = [*controller.signals, *controller.truth]
-        self._names = {tag.node: tag.name for tag in self._tags}
+        self._in_structure = [tag.name for tag in controller.signals if tag.name in SIGNALS]
+        self._names = {tag.node: [tag.name] for tag in self._tags} | {STRUCTURE: self._in_structure}
         self._signals = {tag.name for tag in controller.signals}
 
     async def serve(self, ready: Callable[[], None]) -> None:
@@ -107,6 +117,9 @@ class OpcuaFace:
         shifted = self._controller.faults("namespace_shift")
         self._decoy = await self._add_namespace(_DECOY_NAMESPACE) if shifted else None
         self._index = await self._add_namespace(NAMESPACE)
+        self._structure = Structure(self._in_structure, self._index) if self._link.awkward else None
+        if self._structure:
+            await self._structure.declare(server, self._controller.values)
         server.subscribe_server_callback(CallbackType.PreRead, self._before_read)
         server.subscribe_server_callback(CallbackType.PreWrite, self._hold_up)
         await self._publish()
@@ -126,7 +139,10 @@ class OpcuaFace:
         server.set_security_policy(_SECURE_POLICIES if link.secure else [ua.SecurityPolicyType.NoSecurity])
         if link.secure:
             renewed = self._controller.faults("new_certificate")
-            certificate, key = make_identity(link.host) if renewed else kept_identity(link.secure, link.host)
+            expired = bool(self._controller.faults("expired_certificate"))
+            certificate, key = (
+                make_identity(link.host) if renewed else kept_identity(link.secure, link.host, expired=expired)
+            )
             await server.load_certificate(certificate, "der")
             await server.load_private_key(key, format="pem")
 
@@ -163,11 +179,14 @@ class OpcuaFace:
         if 0 < self._most("read_limit") < len(asked):
             raise ServiceError(StatusCodes.BadTooManyOperations)
         nodes = (each.NodeId.Identifier for each in asked if each.AttributeId == AttributeIds.Value)
-        self._controller.poll((self._names[node] for node in nodes if node in self._names), time.monotonic())
+        self._controller.poll((name for node in nodes for name in self._names.get(node, ())), time.monotonic())
         await self._publish()
 
     async def _publish(self) -> None:
         now, faults = ua.DateTime.now(UTC), self._controller.faults("status")
+        if self._structure:
+            data = ua.DataValue(self._structure.packed(self._controller.values), SourceTimestamp=now)
+            await self._server.write_attribute_value(self._structure.node_id, data)
         for tag in self._tags:
             value = self._controller.values[tag.name]
             status = next((f.status for f in faults if tag.name in self._signals and f.touches(tag.name)), "Good")

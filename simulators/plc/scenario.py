@@ -12,6 +12,7 @@ from simulators.files import Refusal, open_text
 LONGEST_FILE = 2**20
 _RTU = ("modbus-rtu", "modbus-rtu-over-tcp")
 _MODBUS = ("modbus-tcp", *_RTU)
+_SOCKETS = ("modbus-tcp", "modbus-rtu-over-tcp")
 _OPCUA = ("opcua",)
 PROTOCOLS = (*_MODBUS, *_OPCUA)
 
@@ -32,20 +33,28 @@ KINDS = {
     "silence": Kind(PROTOCOLS),
     "late_reply": Kind(PROTOCOLS, ("delay_s",)),
     "read_limit": Kind(PROTOCOLS, ("most",)),
+    "zeros": Kind(PROTOCOLS),
+    "connection_limit": Kind((*_SOCKETS, *_OPCUA), ("most",)),
     "byte_order": Kind(_MODBUS, ("order",), ("signal",)),
     "address_shift": Kind(_MODBUS, ("registers",)),
     "no_gaps": Kind(_MODBUS),
     "unit_off": Kind(_MODBUS, ("unit",)),
-    "exception": Kind(_MODBUS, ("code",)),
+    "exception": Kind(_MODBUS, ("code",), ("every",)),
+    "lost_reply": Kind(_MODBUS, ("every",)),
+    "deaf_after_connect": Kind(_SOCKETS, ("delay_s",)),
+    "deaf_after_reply": Kind(_MODBUS, ("delay_s",)),
+    "silent_gaps": Kind(_MODBUS),
+    "write_function": Kind(_MODBUS, ("function",)),
     "short_reply": Kind(_MODBUS),
     "wrong_unit": Kind(_MODBUS),
     "wrong_transaction": Kind(("modbus-tcp",)),
     "bad_crc": Kind(_RTU),
+    "echo": Kind(_RTU),
     "status": Kind(_OPCUA, ("status",), ("signal",)),
     "namespace_shift": Kind(_OPCUA),
-    "connection_limit": Kind(_OPCUA, ("most",)),
     "untrusted": Kind(_OPCUA),
     "new_certificate": Kind(_OPCUA),
+    "expired_certificate": Kind(_OPCUA),
 }
 _TIMING = ("kind", "at_h", "for_h", "for_s")
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -68,6 +77,8 @@ class Fault(BaseModel):
     unit: Annotated[int, Field(ge=1, le=247)] = 1
     code: Annotated[int, Field(ge=1, le=255)] = 4
     status: str = "Good"
+    every: Annotated[int, Field(ge=1)] = 1
+    function: Literal[6, 16] = 16
 
     def touches(self, tag_name: str) -> bool:
         return self.signal in (None, tag_name)

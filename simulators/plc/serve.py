@@ -11,7 +11,7 @@ from simulators.plc.link import Link
 
 _TICK_S = 0.05
 _PROGRESS_S = 10.0
-_RESTARTING = ("outage", "namespace_shift", "new_certificate")
+_RESTARTING = ("outage", "namespace_shift", "new_certificate", "expired_certificate")
 
 
 class Face(Protocol):

@@ -150,7 +150,7 @@ REFUSED = {
         dict.fromkeys(["1.gz", "2.gz"], gzip.compress(b"0" * (HUGE // 2 + 1)))
     ),
     "unpacks to more": lambda: zipped({"[Content_Types].xml": "", "xl/sharedStrings.xml": b" " * HUGE}),
-    r"\[Data\]: it unpacks": lambda: ods(CELLS, numberrowsrepeated=2_000_000_000),
+    ": it unpacks to more than 200": lambda: ods(CELLS, numberrowsrepeated=1_000_000),
 }
 
 

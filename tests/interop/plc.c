@@ -1,6 +1,7 @@
 /* A Modbus controller on libmodbus: `plc tcp PORT` or `plc rtu DEVICE`. It prints "ready" once it serves.
  *
- * Holding 0-99 and input 0-99 exist. Holding 0-1 hold 140.25 as a float, high word first, and input 10 holds 6265.
+ * Each table has the addresses 0-99. Holding 0-1 hold 140.25 as a float, high word first, input 10 holds 6265, and
+ * discrete input 9 is on.
  */
 #include <modbus.h>
 #include <signal.h>
@@ -44,10 +45,11 @@ int main(int count, char **arguments)
     if (count != 3)
         return 2;
     signal(SIGPIPE, SIG_IGN);
-    modbus_mapping_t *registers = modbus_mapping_new(0, 0, 100, 100);
+    modbus_mapping_t *registers = modbus_mapping_new(100, 100, 100, 100);
     registers->tab_registers[0] = 0x430C;
     registers->tab_registers[1] = 0x4000;
     registers->tab_input_registers[10] = 6265;
+    registers->tab_input_bits[9] = 1;
 
     int is_tcp = strcmp(arguments[1], "tcp") == 0;
     modbus_t *link = is_tcp ? modbus_new_tcp("127.0.0.1", atoi(arguments[2]))

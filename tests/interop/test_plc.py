@@ -118,6 +118,26 @@ async def test_mbpoll_reads_what_we_wrote(modbus, configure):
     assert mbpoll("-r 34 -t 4 -c 2") == [32767, 1]
 
 
+async def test_bits_and_single_writes_agree_with_mbpoll(modbus, configure):
+    table, mbpoll = modbus
+    mbpoll("-r 3 -t 0", *(pattern := [1, 0, 1, 1, 0, 0, 0, 1, 1, 0]))
+    stacks = indicators(*(f"coil = {3 + n}" for n in range(10)), "discrete = 8", "discrete = 9")
+    async with opened(configure(f"{table}write_function = 6\n{stacks}")) as (source,):
+        assert await first_values(source) == [*pattern, 0, 1]
+        await source.write([(Target(holding=30, type="float32"), 1234.5), (Target(coil=4), 1), (Target(coil=5), 0)])
+    assert mbpoll("-r 30 -t 4:float -B") == [1234.5] and mbpoll("-r 3 -t 0 -c 3") == [1, 1, 0]
+
+
+async def test_members_of_node_opcuas_structures(start, free_port, configure, tmp_path):
+    start("node", HERE / "structures.js", port := free_port(), tmp_path / "plc")
+    fields = {"Name": None, "Stack.Amps": 140.25, "Stack.Cells[1].Volts": 0.5, "Stack.Word": 73, "Hours": 2**40}
+    stacks = indicators(*(f"node = 'nsu=urn:example:plc;s=Site', field = '{field}'" for field in fields))
+    source = f"[sources.plc]\nprotocol = 'opcua'\nendpoint = 'opc.tcp://127.0.0.1:{port}'\ntimeout_s = 20\n"
+    async with opened(configure(source + stacks)) as (source,):
+        name, *numbers = await first_values(source)
+    assert name.endswith("holds a String, not a single number") and numbers == list(fields.values())[1:]
+
+
 @pytest.mark.parametrize("modbus", ["modbus-tcp"], indirect=True)
 async def test_the_running_agent_writes_remaining_life_back(modbus, configure, start, free_port, tmp_path):
     table, mbpoll = modbus
@@ -184,8 +204,9 @@ async def test_a_secured_node_opcua_controller_from_first_refusal_to_write_back(
     shutil.move(next((theirs / "application/rejected").iterdir()), theirs / "application/trusted/certs")
     start("node", HERE / "plc.js", port, theirs)
 
+    frozen = f"{node('Frozen')} has the status UncertainLastUsableValue"
     async with opened(config) as (source,):
-        assert await first_values(source) == [140.25, 6265, 749.5, "status UncertainLastUsableValue", 0, 0, 0]
+        assert await first_values(source) == [140.25, 6265, 749.5, frozen, 0, 0, 0]
         await source.write([(Target(node=node(name)), 200_000.5) for name in names[4:]])
     for _ in range(3):  # more than the sessions that it allows, had we left any behind
         async with opened(config) as (source,):

@@ -51,6 +51,12 @@ async def test_a_client_reads_signals_and_truth_and_writes_only_where_it_may(ser
         ({"kind": "read_limit", "most": 2}, "03 0000 0003", "83 03"),
         ({"kind": "read_limit", "most": 2}, READ_VOLTAGE, "03 04 4248 0000"),
         ({"kind": "exception", "code": 6}, READ_VOLTAGE, "83 06"),
+        ({"kind": "exception", "code": 6, "every": 2}, READ_VOLTAGE, "03 04 4248 0000"),
+        ({"kind": "lost_reply", "every": 1}, READ_VOLTAGE, ""),
+        ({"kind": "silent_gaps"}, "03 0000 0015", ""),
+        ({"kind": "zeros"}, READ_VOLTAGE, "03 04 0000 0000"),
+        ({"kind": "write_function", "function": 6}, "10 00CC 0001 02 0001", "90 01"),
+        ({"kind": "write_function", "function": 6}, "06 00CC 0001", "06 00CC 0001"),
         ({"kind": "short_reply"}, READ_VOLTAGE, "03 02 4248"),
         ({"kind": "value", "signal": "voltage", "value": 1e300}, READ_VOLTAGE, "03 04 7F80 0000"),
         ({"kind": "value", "signal": "cell_voltages.1", "value": float("nan")}, "03 0014 0001", "03 02 FFFF"),
@@ -127,3 +133,28 @@ async def test_an_outage_closes_the_connection_and_ends(serving):
     async with wire(link) as (reader, send):
         send("0001 0000 0006 01 03 0000 0002")
         assert (await reader.readexactly(13)).endswith(struct.pack(">f", 1))
+
+
+@pytest.mark.parametrize(
+    ("amps", "flag", "words"),
+    [(123.4, "01", "04D2 FFFF"), (60, "01", "1770 FFFE"), (-0.1, "00", "FFF6 FFFE")],
+)
+def test_the_awkward_forms_hold_the_same_values(controller, amps, flag, words):
+    hours = {"kind": "value", "signal": "operating_hours", "value": 1234.5}
+    (plc := controller(hours, {"kind": "value", "signal": "current", "value": amps})).tick(0)
+    registers, status = Registers(plc, awkward=True), "0049" if flag == "01" else "0041"
+    expected = f"04 12 0000 1234 {words} 0000 0000 0043 D028 {status}"
+    assert registers.answer(1, bytes.fromhex("04 000A 0009"), 0) == bytes.fromhex(expected)
+    assert registers.answer(1, bytes.fromhex("02 0000 0001"), 0) == bytes.fromhex(f"02 01 {flag}")
+
+
+async def test_an_adapter_echoes_what_a_deaf_device_misses_and_a_second_master_is_turned_away(serving):
+    faults = {"kind": "echo"}, {"kind": "deaf_after_reply", "delay_s": 600}, {"kind": "connection_limit", "most": 1}
+    link, _ = await serving(*faults, protocol="modbus-rtu-over-tcp")
+    request = f"01 {READ_VOLTAGE} 85CA"
+    async with wire(link) as (reader, send):
+        for replied in (9, 0, 0):
+            send(request)
+            assert (await reader.readexactly(8 + replied))[:8] == bytes.fromhex(request)
+        async with wire(link) as (second, _):
+            assert await second.read() == b""

@@ -8,6 +8,7 @@ from asyncua import ua
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge_agent.commissioning.browse import browse
 from edge_agent.sources.opcua import members
 from edge_agent.sources.opcua.structure import Layout, Member, Unreadable, unpack
 from tests.sources.opcua_device import URI, Controller
@@ -88,6 +89,9 @@ async def test_members_are_found_at_any_depth_and_behind_members_of_any_length(p
         ", field = 'Name'": "holds a String, not a single number",
         "": 'Site holds a structure; name a member as field: Name, Mode, "Stack 1"',
     }
+    config = configure(plc.source() + indicators(f"node = 'nsu={URI};s=Site'"))
+    listed = {each.node: each.value for each in (await browse(config.sources["plc"], config)).candidates}
+    assert listed[f'nsu={URI};s=Site, field "Stack 1".Cells[0].Volts'] == 0.75
     for found, wanted in zip(await read(plc, configure, "Site", *expected), expected.values(), strict=True):
         assert found.endswith(wanted) if isinstance(wanted, str) else found == wanted
 

@@ -6,6 +6,8 @@ from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from functools import cached_property
 from typing import Any
+from xml.parsers import expat
+from zipfile import ZipFile
 
 from edge_agent.errors import Refusal, suggest
 from edge_agent.history.containers.archives import Content, check_size, members_of
@@ -26,6 +28,8 @@ def worksheets(content: Content, only: str | None) -> list[Sheet]:
     elif not parts or "content.xml" in parts:
         if max(content.size, sum(part.file_size for part in parts.values())) > LARGEST_IN_MEMORY:
             raise Refusal(f"{content.label}: it holds more than {LARGEST_IN_MEMORY >> 20} MiB; save it as CSV")
+        if parts:
+            check_size(content.label, _CELL_BYTES * _cells_of_ods(content), content.size)
         with _loaded(content) as book:
             sheets = {title: _Loaded(content, title) for title in book.sheet_names}
     elif "[Content_Types].xml" in parts:
@@ -36,6 +40,29 @@ def worksheets(content: Content, only: str | None) -> list[Sheet]:
     if not chosen:
         raise Refusal(f"{content.label}: there is no sheet {only!r} (history.sheet); {suggest(only or '', sheets)}")
     return chosen
+
+
+def _cells_of_ods(content: Content) -> int:
+    """The cells of the largest sheet. A few bytes can repeat a row a million times, and calamine holds them all."""
+    most = rows = columns = width = 0
+
+    def count(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal most, rows, columns, width
+        if tag == "table:table":
+            rows = width = 0
+        elif tag == "table:table-row":
+            rows, columns = rows + abs(int(attributes.get("table:number-rows-repeated", 1))), 0
+        elif tag.endswith("table-cell"):
+            columns += abs(int(attributes.get("table:number-columns-repeated", 1)))
+            if any(key.startswith(("office:", "table:formula")) for key in attributes):  # it holds something
+                width = max(width, columns)
+                most = max(most, rows * width)
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = count
+    with _refusing(content), content.open() as file, ZipFile(file) as archive, archive.open("content.xml") as xml:
+        parser.ParseFile(xml)
+    return most
 
 
 @contextmanager
@@ -92,9 +119,7 @@ class _Loaded(Sheet):
     @cached_property
     def _sheet(self) -> Any:
         with _loaded(self._content) as book:
-            sheet = book.get_sheet_by_name(self._title)
-        check_size(self.label, _CELL_BYTES * sheet.height * sheet.width, self._content.size)  # .ods repeats by a count
-        return sheet
+            return book.get_sheet_by_name(self._title)
 
     def rows(self) -> Generator[Row, None, None]:
         if self._sheet.end is None:

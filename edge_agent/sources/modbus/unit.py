@@ -43,7 +43,7 @@ def make(signals: Mapping[str, Sequence[Signal]], config: Config) -> dict[str, S
 class Unit:
     def __init__(self, line: Line, settings: ModbusSource, signals: Sequence[Signal], timeout_s: float) -> None:
         self._line, self._id, self._write_function = line, settings.unit_id, settings.write_function
-        self.requester = Requester(line, settings, timeout_s)
+        self._requester = Requester(line, settings, timeout_s)
         self._name = f"{settings.place}: unit {settings.unit_id}"
         self._count = len(signals)
         # Each signal with its place among the readings, and the addresses of the words that it is made of.
@@ -61,6 +61,10 @@ class Unit:
         # Apart, so that a device that ignores writes is still read at every poll.
         self._reading, self._writing = Backoff(), Backoff()
         self._is_down = False
+
+    @property
+    def lost_requests(self) -> int:
+        return self._requester.lost
 
     async def read(self) -> list[Reading]:
         self._reading.check()
@@ -91,7 +95,7 @@ class Unit:
             for target, value in values:
                 for request in write_requests(self._id, target, encode(value, target), self._write_function):
                     try:
-                        reply = await self.requester.ask(request, retry=not self._writing.reason)
+                        reply = await self._requester.ask(request, retry=not self._writing.reason)
                     except NoReply as error:
                         remedy = self._other_function(target)  # some devices ignore a function that they lack
                         raise self._writing.failed(f"{self._name} {error} (at {target.place}){remedy}") from None
@@ -152,6 +156,6 @@ class Unit:
             return None
 
     async def _ask(self, span: Span, *, retry: bool) -> ModbusPDU:
-        reply = await self.requester.ask(read_request(self._id, span), retry=retry)
+        reply = await self._requester.ask(read_request(self._id, span), retry=retry)
         self._last_answered = span
         return reply

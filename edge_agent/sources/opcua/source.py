@@ -46,6 +46,8 @@ def connection_to(settings: OpcuaSource, config: Config) -> Connection:
 
 
 class Nodes:
+    lost_requests = 0  # a session loses none, but ends
+
     def __init__(self, connection: Connection, signals: Sequence[Signal]) -> None:
         self._connection, self._signals = connection, signals
         self._nodes = list(dict.fromkeys(signal.node or "" for signal in signals))  # once for all elements and members

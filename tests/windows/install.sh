@@ -1,0 +1,41 @@
+#!/bin/sh
+# Sets up Windows Python under Wine, with the project's dependencies: `install.sh FOLDER HOST_PYTHON`.
+set -eu
+folder="$1" python="$2"
+
+has() { command -v "$1" >/dev/null 2>&1; }
+
+missing=""
+has wine || missing="$missing wine wine64"
+has x86_64-w64-mingw32-gcc || missing="$missing gcc-mingw-w64-x86-64-win32"
+if [ -n "$missing" ]; then
+    if ! has apt-get; then
+        echo "There is no apt-get here. Install these by other means, and run this again:$missing" >&2
+        exit 1
+    fi
+    [ "$(id -u)" -eq 0 ] && as_root="" || as_root="sudo"
+    $as_root apt-get update -qq
+    # shellcheck disable=SC2086  # a word per package
+    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+fi
+if ! has micromamba; then
+    echo "Windows Python comes from conda-forge. Install micromamba, and run this again." >&2
+    exit 1
+fi
+
+rm -rf "$folder"
+mkdir -p "$folder"
+folder="$(cd "$folder" && pwd)"
+micromamba create --quiet --yes --prefix "$folder/python" --channel conda-forge --platform win-64 python=3.11
+x86_64-w64-mingw32-gcc -shared -o "$folder/python/bcryptprimitives.dll" tests/windows/prng.c -ladvapi32
+
+# pip judges "only on Windows" by this machine, so colorama is named.
+packages="$folder/python/Lib/site-packages"
+"$python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --no-warn-conflicts \
+    --target "$packages" --upgrade --platform win_amd64 --python-version 3.11 --only-binary=:all: \
+    ".[offline]" colorama hypothesis psutil pytest pytest-asyncio pytest-timeout pytest-xdist
+# The project's own code is taken from the work tree, which Wine shows as drive Z.
+rm -r "$packages/edge_agent" "$packages/simulators"
+echo "Z:$(pwd)" >"$packages/work-tree.pth"
+
+bash tests/windows/wine.sh "$folder" winecfg /v win10

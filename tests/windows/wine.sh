@@ -1,0 +1,14 @@
+#!/bin/bash
+# Runs a Windows program in the set-up that install.sh made: `wine.sh FOLDER PROGRAM ARGUMENT...`.
+set -eu -o pipefail
+folder="$(cd "$1" && pwd)"
+shift
+
+export WINEPREFIX="$folder/prefix" WINEDEBUG=-all WINEPATH="Z:$folder/python;Z:$folder/python/Library/bin"
+# Wine's own C runtime lacks functions that numpy needs. Without mscoree and mshtml it asks for no downloads.
+export WINEDLLOVERRIDES="ucrtbase=n,b;mscoree=;mshtml=;winemenubuilder.exe="
+export LC_ALL=C.UTF-8
+unset DISPLAY WAYLAND_DISPLAY
+
+# Python fails at its start under Wine if a standard stream is a file, so each is a pipe.
+true | wine "$@" 2>&1 | cat
