@@ -4,9 +4,9 @@ import argparse
 import logging
 import sys
 
-from benchmarks import footprint, speed
+from benchmarks import fleet, footprint, speed
 
-PARTS = speed.PARTS | footprint.PARTS
+PARTS = speed.PARTS | footprint.PARTS | fleet.PARTS
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"only these, of {', '.join(PARTS)}")

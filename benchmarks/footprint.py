@@ -113,11 +113,11 @@ async def hundred_stacks(seconds=120):
     yield Row(what, ours, "", "", "15 %, none", cpu_s < 0.15 * passed_s and not missed)
 
 
-def _gathered(part):
+def gathered(part):
     async def rows():
         return [row async for row in part()]
 
     return lambda: asyncio.run(rows())
 
 
-PARTS = {part.__name__: _gathered(part) for part in (memory, growth, hundred_stacks)}
+PARTS = {part.__name__: gathered(part) for part in (memory, growth, hundred_stacks)}

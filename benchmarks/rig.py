@@ -24,7 +24,7 @@ class Rig(AsyncExitStack):
         """Serves a simulated SOFC, and gives its port and the tables that the agent needs for it."""
         port = free_port()
         command = [sys.executable, "-m", "simulators", "serve", "sofc", "--stops=0", f"--port={port}", *options]
-        await self._start(command, port)
+        await self.start(command, port)
         printed = await asyncio.to_thread(subprocess.check_output, [*command, "--print-config"], encoding="utf-8")
         return port, printed[printed.index("[sources.") :]
 
@@ -33,7 +33,7 @@ class Rig(AsyncExitStack):
         port = free_port()
         text = f'[opcua_server]\nendpoint = "opc.tcp://127.0.0.1:{port}"\n{tables}'
         await asyncio.to_thread(config.write_text, text, encoding="utf-8")
-        process = await self._start([sys.executable, *command, config], port)
+        process = await self.start([sys.executable, *command, config], port)
         self.hmi = await self.enter_async_context(Client(f"opc.tcp://127.0.0.1:{port}", 30, watchdog_intervall=30))
         return process
 
@@ -45,7 +45,7 @@ class Rig(AsyncExitStack):
         listed = subprocess.check_output([sys.executable, "-m", "edge_agent", "tags", self._config], encoding="utf-8")
         return [row["node_id"] for row in csv.DictReader(listed.splitlines())]
 
-    async def _start(self, command, port):
+    async def start(self, command, port):
         process = self.enter_context(psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
         self.callback(process.kill)
         while process.poll() is None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+import sys
 import time
 from collections.abc import Iterable
 from contextlib import AsyncExitStack, suppress
@@ -58,6 +59,7 @@ class Agent:
         self._cycle_time_s = 0.0
 
     async def run(self, stop: asyncio.Event) -> None:
+        sys.setswitchinterval(2e-4)  # or a busy worker thread would hold up each of a poll's requests for 5 ms
         async with AsyncExitStack() as running:
             await self._publish()
             for output in self._outputs:

@@ -92,6 +92,7 @@ class Space(AddressSpace):
         super().__init__()
         self._roots: dict[str, Root] = {}
         self._roots_under: dict[str, list[tuple[str, Root]]] = {}
+        self._listings: dict[ua.NodeId, list[ua.ReferenceDescription]] = {}
         self._watches: dict[ua.NodeId, _Watch] = {}
         self._watched: dict[int, ua.NodeId] = {}
         self._members = 0
@@ -104,6 +105,7 @@ class Space(AddressSpace):
         """The links of its shape's root that point backwards say where it hangs."""
         self._roots[root.path] = root
         self._members += len(root.shape)
+        self._listings.clear()
         for kind, parent, forward in root.shape[""].links:
             if not forward:
                 self._roots_under.setdefault(parent.to_string(), []).append((kind, root))
@@ -132,7 +134,9 @@ class Space(AddressSpace):
             return self._nodes[nodeid]
         data = NodeData(nodeid)
         data.references = [*(self._references(node) if node else self._nodes[nodeid].references)]
-        data.references += (_reference(kind, _Node(root, root.shape[""])) for kind, root in under)
+        if under and nodeid not in self._listings:  # kept, or each browse of a large site would hold up a poll
+            self._listings[nodeid] = [_reference(kind, _Node(root, root.shape[""])) for kind, root in under]
+        data.references += self._listings.get(nodeid, ())
         if not node:
             data.attributes = self._nodes[nodeid].attributes
         return data

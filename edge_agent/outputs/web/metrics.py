@@ -1,10 +1,8 @@
 """The status as Prometheus metrics. They are in its base units, so hours become seconds and percentages ratios."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
-
-from prometheus_client import Metric, generate_latest
-from prometheus_client.registry import Collector
+from functools import cache
+from typing import TypeAlias
 
 from edge_agent.outputs.web.snapshot import Snapshot
 from edge_agent.status import Forecast, Input, Spares, StackStatus, State
@@ -51,92 +49,95 @@ HELP = {
 }
 
 
-class _Sample(NamedTuple):
-    name: str
-    value: float | None  # what is not known is left out, so that no rule takes it for 0
-    labels: dict[str, str] = {}
+# A name, a value and labels as they are written. What is not known is left out, so that no rule takes it for 0.
+_Sample: TypeAlias = tuple[str, float | None, str]
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
 def metrics_text(snapshot: Snapshot) -> bytes:
-    return generate_latest(_Status(snapshot))
+    """The text format is written here, since the client library takes ten times as long over a large site."""
+    families: dict[str, list[str]] = {name: [] for name in HELP}
+    for name, value, labels in _of_agent(snapshot):
+        if value is not None:
+            braced = labels and f"{{{labels}}}"
+            families[name].append(f"edge_agent_{name}{braced} {float(value)!r}\n")
+    return "".join(_heading(name) + "".join(lines) for name, lines in families.items() if lines).encode()
 
 
-class _Status(Collector):
-    def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
-
-    def collect(self) -> list[Metric]:
-        families = {name: _family(name, text) for name, text in HELP.items()}
-        for name, value, labels in _of_agent(self._snapshot):
-            if value is not None:
-                families[name].add_sample(f"edge_agent_{name}", labels, float(value))
-        return [family for family in families.values() if family.samples]
-
-
-def _family(name: str, text: str) -> Metric:
+def _heading(name: str) -> str:
     kind = "counter" if name.endswith("_total") else "gauge"
-    return Metric(f"edge_agent_{name.removesuffix('_total')}", text, kind)
+    return f"# HELP edge_agent_{name} {HELP[name]}\n# TYPE edge_agent_{name} {kind}\n"
+
+
+@cache
+def _labels(**values: object) -> str:
+    return ",".join(f'{key}="{str(value).translate(_ESCAPES)}"' for key, value in values.items())
+
+
+def _sample(name: str, value: float | None, labels: str = "") -> _Sample:
+    return name, value, labels
 
 
 def _of_agent(snapshot: Snapshot) -> Iterator[_Sample]:
     agent = snapshot.agent
-    yield _Sample("cycles_total", agent.heartbeat)
-    yield _Sample("overruns_total", agent.overruns)
-    yield _Sample("read_errors_total", agent.read_errors)
-    yield _Sample("cycle_time_seconds", agent.cycle_time_s)
-    yield _Sample("stalled", snapshot.stalled)
-    yield _Sample("store_ok", agent.store_ok)
+    yield _sample("cycles_total", agent.heartbeat)
+    yield _sample("overruns_total", agent.overruns)
+    yield _sample("read_errors_total", agent.read_errors)
+    yield _sample("cycle_time_seconds", agent.cycle_time_s)
+    yield _sample("stalled", snapshot.stalled)
+    yield _sample("store_ok", agent.store_ok)
     yield from _of_spares(agent.spares)
     for stack_name, stack in agent.stacks.items():
+        own = _labels(stack=stack_name)
         for name, value, labels in _of_stack(snapshot, stack):
-            yield _Sample(f"stack_{name}", value, {"stack": stack_name, **labels})
+            yield f"stack_{name}", value, ",".join(sorted((labels, own))) if labels else own
 
 
 def _of_spares(spares: Spares) -> Iterator[_Sample]:
-    yield _Sample("spares_stacks_counted", spares.counted)
-    yield _Sample("spares_stacks_left_out", spares.left_out)
+    yield _sample("spares_stacks_counted", spares.counted)
+    yield _sample("spares_stacks_left_out", spares.left_out)
     for span, counts in ("within", spares.within), ("by_close", spares.by_close):
         for quarter, count in enumerate(counts, 1):
-            labels = {"quarter": str(quarter), "span": span}
-            yield _Sample("spares_expected", count.expected, labels)
-            yield _Sample("spares_at_most", count.at_most, labels)
-            yield _Sample("spares_own_variance", count.own_variance, labels)
-            yield _Sample("spares_shared_deviation", count.shared_sd, labels)
+            labels = _labels(quarter=quarter, span=span)
+            yield _sample("spares_expected", count.expected, labels)
+            yield _sample("spares_at_most", count.at_most, labels)
+            yield _sample("spares_own_variance", count.own_variance, labels)
+            yield _sample("spares_shared_deviation", count.shared_sd, labels)
 
 
 def _of_stack(snapshot: Snapshot, stack: StackStatus) -> Iterator[_Sample]:
-    yield _Sample("valid", snapshot.valid(stack))
-    yield from (_Sample("state", state is stack.state, {"state": state.name.lower()}) for state in State)
-    yield from (_Sample("input", kind is stack.input, {"input": kind.name.lower()}) for kind in Input)
-    yield _Sample("data_age_seconds", snapshot.data_age_s(stack))
-    yield _Sample("operating_seconds", 3600 * stack.operating_hours)
-    yield _Sample("health", stack.health)
-    yield _Sample("reference_voltage_volts", stack.reference_voltage_v)
+    yield _sample("valid", snapshot.valid(stack))
+    yield from (_sample("state", state is stack.state, _labels(state=state.name.lower())) for state in State)
+    yield from (_sample("input", kind is stack.input, _labels(input=kind.name.lower())) for kind in Input)
+    yield _sample("data_age_seconds", snapshot.data_age_s(stack))
+    yield _sample("operating_seconds", 3600 * stack.operating_hours)
+    yield _sample("health", stack.health)
+    yield _sample("reference_voltage_volts", stack.reference_voltage_v)
     for kind, unit in (("current", "amperes"), ("voltage", "volts"), ("temperature", "celsius")):
-        yield _Sample(f"{kind}_{unit}", stack.signals.get(kind))
+        yield _sample(f"{kind}_{unit}", stack.signals.get(kind))
     if stack.cells:
-        yield _Sample("weakest_cell_volts", stack.cells.weakest_v)
-        yield _Sample("cell_variation_ratio", stack.cells.variation_percent / 100)
+        yield _sample("weakest_cell_volts", stack.cells.weakest_v)
+        yield _sample("cell_variation_ratio", stack.cells.variation_percent / 100)
     if stack.forecast:
         yield from _of_forecast(stack.forecast)
 
 
 def _of_forecast(forecast: Forecast) -> Iterator[_Sample]:
-    yield _Sample("upset", forecast.upset)
-    yield _Sample("step_seen", forecast.step_seen)
-    yield _Sample("unlike_experience", forecast.unlike_experience)
+    yield _sample("upset", forecast.upset)
+    yield _sample("step_seen", forecast.step_seen)
+    yield _sample("unlike_experience", forecast.unlike_experience)
     for name, plan in forecast.plans.items():
         for level, life_h in plan.rul.quantiles_h.items():
-            yield _Sample("plan_rul_seconds", 3600 * life_h, {"plan": name, "level": f"{level:g}"})
+            yield _sample("plan_rul_seconds", 3600 * life_h, _labels(level=f"{level:g}", plan=name))
     if not (rul := forecast.rul):
         return
     for level, life_h in rul.quantiles_h.items():
-        yield _Sample("rul_seconds", 3600 * life_h, {"level": f"{level:g}"})  # `quantile` is kept for summaries
-    yield _Sample("rul_mean_seconds", 3600 * rul.mean_h)
-    yield _Sample("within_horizon_ratio", rul.probability_within_horizon)
+        yield _sample("rul_seconds", 3600 * life_h, _labels(level=f"{level:g}"))  # `quantile` is kept for summaries
+    yield _sample("rul_mean_seconds", 3600 * rul.mean_h)
+    yield _sample("within_horizon_ratio", rul.probability_within_horizon)
     if forecast.state_of_health_percent is not None:
-        yield _Sample("state_of_health_ratio", forecast.state_of_health_percent / 100)
-    yield _Sample("replacement_timestamp_seconds", forecast.replacement_utc_s)
-    yield _Sample("rate_changed", forecast.rate_changed)
-    yield _Sample("warning", forecast.warning)
-    yield _Sample("alarm", forecast.alarm)
+        yield _sample("state_of_health_ratio", forecast.state_of_health_percent / 100)
+    yield _sample("replacement_timestamp_seconds", forecast.replacement_utc_s)
+    yield _sample("rate_changed", forecast.rate_changed)
+    yield _sample("warning", forecast.warning)
+    yield _sample("alarm", forecast.alarm)

@@ -1,0 +1,112 @@
+"""Thousands of stacks on one agent, seen from outside."""
+
+import asyncio
+import shutil
+import struct
+import urllib.request
+from contextlib import suppress
+from time import monotonic
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.footprint import MIB, gathered
+from benchmarks.measure import Row, least_s, shown
+from benchmarks.rig import Rig, free_port
+from simulators import Plant
+
+PLANT = Plant("sofc", load="constant", stops=0, life_h=40_000, noise=0)
+SIGNALS = {"operating_hours": 0.0, "current": 0.15, "voltage": 0.03, "temperature": 0.2}  # with their noise
+SCRAPE_EVERY_S = 15
+WARM_UP_S, MEASURED_S = 75, 60  # by then each stack has closed a bin
+
+
+class Controller:
+    """Modbus TCP, with eight registers for each stack. A minute is an operating hour, so each closes a bin a minute."""
+
+    def __init__(self, stacks):
+        self._stacks, self._rng, self._began_s = stacks, np.random.default_rng(1), monotonic()
+        new = next(PLANT.readings()).signals
+        self._new = np.array([0, new["current_a"], new["voltage_v"], new["temperature_c"]])
+        self._per_hour = np.array([1, 0, -0.1 * new["voltage_v"] / PLANT.true_life_h, 0])
+
+    async def tables(self, rig):
+        server = await asyncio.start_server(self._serve, "127.0.0.1", 0)
+        rig.callback(server.close)
+        port = server.sockets[0].getsockname()[1]
+        source = f'[sources.plc]\nprotocol = "modbus-tcp"\nhost = "127.0.0.1"\nport = {port}\nunit_id = 1\n'
+        stack = f'source = "plc"\nexpected_life_h = {PLANT.true_life_h}\n{PLANT.nameplate()}'
+        line = 'signals.{} = {{ holding = {}, type = "float32" }}\n'.format
+        return source + "".join(
+            f"[stacks.S{n}]\n{stack}" + "".join(line(name, 8 * n + 2 * place) for place, name in enumerate(SIGNALS))
+            for n in range(self._stacks)
+        )
+
+    async def _serve(self, reader, writer):
+        with suppress(asyncio.IncompleteReadError, OSError):
+            while True:
+                transaction, _, _, unit, function, first, count = struct.unpack(
+                    ">HHHBBHH", await reader.readexactly(12)
+                )
+                numbers = np.arange(first // 8, (first + count + 7) // 8)
+                hours = numbers / self._stacks + (monotonic() - self._began_s) / 60
+                values = self._rng.normal(self._new + hours[:, None] * self._per_hour, [*SIGNALS.values()])
+                words = values.astype(">f4").tobytes()[2 * (first % 8) :][: 2 * count]
+                writer.write(struct.pack(">HHHBBB", transaction, 0, 3 + len(words), unit, function, len(words)) + words)
+        writer.close()
+
+
+async def _broker(rig):
+    port = free_port()
+    await rig.start([shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-p", str(port)], port)  # on loopback alone
+    return f'[mqtt]\nport = {port}\ngroup = "Site"\nnode = "Agent"\n'
+
+
+async def _watch(web):
+    """As Prometheus and one open overview would."""
+    while True:
+        for path in ["metrics", *[""] * (SCRAPE_EVERY_S // 2)]:
+            await asyncio.to_thread(lambda url: urllib.request.urlopen(url).read(), f"http://{web}/{path}")
+            await asyncio.sleep(2 * (not path))
+
+
+async def site(stacks, output=""):
+    async with Rig() as rig:
+        web = f"127.0.0.1:{free_port()}"
+        more = await _broker(rig) if output == "MQTT" else f'[web]\nlisten = "{web}"\n' if output else ""
+        agent = await rig.agent(await Controller(stacks).tables(rig) + more)
+        start_s = sum(agent.cpu_times()[:2])
+        await asyncio.sleep(WARM_UP_S)
+        if output == "the web server":
+            rig.callback(asyncio.create_task(_watch(web)).cancel)
+
+        async def counts():
+            return monotonic(), sum(agent.cpu_times()[:2]), await rig.read("Agent.Overruns")
+
+        before = await counts()
+        await asyncio.sleep(MEASURED_S)
+        passed_s, cpu_s, missed = (new - old for old, new in zip(before, await counts(), strict=True))
+        share, mib = cpu_s / passed_s, agent.memory_info().rss / MIB
+    (step_s,) = (seconds / 2000 for seconds in least_s(lambda: peers.bare_ukf(np.zeros(2000))))
+    steps = share / stacks / step_s
+    return Row(
+        f"{stacks} stacks polled each second" + (output and f", with {output}"),
+        f"{100 * share:.0f} % of a core, {missed} cycles missed, {mib:.0f} MiB, {start_s:.0f} s to start",
+        f"a bare two-state FilterPy step: {shown(step_s)}",
+        f"{steps:.1f} steps for each stack and second",
+        "2 steps, none missed",
+        steps <= 2 and not missed,
+    )
+
+
+async def thousand_stacks():
+    for output in "", "MQTT", "the web server":
+        yield await site(1000, output)
+
+
+async def five_thousand_stacks():
+    for output in "", "MQTT":
+        yield await site(5000, output)
+
+
+PARTS = {part.__name__: gathered(part) for part in (thousand_stacks, five_thousand_stacks)}
