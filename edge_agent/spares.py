@@ -43,8 +43,12 @@ class SparesCounter:
             if name in self._chances:
                 self._add(*self._chances.pop(name), sign=-1)
             if stack.forecast and stack.forecast.rul and stack.life:
-                correlation = CORRELATIONS[0] + (CORRELATIONS[1] - CORRELATIONS[0]) * (stack.forecast.prior_share or 0)
-                self._chances[name] = stack.life.cdf(_QUARTER_ENDS_H * _running_share(stack.forecast)), correlation
+                try:
+                    chances = stack.life.cdf(_QUARTER_ENDS_H * _running_share(stack.forecast))
+                except Exception:  # a fault in one stack must leave the others running. It shows as left out
+                    continue
+                own, shared = CORRELATIONS
+                self._chances[name] = chances, own + (shared - own) * (stack.forecast.prior_share or 0)
                 self._add(*self._chances[name], sign=1)
         if names:
             counts, counted = self._counts(), len(self._chances)

@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -59,7 +59,9 @@ def test_new_forecasts_replace_old_ones_and_none_waits_for_ever(monkeypatch):
         stacks |= {"A": stack(100), "B": stack(100)}
         found = following.follow(stacks)
     assert found.counted == 5
-    stacks |= {name: StackStatus(signals={}) for name in "CDE"}
+    stacks |= {name: StackStatus(signals={}) for name in "CD"} | {
+        "E": replace(stack(100), life=LogNormal(100, "broken"))
+    }
     for _ in range(3):
         found = following.follow(stacks)
     assert (found.counted, found.left_out) == (2, 3)

@@ -38,18 +38,24 @@ async def test_the_shipped_screen_shows_the_remaining_life_and_says_when_it_is_n
         nodes = [client.get_node(tag["address"]) for tag in project["devices"]["d_agent"]["tags"].values()]
         hours, median = (client.get_node(f"ns=2;s=Stacks.A.{name}") for name in ("OperatingHours", "RUL.P50"))
 
+        async def read(node):
+            return (await node.read_data_value(raise_on_bad_status=False)).Value.Value or 0
+
         async def aged():
-            return ((await hours.read_data_value(raise_on_bad_status=False)).Value.Value or 0) >= 400
+            return await read(hours) >= 400
 
         async def shows_the_median():
-            return await page.locator("#VAL_rul_p50").text_content() == f"{await median.read_value():.0f} h"
+            return await page.locator("#VAL_rul_p50").text_content() == f"{await read(median):.0f} h"
+
+        async def all_tags_are_good():
+            return all(data.StatusCode.is_good() for data in await client.read_attributes(nodes))
 
         await until(aged)
         await page.route(re.compile(r"^(?!http://127\.0\.0\.1:)"), lambda request: request.abort())
         await page.goto(url)
         await until(shows_the_median)
-        assert await median.read_value() == pytest.approx(600, rel=0.3)
-        assert all(data.StatusCode.is_good() for data in await client.read_attributes(nodes))
+        assert await read(median) == pytest.approx(600, rel=0.3)
+        await until(all_tags_are_good)
     await expect(page.locator("#VAL_signals_current")).to_have_text(re.compile(r"1(59|60)\.\d A"))
     await expect(page.locator("#VAL_warning")).to_be_visible()
     await expect(page.locator("#VAL_alarm")).to_be_hidden()

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from itertools import cycle, islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.outputs.links import LinkWatch
@@ -11,7 +11,7 @@ from edge_agent.outputs.mqtt import connection
 from edge_agent.outputs.mqtt.backlog import Backlog, StoredBin
 from edge_agent.outputs.mqtt.connection import Connection
 from edge_agent.outputs.mqtt.format import Format, Message, Value
-from edge_agent.outputs.tags import AGENT_TAGS, Tag
+from edge_agent.outputs.tags import AGENT_TAGS, Basis, Tag
 from edge_agent.status import AgentStatus, Forecast, Input
 
 TICK_S = 0.25
@@ -22,10 +22,9 @@ _MOST_TAKEN = 500  # of the backlog in one tick
 class _Told(NamedTuple):
     """What the host was last told of a stack, or of the agent."""
 
-    values: Sequence[Any]
-    qualities: Sequence[Any]
-    forecast: Forecast | None = None
-    input: Input | None = None
+    values: list[Value]
+    forecast: Forecast | None
+    input: Input | None
 
 
 class Session:
@@ -107,17 +106,23 @@ class Session:
         self._backlog.confirm()
 
     def _tell(self, name: str | None, status: AgentStatus) -> None:
-        stack = None if name is None else status.stacks[name]
-        values = [Value(tag, *tag.read(stack or status)) for tag in (AGENT_TAGS if name is None else self._tags[name])]
-        _, plain, qualities = zip(*values, strict=True)
-        told = self._told.get(name)
-        self._told[name] = _Told(plain, qualities, stack.forecast, stack.input) if stack else _Told(plain, qualities)
+        stack, told = None if name is None else status.stacks[name], self._told.get(name)
+        forecast, input = (stack.forecast, stack.input) if stack else (None, None)
+        subject = stack or status
         if told is None:
-            return self._send(self._format.birth(name, values, status.utc_s))
-        pairs = zip(values, told.values, told.qualities, strict=True)
-        if changed := [now for now, value, quality in pairs if now.value != value or now.quality is not quality]:
+            values = [Value(tag, *tag.read(subject)) for tag in (AGENT_TAGS if name is None else self._tags[name])]
+            self._told[name] = _Told(values, forecast, input)
+            self._send(self._format.birth(name, values, status.utc_s))
+            return
+        values, changed = told.values, []
+        settled = Basis.FORECAST if told.forecast is forecast and told.input is input else None
+        for place, old in enumerate(values):
+            if old.tag.basis is not settled and (now := old.tag.read(subject)) != old[1:]:
+                values[place] = Value(old.tag, *now)
+                changed.append(values[place])
+        self._told[name] = _Told(values, forecast, input)
+        if changed:
             self._send(self._format.report(name, values, changed, status.utc_s))
-        return None
 
     def _send(self, message: Message | None) -> None:
         if message:

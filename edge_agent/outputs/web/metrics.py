@@ -55,7 +55,7 @@ _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
 def metrics_text(snapshot: Snapshot) -> bytes:
-    """The text format is written here, since the client library takes ten times as long over a large site."""
+    """The text format is written here, since the client library takes five times as long over a large site."""
     families: dict[str, list[str]] = {name: [] for name in HELP}
     for name, value, labels in _of_agent(snapshot):
         if value is not None:
