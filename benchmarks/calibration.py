@@ -10,9 +10,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import median_filter
 
 from benchmarks import lives
-from edge_agent.config.forecast import ForecastSettings
 from edge_agent.forecast.base import Limit
-from edge_agent.forecast.methods import make_method
 
 LEVELS = np.arange(1, 20) / 20
 MOMENTS = np.linspace(0.3, 0.9, 7)  # shares of the life
@@ -22,7 +20,7 @@ METHODS = "adaptive", "ols"
 def outcomes(method, wear, limit):
     """The quantiles at each moment, over the life that was truly left. `wear` has a value per bin, to the end."""
     forecaster, moments, found = (
-        make_method(ForecastSettings(method=method), None),
+        lives.method_of(method=method),
         (MOMENTS * len(wear)).astype(int),
         [],
     )

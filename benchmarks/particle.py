@@ -5,10 +5,8 @@ from time import process_time
 
 import numpy as np
 
-from benchmarks.lives import feed
-from edge_agent.config.forecast import ForecastSettings
+from benchmarks.lives import feed, method_of
 from edge_agent.forecast.base import Limit
-from edge_agent.forecast.methods import make_method
 from edge_agent.forecast.papers.kalman import CUI_Q_OVER_R
 
 PARTICLES, STEPS, ROUNDS = 2000, 400, 5
@@ -16,7 +14,7 @@ RATE, NOISE = 2e-4, 0.01
 
 
 def ours(readings: list[float]) -> float:
-    method = make_method(ForecastSettings(method="particle", particles=PARTICLES), None)
+    method = method_of(method="particle", particles=PARTICLES)
     feed(method, np.arange(1, len(readings) + 1), readings)
     return method.predict(len(readings), Limit(1.0)).wear
 

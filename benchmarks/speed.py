@@ -17,10 +17,9 @@ import numpy as np
 from benchmarks import lives, particle, peers
 from benchmarks.measure import Row, least_s, shown
 from edge_agent import cli
-from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
+from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import StackSettings
 from edge_agent.forecast.base import Limit
-from edge_agent.forecast.methods import make_method
 from edge_agent.measure.sample import Sample
 from edge_agent.monitor import Monitor
 from simulators.plants.plant import Plant
@@ -68,7 +67,7 @@ def replay_cost():
 
 
 def _trained(method, wear):
-    return lives.feed(make_method(ForecastSettings(method=method), None), np.arange(len(wear)), wear)
+    return lives.feed(lives.method_of(method=method), np.arange(len(wear)), wear)
 
 
 def _forecasts(forecaster, since_h, wear, limit):

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.lives import method_of
 from benchmarks.papers import Row
 from benchmarks.papers.records import simulated
-from edge_agent.config.forecast import ForecastSettings
-from edge_agent.forecast.methods import make_method
 from simulators.plants.plant import Plant
 
 TEST_H, BAND, LIVES = 1600, 0.125, 10
@@ -31,7 +30,7 @@ def tracks(seed: int, *methods: str) -> list[Track]:
     course, found = simulated(plant, TEST_H), []
     new_v, limit_v = next(plant.readings()).true_rated_voltage_v, plant.stack.end_of_life_v
     for name in methods:
-        method, points = make_method(ForecastSettings(method=name), course.scale), []
+        method, points = method_of(course.scale, method=name), []
         for count, (each, limit) in enumerate(zip(course.bins, course.limits, strict=True), 1):
             method.add(each, limit)
             if count % 20 == 0:

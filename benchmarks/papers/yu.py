@@ -4,14 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.lives import method_of
 from benchmarks.papers import Row
 from benchmarks.papers.records import FC1, moments_at, phm_stack, phm_table
 from edge_agent.analysis.compare.backtest import Trial
 from edge_agent.analysis.compare.course import Course
 from edge_agent.analysis.compare.entrants import named
-from edge_agent.config.forecast import ForecastSettings
 from edge_agent.filters.placements import PLACEMENTS, Placements, transitions
-from edge_agent.forecast.methods import make_method
 
 LIFE_H, CELLS, LIMIT_V = 991, 5, 3.212
 TRAINED_H = [share * LIFE_H for share in (0.6, 0.7, 0.8)]
@@ -30,7 +29,7 @@ class Fc1:
         return float(np.sqrt(np.mean((voltage - self._table["voltage_v"][later]) ** 2)))
 
     def method_rmse_v(self, name: str) -> list[float]:
-        method, found = make_method(ForecastSettings(method=name), self.course.scale), []
+        method, found = method_of(self.course.scale, method=name), []
         for moment, each in enumerate(self.course.bins[: self.moments[-1] + 1]):
             method.add(each, self.course.scale.limit)
             if moment in self.moments:
@@ -71,7 +70,7 @@ def rows(data: Path) -> list[Row]:
 
     fc1 = Fc1(data)
     printed, printed_rmse_v = as_printed(fc1)
-    ssue = make_method(ForecastSettings(method="ssue"), fc1.course.scale)
+    ssue = method_of(fc1.course.scale, method="ssue")
     for each in fc1.course.bins[: fc1.moments[-1] + 1]:
         ssue.add(each, fc1.course.scale.limit)
     trial = Trial("FC1", fc1.course, LIFE_H)

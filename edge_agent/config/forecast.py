@@ -12,20 +12,20 @@ STANDARD_LEVELS = (0.05, 0.5, 0.95)
 
 
 class Method(NamedTuple):
-    path: str  # imported on first use, so that no method costs memory unless it is chosen
+    path: str = ""  # in forecast/papers, imported on first use, so that it costs no memory unless it is chosen
     too_slow: str = ""  # why `run` refuses it
 
 
 METHODS = {
-    "adaptive": Method("adaptive.method:Adaptive"),
-    "ols": Method("papers.ols:Ols"),
-    "kalman": Method("papers.kalman:Kalman"),
-    "particle": Method("papers.particle:Particle"),
-    "ukf": Method("papers.kalman:Unscented"),
-    "aukf": Method("papers.kalman:AdaptiveUnscented"),
-    "ssue": Method("papers.ssue:Ssue"),
-    "ssue-lstm": Method("papers.ssue_lstm:SsueLstm", too_slow="it tunes and trains a neural network for each forecast"),
-    "arma": Method("papers.arma:Arma", too_slow="it fits several ARMA models to the whole history for each forecast"),
+    "adaptive": Method(),
+    "ols": Method("ols:Ols"),
+    "kalman": Method("kalman:Kalman"),
+    "particle": Method("particle:Particle"),
+    "ukf": Method("kalman:Unscented"),
+    "aukf": Method("kalman:AdaptiveUnscented"),
+    "ssue": Method("ssue:Ssue"),
+    "ssue-lstm": Method("ssue_lstm:SsueLstm", too_slow="it tunes and trains a neural network for each forecast"),
+    "arma": Method("arma:Arma", too_slow="it fits several ARMA models to the whole history for each forecast"),
 }
 
 

@@ -1,11 +1,13 @@
 """What every forecast method takes and gives."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from math import nan
 from typing import NamedTuple, Protocol
 
 from edge_agent.bins import Bin
-from edge_agent.status import Life
+from edge_agent.forecast.tabulated import Tabulated
+from edge_agent.status import Explanation, Life
 
 
 class Limit(NamedTuple):
@@ -14,6 +16,7 @@ class Limit(NamedTuple):
     wear: float
     sd: float = 0.0
     new_wear: float = nan  # the wear of the stack when it was new, or else when it was first seen
+    new_value: float = nan  # what a loss is a share of: a cell's voltage then, or an indicator's way to the limit
 
 
 class WearCurve(Protocol):
@@ -24,18 +27,31 @@ class WearCurve(Protocol):
     def health_at(self, wear: float) -> float: ...
 
 
+class Planned(NamedTuple):
+    life: Tabulated
+    extrapolated: bool
+
+
 @dataclass(frozen=True, slots=True)
 class Prediction:
     life: Life
     wear: float  # the trend's value now
-    wear_per_h: float  # and its slope
+    wear_per_h: float  # and its slope; NaN while there is no trend to take it from
     trending: bool  # the evidence shows wear heading for the limit
     nearly_trending: bool = False  # it would not show that, but is enough to go on believing it
     rate_change_probability: float = 0.0  # that the rate has recently changed; 0 from a method that cannot tell
 
+    # Only the default method gives these.
+    life_if_upset_clears: Life | None = None  # during an upset
+    step_seen: bool = False
+    prior_share: float | None = None  # None without experience or an expected life
+    unlike_probability: float = 0.0
+    plans: Mapping[str, Planned] = field(default_factory=dict)
+    explanation: Explanation | None = None
+
 
 class Method(Protocol):
-    """It keeps a life's bins in fixed memory. `add` must be quick and repeatable, and `predict` must change nothing."""
+    """It keeps a life's bins in fixed memory. `add` is quick and repeatable, and `predict` leaves them be."""
 
     def add(self, closed: Bin, limit: Limit) -> None:
         """Take one bin, with the limit as known then. Centres rise strictly, but not evenly."""

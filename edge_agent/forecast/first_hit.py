@@ -58,8 +58,12 @@ class FirstHit:
         density: Array = self._weights @ self._lines.density(hours)
         return density
 
+    def landmarks_h(self, z: Array) -> Array:
+        """Nearly the times at which each line's chance is that of so many standard deviations."""
+        return self._lines.nearly_quantiles(z).ravel()
+
     def summary(self, levels: Sequence[float], horizon_h: float) -> Rul:
-        guesses = self._lines.nearly_quantiles(np.concatenate((ndtri(levels), _FLANKS))).ravel()
+        guesses = self.landmarks_h(np.concatenate((ndtri(levels), _FLANKS)))
         times = np.sort(np.concatenate(([0.0, horizon_h], np.minimum(np.maximum(guesses, 0.0), horizon_h))))
         known = self.cdf(times)
         within = float(known[-1])

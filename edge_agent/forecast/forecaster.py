@@ -14,7 +14,7 @@ class Forecaster:
     def __init__(self, knowledge: Knowledge) -> None:
         self.knowledge, stack = knowledge, knowledge.stack
         self.scale = wear_scale(stack)
-        self.method = make_method(stack.forecast, self.scale)
+        self.method = make_method(stack.forecast, self.scale, knowledge)
         self._outlook = Outlook(stack, self.scale)
         self.forecast: Forecast | None = None
         self.life: Life | None = None
@@ -38,7 +38,9 @@ class Forecaster:
     def forecast_on(self, closed: Bin) -> Forecast:
         """`closed` is the last bin that was added."""
         prediction = self.method.predict(closed.operating_hours, self.scale.limit)
-        self.life = prediction.life if prediction else None
-        bare = Forecast(**closed.measurements())
-        self.forecast = self._outlook.forecast(closed, self.forecast or bare, prediction) if prediction else bare
+        if prediction:
+            self.life, self.explanation = prediction.life, prediction.explanation
+            self.forecast = self._outlook.forecast(closed, self.forecast, prediction)
+        else:
+            self.life, self.explanation, self.forecast = None, None, Forecast(**closed.measurements())
         return self.forecast

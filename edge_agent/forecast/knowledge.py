@@ -2,19 +2,36 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from hashlib import blake2s
 
 from edge_agent.config.knowledge import Note
 from edge_agent.config.stack import StackSettings
+from edge_agent.forecast.experience import EarlierLife
 
-_ONLY_FOR_MEASURING = {"source", "signals", "write_back", "max_gap_h", "idle_below_a", "frozen_after_s"}
+_NOT_FOR_FORECASTING = {"source", "signals", "write_back", "max_gap_h", "idle_below_a", "frozen_after_s", "experience"}
+
+
+class EarlierLives:
+    """Those that suit a stack. Like stacks share one of these, and with it all that is worked out from it."""
+
+    def __init__(self, lives: Sequence[EarlierLife] = ()) -> None:
+        self.lives = tuple(lives)
+        self.fingerprint = blake2s("".join(life.model_dump_json() for life in lives).encode()).hexdigest()
+
+
+_NONE = EarlierLives()
 
 
 class Knowledge:
-    def __init__(self, stack: StackSettings, notes: Sequence[Note] = ()) -> None:
-        self.stack = stack
+    def __init__(
+        self, stack: StackSettings, notes: Sequence[Note] = (), earlier: EarlierLives = _NONE, gaps: Sequence[str] = ()
+    ) -> None:
+        self.stack, self.earlier = stack, earlier
         self.notes = sorted([*stack.events, *notes], key=lambda note: note.at_h)
+        self.gaps = gaps  # what should have been known and could not be read, for the user to hear of
 
     @cached_property
     def fingerprint(self) -> str:
         """It changes whenever a forecast might."""
-        return repr([[value for key, value in self.stack if key not in _ONLY_FOR_MEASURING], self.notes])
+        settings = [value for key, value in self.stack if key not in _NOT_FOR_FORECASTING]
+        return repr([settings, self.notes, self.earlier.fingerprint])

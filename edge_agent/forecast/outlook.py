@@ -2,19 +2,33 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import exp
+from math import exp, isnan
 
 from edge_agent.bins import Bin
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.forecast.base import Prediction
 from edge_agent.forecast.scale import WearScale
-from edge_agent.status import Event, Forecast, Rul, State
+from edge_agent.status import Event, Forecast, Life, PlanForecast, Rul, State
 
 _CLEARS_AT = 1.25  # times its lead time
 _WORN_IN = 0.8  # state of health
-_RATE_CHANGE_ON, _RATE_CHANGE_OFF = 0.95, 0.5
+_MOSTLY = 0.5
+# The chance at which a flag rises, and that under which it clears again.
+_RATE_CHANGED, _UNLIKE = (0.95, 0.5), (0.8, 0.4)
 _DUTY_MEMORY_H = 30 * 24
 _FURTHEST_DATE_H = 100 * 8766
+
+_FLAG_TEXTS = {
+    "upset": ("health has fallen far faster than wear does, and may come back", "the upset is over, or has stayed"),
+    "step_seen": (
+        "health has made a lasting step; if a sensor was changed or the stack repaired, run `edge-agent note`",
+        "no step is left unexplained",
+    ),
+    "unlike_experience": (
+        "the stack's own record contradicts its experience or expected life, and counts instead",
+        "the stack's record agrees with its experience again",
+    ),
+}
 
 
 @dataclass
@@ -48,34 +62,49 @@ class Outlook:
         self._lead_times, self._scale, self._has_cells = stack.lead_times, scale, stack.model != INDICATOR
         self.calendar = Calendar()
 
-    def forecast(self, closed: Bin, last: Forecast, prediction: Prediction) -> Forecast:
+    def forecast(self, closed: Bin, last: Forecast | None, prediction: Prediction) -> Forecast:
         """`last` has the flags as they stood."""
-        scale, limit, rul = self._scale, self._scale.limit, prediction.life.summary(self._levels, self._horizon_h)
-        median_h = rul.quantiles_h[0.5]
-        trending = prediction.trending or (prediction.nearly_trending and last.state is State.TRACKING)
-        state = State.END_OF_LIFE if median_h == 0 else State.TRACKING if trending else State.NO_TREND
+        last, limit = last or Forecast(**closed.measurements()), self._scale.limit
+        rul = self._summary(prediction.life)
+        # State and flags take no notice of an upset while it may still clear.
+        calm = self._summary(prediction.life_if_upset_clears) if prediction.life_if_upset_clears else rul
+        has_prior = (prediction.prior_share or 0.0) > _MOSTLY
+        trending = has_prior or prediction.trending or (prediction.nearly_trending and last.state is State.TRACKING)
+        state = State.END_OF_LIFE if calm.quantiles_h[0.5] == 0 else State.TRACKING if trending else State.NO_TREND
         span = limit.wear - limit.new_wear
         left = (limit.wear - prediction.wear) / span if span > 0 else 0.0
+        rate = None if isnan(prediction.wear_per_h) else prediction.wear_per_h
+        median_h = rul.quantiles_h[0.5]
         dated = state is not State.NO_TREND and median_h < self._horizon_h
-        changed_above = _RATE_CHANGE_OFF if last.rate_changed else _RATE_CHANGE_ON
-        # With no trend, a short P05 says only that the record is short, and a stack's first losses may all be wear-in.
-        # Neither is a reason to order a stack.
-        credible = left < _WORN_IN and (state is not State.NO_TREND or rul.quantiles_h[0.05] == 0)
-        alarm = _is_due(rul, state, self._lead_times.alarm_h, last.alarm, credible)
+        # On its own record alone, a young stack's short P05 says only that the record is short, and its first losses
+        # may all be wear-in. Neither is a reason to order a stack.
+        seasoned = left < _WORN_IN and (state is not State.NO_TREND or calm.quantiles_h[0.05] == 0)
+        credible = seasoned or (prediction.prior_share is not None and state is not State.NO_TREND)
+        alarm = _is_due(calm, state, self._lead_times.alarm_h, last.alarm, credible)
         return Forecast(
             **closed.measurements(),
             state=state,
             rul=rul,
-            trend_health=scale.shown_health(prediction.wear),
-            limit_health=scale.shown_health(limit.wear),
+            trend_health=self._scale.shown_health(prediction.wear),
+            limit_health=self._scale.shown_health(limit.wear),
             state_of_health_percent=100 * min(max(left, 0.0), 1.0),
-            loss_percent_per_1000h=1e5 * prediction.wear_per_h / scale.full_loss if scale.full_loss > 1e-100 else None,
-            loss_uv_per_h_per_cell=1e6 * prediction.wear_per_h if self._has_cells else None,
+            loss_percent_per_1000h=1e5 * rate / limit.new_value
+            if rate is not None and limit.new_value > 1e-100
+            else None,
+            loss_uv_per_h_per_cell=1e6 * rate if rate is not None and self._has_cells else None,
             replacement_utc_s=self.calendar.date_after(median_h, closed.utc_s) if dated else None,
-            rate_changed=prediction.rate_change_probability > changed_above,
-            warning=alarm or _is_due(rul, state, self._lead_times.warning_h, last.warning, credible),
+            rate_changed=prediction.rate_change_probability > _RATE_CHANGED[last.rate_changed],
+            warning=alarm or _is_due(calm, state, self._lead_times.warning_h, last.warning, credible),
             alarm=alarm,
+            upset=prediction.life_if_upset_clears is not None,
+            step_seen=prediction.step_seen,
+            unlike_experience=prediction.unlike_probability > _UNLIKE[last.unlike_experience],
+            prior_share=prediction.prior_share,
+            plans={name: PlanForecast(self._summary(life), far) for name, (life, far) in prediction.plans.items()},
         )
+
+    def _summary(self, life: Life) -> Rul:
+        return life.summary(self._levels, self._horizon_h)
 
 
 def _is_due(rul: Rul, state: State, lead_h: float | None, raised: bool, credible: bool) -> bool:
@@ -97,6 +126,9 @@ def _changes(old: Forecast, new: Forecast) -> Iterator[tuple[str, str, bool]]:
     if new.rate_changed and not old.rate_changed:
         rate = "" if new.loss_percent_per_1000h is None else f", to {new.loss_percent_per_1000h:.3g} %/1000 h"
         yield "rate_changed", f"the rate of wear has changed{rate}", True
+    for flag, (raised, cleared) in _FLAG_TEXTS.items():
+        if (now := getattr(new, flag)) != getattr(old, flag):
+            yield (f"{flag}_raised", raised, True) if now else (f"{flag}_cleared", cleared, False)
     for flag, was, now in (("warning", old.warning, new.warning), ("alarm", old.alarm, new.alarm)):
         if now != was and new.rul:
             verb = "raised" if now else "cleared"

@@ -30,11 +30,6 @@ class WearScale:
         self.limit = self._limit(closed)
         return closed
 
-    @property
-    def full_loss(self) -> float:
-        """The wear that counts as a loss of 100 %. An indicator's zero means nothing, so it is the way to the limit."""
-        return self.limit.wear - self.limit.new_wear
-
     def shown_health(self, wear: float) -> float:
         """As the user knows it. The two below are for methods, which want a health that rises with age."""
         return self._sign * self.health_at(wear)
@@ -51,7 +46,8 @@ class WearScale:
 
     def _limit(self, closed: Bin) -> Limit:
         health = self._end.health_below if self._end.health_above is None else self._end.health_above
-        return Limit(self._sign * (health or 0.0), 0.0, self._first_wear)
+        wear = self._sign * (health or 0.0)
+        return Limit(wear, 0.0, self._first_wear, wear - self._first_wear)
 
 
 class VoltageScale(WearScale):
@@ -62,10 +58,6 @@ class VoltageScale(WearScale):
         assert stack.cells and stack.rated
         self._model, self._cells, self._new_v = stack.physics(), stack.cells, stack.rated.voltage_v
         self._unworn_v = self._model_unworn_v = nan  # a cell's at the rated point: as measured, and by the model alone
-
-    @property
-    def full_loss(self) -> float:
-        return self._unworn_v - self.limit.new_wear
 
     def wear_at(self, health: float) -> float:
         return self._model_unworn_v - self._model_v(health)
@@ -81,12 +73,13 @@ class VoltageScale(WearScale):
     def _limit(self, closed: Bin) -> Limit:
         wear_sd, voltage_sd = closed.wear_sd or 0.0, closed.rated_voltage_sd or 0.0
         new_wear = self._unworn_v - self._new_v / self._cells if self._new_v else self._first_wear
+        new_v = self._unworn_v - new_wear
         if self._end.health_above is not None:
-            return Limit(self.wear_at(self._end.health_above), wear_sd, new_wear)
+            return Limit(self.wear_at(self._end.health_above), wear_sd, new_wear, new_v)
         if self._end.voltage_v:
-            return Limit(self._unworn_v - self._end.voltage_v / self._cells, voltage_sd, new_wear)
-        loss_v = (self._unworn_v - new_wear) * (self._end.voltage_loss_percent or 0.0) / 100
-        return Limit(new_wear + loss_v, voltage_sd if self._new_v else wear_sd, new_wear)
+            return Limit(self._unworn_v - self._end.voltage_v / self._cells, voltage_sd, new_wear, new_v)
+        loss_v = new_v * (self._end.voltage_loss_percent or 0.0) / 100
+        return Limit(new_wear + loss_v, voltage_sd if self._new_v else wear_sd, new_wear, new_v)
 
     def _model_v(self, health: float) -> float:
         return self._model.cell_voltage(self._model.rated, self._model.nameplate.rated_k, health)

@@ -23,6 +23,7 @@ TEMPERATURE, WEAR, RATE, MISFIT, OFFSET = range(5)
 _TERMS = 8
 SHAPE = slice(5, 5 + _TERMS)
 STATES = SHAPE.stop
+_WARMTH_TERM = SHAPE.start + 3
 
 
 @dataclass
@@ -128,7 +129,10 @@ class Tracker:
         self.memory.first_health = self._model.starting_health(load, kelvin, cell_v)
         self._unworn_v = self._rated_v(self.memory.first_health)
         x, sd = np.zeros(STATES), np.ones(STATES)
-        x[TEMPERATURE] = kelvin
+        x[TEMPERATURE], model = kelvin, self._model
+        if model.USUAL_VOLTS_PER_K is not None:
+            slope = model.cell_voltage(model.rated, self._plate.rated_k + 1, self.memory.first_health) - self._unworn_v
+            x[_WARMTH_TERM] = (model.USUAL_VOLTS_PER_K - slope) / model.VOLTS_PER_K
         sd[: SHAPE.start] = tuning.THERMOMETER_K, 1e-6, tuning.RATE_V_PER_H, 1e-6, tuning.OFFSET_V
         self.ukf.x, self.ukf.P, self.backlash = x, np.diag(sd * sd), self._new_backlash()
 

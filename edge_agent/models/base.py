@@ -35,6 +35,8 @@ class StackModel(ABC):
     RATED_RANGE_C: ClassVar[tuple[int, int]]
     WARM_WITHIN_K: ClassVar[float]  # further under the rated temperature, the stack is starting up or cooling down
     VOLTS_PER_K: ClassVar[float]  # how far off the model's temperature slope may be, per cell
+    # The slope that real stacks have, where the equations are known to miss it.
+    USUAL_VOLTS_PER_K: ClassVar[float | None] = None
 
     def __init__(self, nameplate: Nameplate, parameters: Any) -> None:
         self.nameplate = nameplate

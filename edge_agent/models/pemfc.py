@@ -27,7 +27,8 @@ class Pemfc(StackModel):
     HEALTH_UNIT = ""
     RATED_RANGE_C = (10, 200)
     WARM_WITHIN_K = 25.0
-    VOLTS_PER_K = 2e-3
+    VOLTS_PER_K = 6e-4
+    USUAL_VOLTS_PER_K = 1.5e-3  # warmth quickens the catalyst and the membrane, and Yu's constants leave that out
 
     def __init__(self, nameplate: Nameplate, parameters: PemfcParameters) -> None:
         super().__init__(nameplate, parameters)

@@ -58,7 +58,7 @@ _TRACKER: Layout = {
         "first_health noise_var misfit_var fresh_misfit unsettled_v most_wear held_h used spikes spikes_s waited "
         "inlet_k origin",
     ),
-    "backlash": _keys("backlash", "held last play"),
+    "backlash": _keys("backlash", "held last play products"),
 }
 
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from benchmarks.lives import feed
-from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
+from benchmarks.lives import feed, method_of
+from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.forecast.base import Limit
-from edge_agent.forecast.methods import make_method
 
 HORIZON_H = 200_000.0
 
@@ -20,7 +19,7 @@ class Straight:
 
 
 def fed(hours, wear, curve=None, **settings):
-    return feed(make_method(ForecastSettings(**settings), curve or Straight()), hours, wear)
+    return feed(method_of(curve or Straight(), **settings), hours, wear)
 
 
 def quantiles(prediction, horizon_h=HORIZON_H):

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 
 from benchmarks import lives
-from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
+from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.forecast.base import Limit
-from edge_agent.forecast.methods import make_method
 
 
 def predicted(wear, limit=1.0):
-    method = make_method(ForecastSettings(), None)
+    method = lives.method_of()
     lives.feed(method, np.arange(len(wear)), wear, limit)
     return method.predict(len(wear) - 1, Limit(limit))
 

@@ -13,6 +13,7 @@ from edge_agent.analysis.compare.scores import Scores, score
 from edge_agent.arrays import Array
 from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
 from edge_agent.errors import Refusal
+from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.methods import make_method
 
 SHARES_OF_LIFE = np.linspace(0.10, 0.95, 18)
@@ -55,7 +56,7 @@ class Trial:
 
 def forecasts(course: Course, settings: ForecastSettings, moments: Sequence[int]) -> tuple[Array, float]:
     """P05, P50 and P95 as the bins numbered `moments` closed, and the usual seconds for a bin and its forecast."""
-    method, added, rows, costs_s = make_method(settings, course.scale), 0, [], []
+    method, added, rows, costs_s = make_method(settings, course.scale, Knowledge(course.stack)), 0, [], []
     for moment in moments:
         began = perf_counter()
         for place in range(added, moment + 1):

@@ -1,72 +1,71 @@
-"""A whole life's bins in fixed memory, with spikes and finished upsets taken out."""
+"""A whole life's bins in fixed memory, with spikes and small excursions taken out."""
 
-from collections import deque
+from copy import copy
 from itertools import pairwise
 
 import numpy as np
 
 from edge_agent.arrays import Array
+from edge_agent.forecast.adaptive import priors
+from edge_agent.forecast.adaptive.blocks import Blocks
 
 POINTS = 64
-_BLOCKS = 8 * POINTS
-_SPIKE = 5.0  # usual differences between neighbouring bins
-_UPSET = 3.0  # standard deviations
-_UPSET_POINTS = 7  # the longest excursion that is taken for an upset
 
 
 class Digest:
-    """Bins are summed into blocks. When the blocks run out they merge in pairs, and later ones are twice as long."""
-
     def __init__(self) -> None:
-        self.bins = 0
-        self._recent: deque[float] = deque(maxlen=15)
+        self._recent: list[float] = []
         self._origin = 0.0  # sums count from the first value, to keep their digits
-        self._totals = np.zeros((_BLOCKS + 1, 3))  # bins, hours and wear, summed up to the end of each block
-        self._running = [0.0, 0.0, 0.0]
-        self._blocks, self._bins_per_block = 0, 1
+        self._blocks = Blocks(columns=3, most=8 * POINTS)  # bins, hours and wear
+
+    @property
+    def bins(self) -> int:
+        return self._blocks.bins
+
+    def copy(self) -> "Digest":
+        twin = copy(self)
+        twin._blocks = copy(self._blocks)
+        return twin
 
     def add(self, hours: float, wear: float) -> None:
-        self._recent.append(wear)
+        self._recent = [*self._recent[-14:], wear]
         if not self.bins:
             self._origin = wear
-        self.bins += 1
-        _, hours_sum, wear_sum = self._running
-        self._running = [self.bins, hours_sum + hours, wear_sum + self._unspiked() - self._origin]
-        if self.bins % self._bins_per_block == 0:
-            self._blocks += 1
-            self._totals[self._blocks] = self._running
-            if self._blocks == _BLOCKS:
-                self._blocks, self._bins_per_block = _BLOCKS // 2, 2 * self._bins_per_block
-                self._totals[: self._blocks + 1] = self._totals[::2].copy()
+        self._blocks.add((1.0, hours, self._unspiked() - self._origin))
+
+    def shift(self, bins_before: int, wear: float) -> None:
+        """Add so much to every bin after the first so many."""
+        blocks = self._blocks
+        blocks.totals = blocks.totals + np.maximum(blocks.totals[:, :1] - bins_before, 0.0) * (0.0, 0.0, wear)
+        blocks.running = [*blocks.running[:2], blocks.running[2] + wear * (self.bins - bins_before)]
+        self._recent = [value + wear for value in self._recent]
 
     def points(self) -> tuple[Array, Array]:
         """Mean hours and wear of up to `POINTS` nearly equal parts of the life, the newest bin included."""
-        n = min(self.bins, POINTS)
-        edges = self._totals[(np.arange(n + 1) * self._blocks + n // 2) // n]
-        edges[-1] = self._running
+        edges = self._blocks.edges(POINTS)
         bins, hours, wear = (edges[1:] - edges[:-1]).T
         hours, wear = hours / bins, wear / bins
-        return hours, self._origin + _without_upsets(hours, wear)
+        return hours, self._origin + (_without_strays(hours, wear) if len(hours) > 2 * priors.STRAY_POINTS else wear)
 
     def _unspiked(self) -> float:
         """The newest value, or the median of the last five if it is far from that. A step gets through at its third."""
-        recent = list(self._recent)
+        recent = self._recent
         if len(recent) < 5:
             return recent[-1]
         median = sorted(recent[-5:])[2]
         moves = sorted([abs(new - old) for old, new in pairwise(recent)])
-        return median if abs(recent[-1] - median) > _SPIKE * moves[len(moves) // 2] else recent[-1]
+        return median if abs(recent[-1] - median) > priors.SPIKE * moves[len(moves) // 2] else recent[-1]
 
 
-def _without_upsets(hours: Array, wear: Array) -> Array:
+def _without_strays(hours: Array, wear: Array) -> Array:
     """Pull in what strays from a running median. Steps, knees and an excursion that is still going on are kept."""
     n, half = len(wear), len(wear) // 2
     line = hours * _median((wear[-half:] - wear[:half]) / (hours[-half:] - hours[:half]))
     level = wear - line
-    around = np.minimum(np.abs(np.arange(n)[:, None] + np.arange(-_UPSET_POINTS, _UPSET_POINTS + 1)), n - 1)
-    smooth = np.sort(level[around])[:, _UPSET_POINTS]
+    around = np.minimum(np.abs(np.arange(n)[:, None] + np.arange(-priors.STRAY_POINTS, priors.STRAY_POINTS + 1)), n - 1)
+    smooth = np.sort(level[around])[:, priors.STRAY_POINTS]
     stray = level - smooth
-    most = _UPSET * 1.48 * max(_median(np.abs(stray)), 0.7 * _median(np.abs(level[1:] - level[:-1])))
+    most = priors.STRAY * 1.48 * max(_median(np.abs(stray)), 0.7 * _median(np.abs(level[1:] - level[:-1])))
     cleaned: Array = line + smooth + np.minimum(np.maximum(stray, -most), most)
     return cleaned
 

@@ -6,24 +6,14 @@ from one frequency to the next, so some 2000 Bayesian regressions take a few arr
 """
 
 from functools import cache
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from edge_agent.arrays import Array
+from edge_agent.forecast.adaptive import priors
 
-# Each kind of noise: its fading part's memory from one point to the next, the variances of that part and of the walk's
-# step over that of the white part, and its odds.
-_STEADY = [(0.0, 0.0, 0.0, 1.0), *product((0.4, 0.7, 0.88), (1.0, 10.0), [0.0], [1.0])]
-_WANDERING = [
-    (0.7, 100.0, 0.0, 0.25),
-    (0.88, 100.0, 0.0, 0.25),
-    (0.0, 0.0, 3.0, 0.05),
-    (0.0, 0.0, 30.0, 0.1),
-    (0.6, 10.0, 15.0, 0.05),
-]
-WANDERS = np.repeat([False, True], [len(_STEADY), len(_WANDERING)])[:, None, None]
+WANDERS = np.repeat([False, True], [len(priors.STEADY_NOISES), len(priors.WANDERING_NOISES)])[:, None, None]
 
 
 class Terms(NamedTuple):
@@ -62,10 +52,16 @@ class _Noise(NamedTuple):
 
 
 @cache
+def cosine_basis(n: int) -> Array:
+    """A row for each frequency but 0, so that the record's mean drops out."""
+    basis: Array = np.sqrt(2 / n) * np.cos(np.pi * np.arange(1, n)[:, None] / n * (np.arange(n) + 0.5))
+    return basis
+
+
+@cache
 def _noise(n: int) -> _Noise:
-    angle = np.pi * np.arange(1, n) / n
-    cosines = np.sqrt(2 / n) * np.cos(angle[:, None] * (np.arange(n) + 0.5))
-    memory, share, step, prior = np.array([*_STEADY, *_WANDERING]).T[:, :, None]
+    angle, cosines = np.pi * np.arange(1, n) / n, cosine_basis(n)
+    memory, share, step, prior = np.array([*priors.STEADY_NOISES, *priors.WANDERING_NOISES]).T[:, :, None]
     passing = 1 + share * (1 - memory**2) / (1 - 2 * memory * np.cos(angle) + memory**2)
     walk = step / (2 - 2 * np.cos(angle))
     precision, end = 1 / (passing + walk), cosines[:, -1]

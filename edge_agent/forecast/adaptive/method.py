@@ -1,156 +1,263 @@
-"""The default method. It weighs many accounts of the whole record, and mixes their first-hitting times.
+"""The default method: steps, causes, trend and experience in a row.
 
-`digest` keeps the record, `shapes` says what wear may look like, and `evidence` fits each shape under each kind of
-noise. Here the fits are pooled into a few lines, and each line is given the doubt that is due about the future.
+`steps` keeps upsets and steps out of the record. `causes` puts the record on a clock of equivalent hours. `trend`
+carries the stack's own course on to the limit, and `guided` holds the record against earlier lives and the data sheet.
+`future` turns the mixture of the two back into operating hours.
 """
 
-from math import erfc, exp, pi, sqrt
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from math import hypot, inf, isnan, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from edge_agent.arrays import Array
 from edge_agent.bins import Bin
-from edge_agent.config.forecast import ForecastSettings
-from edge_agent.forecast.adaptive import shapes
-from edge_agent.forecast.adaptive.digest import POINTS, Digest
-from edge_agent.forecast.adaptive.evidence import WANDERS, Fits, fit
-from edge_agent.forecast.base import Limit, Prediction, WearCurve
-from edge_agent.forecast.first_hit import FirstHit
+from edge_agent.config.knowledge import Plan
+from edge_agent.config.stack import INDICATOR
+from edge_agent.forecast.adaptive import priors
+from edge_agent.forecast.adaptive.causes import Ageing, Weights, fit_causes, losses
+from edge_agent.forecast.adaptive.duty import DutyLog, History, Spells
+from edge_agent.forecast.adaptive.future import Future
+from edge_agent.forecast.adaptive.guided import Guided, guided
+from edge_agent.forecast.adaptive.paths import Record
+from edge_agent.forecast.adaptive.population import Length, Population, population
+from edge_agent.forecast.adaptive.steps import Reading, Steps
+from edge_agent.forecast.adaptive.trend import Trend
+from edge_agent.forecast.base import Limit, Prediction
+from edge_agent.forecast.knowledge import Knowledge
+from edge_agent.forecast.tabulated import Tabulated
+from edge_agent.status import EarlierPath, Explanation
 
-_FEWEST_BINS = 20
-_POOLS = np.arange(2 * len(shapes.KINDS))[:, None]  # each kind of shape, under steady and under wandering noise
-_LEAST_WEIGHT = 0.01
-_FURTHEST = 3.0  # lengths of the record; doubt grows, and a curve is followed, no further ahead than this
-
-# The doubts below hold one length of the record ahead. They, too, are judged by benchmarks/calibration.py.
-_DOUBT_POWER = 0.3  # how they grow with distance
-_WANDERING_RATE_SD = 0.35  # a record that has wandered may go on at another rate
-_WALK_AHEAD = 2.0  # and wander more than it has
-_SPEED_UP, _SPEED_UP_SD = 1.4, 0.4  # any wear may speed up before the record shows it
-_SPEED_UP_ODDS, _SPEED_UP_ODDS_IF_WANDERING = 0.02, 0.15
-_EASE_OFF, _EASE_OFF_ODDS = 0.3, 0.5  # a record that is short beside the life ahead may be all wear-in
-_HEALING_ODDS = 0.02
-_POOLED_VARIANCE = 0.8  # a mean of unlike variances overstates the 90 % interval of their mixture
-
-_SIGNIFICANT, _SIGNIFICANT_IF_WANDERING = 3.0, 1.64  # standard errors, which a random walk has widened already
-_NEARLY = 0.75
-_CHANGED_BY = 0.25
+_STILL_NEW = 0.02  # of the hours watched: no more unseen hours than this make no difference
+_MOST_UNSEEN = 0.9  # of the span, or the stack would not have been running when first seen
+_DRAWN_LIVES = 24
 
 
-class _Pool(NamedTuple):
-    """The mean and spread of some fits, in units of the record's length and range."""
+class _Fit(NamedTuple):
+    """What one pass over the record gives."""
 
-    weight: float
-    level: float
-    slope: float
-    level_var: float
-    slope_var: float
-    cov: float
-    walk_var: float
-    curvature: float
+    history: History
+    ageing: Ageing
+    now_h: float  # on the record's clock of equivalent hours
+    trend: Trend | None
+    known: Population | None
 
-    @classmethod
-    def of(cls, weight: float, *sums: float) -> "_Pool":
-        level, slope, level_sq, slope_sq, product, walk_var, curvature = (total / weight for total in sums)
-        spread = max(level_sq - level**2, 0.0), max(slope_sq - slope**2, 1e-30), product - level * slope
-        return cls(weight, level, slope, *spread, walk_var, curvature)
 
-    def as_wear(self) -> "_Pool":
-        """Given that wear seldom heals. It tells only where the record leaves the direction open."""
-        sd = sqrt(self.slope_var)
-        z = self.slope / sd
-        odds = _HEALING_ODDS + (1 - _HEALING_ODDS) * erfc(-z / sqrt(2)) / 2
-        pull = (1 - _HEALING_ODDS) * exp(-z * z / 2) / sqrt(2 * pi) / odds if self.walk_var else 0.0
-        return self._replace(weight=self.weight * odds, slope=self.slope + pull * sd)
+class _Account(NamedTuple):
+    """The life that follows from one reading of the record, in equivalent hours."""
 
-    def line(self, limit: float, *, faster: float = 1.0, rate_sd: float = 0.0, narrower: float = 1.0) -> list[float]:
-        """Gap, its variance, the mean rate from now to the limit, its variance, and their covariance."""
-        gap, rate, rate_var = limit - self.level, self.slope, narrower * self.slope_var
-        ahead = min(max(gap, 0.0) / max(rate, sqrt(rate_var)), _FURTHEST)
-        if self.curvature > 0 and rate > 0:
-            # The chord of the parabola that reaches the limit. Half of what the curve adds is in doubt.
-            chord = (rate + sqrt(rate * rate + 2 * self.curvature * rate * ahead)) / 2
-            rate, rate_var = chord, rate_var + ((chord - rate) / 2) ** 2
-        doubt = ahead**_DOUBT_POWER
-        factor = faster**doubt
-        rate_var += (rate * min(rate_sd * doubt, 0.4)) ** 2  # more would have wear turn back
-        # The walk that is still to come blurs the gap, but cannot have closed it already.
-        walk_var = min(_WALK_AHEAD * self.walk_var * ahead, max((gap / 2) ** 2, self.walk_var / POINTS))
-        gap_var = narrower * self.level_var + walk_var
-        return [gap, gap_var, factor * rate, factor**2 * rate_var, -factor * narrower * self.cov]
+    odds: float
+    wear: float  # that the reading adds to the record's
+    cdf: Callable[[Array], Array]
+    landmarks_h: Array
+    guide: Guided | None
+    own_share: float
 
 
 class Adaptive:
-    def __init__(self, settings: ForecastSettings, curve: WearCurve) -> None:
-        self._digest = Digest()
+    def __init__(self, knowledge: Knowledge) -> None:
+        stack, self._knowledge = knowledge.stack, knowledge
+        self._is_indicator = stack.model == INDICATOR
+        learns_new_voltage = bool(stack.rated and not stack.rated.voltage_v)
+        self._counts_from_first_sight = bool(stack.end_of_life.voltage_loss_percent) and learns_new_voltage
+        self._settles = self._counts_from_first_sight and stack.model == "pemfc"
+        self._settled_sums = np.zeros(3)  # bins, hours and wear
+        self.steps = Steps(
+            knowledge.notes, stack.longest_upset_h, priors.INDICATOR_HABIT if self._is_indicator else priors.HABIT
+        )
+        self.duty = DutyLog(None if self._is_indicator else stack.rated)
+        self._cause_prior = Weights.prior(stack.model, knowledge.earlier.lives)
+        self._first_h, self._bins = nan, 0
+        self._fitted: tuple[float, int, tuple[float, ...], Limit, Prediction] | None = None
 
     def add(self, closed: Bin, limit: Limit) -> None:
-        hours, wear = closed.centre_h, closed.wear
-        self._digest.add(hours, wear)
+        if not self._bins:
+            self._first_h = closed.centre_h
+        self._bins += 1
+        self.steps.add(closed.centre_h, closed.wear, closed.wear_sd or 0.0, limit.wear - limit.new_wear)
+        self.duty.add(closed)
+        if self._settles and priors.SETTLED_H[0] < closed.centre_h - self._first_h < priors.SETTLED_H[1]:
+            self._settled_sums += (1.0, closed.centre_h - self._first_h, closed.wear)
 
     def predict(self, now_h: float, limit: Limit) -> Prediction | None:
-        if self._digest.bins < _FEWEST_BINS:
+        if carried := self._carried(now_h, limit):
+            return carried
+        prediction = self.predict_afresh(now_h, limit, self._knowledge.stack.plans)
+        self._fitted = (now_h, self._bins, self.steps.phase, limit, prediction) if prediction else None
+        return prediction
+
+    def predict_afresh(self, now_h: float, limit: Limit, plans: Mapping[str, Plan]) -> Prediction | None:
+        if not (fit := self._fit(now_h, limit)):
             return None
-        hours, wear = self._digest.points()
-        span_h, origin = float(hours[-1] - hours[0]), float(wear.sum()) / len(wear)
-        wear = wear - origin
-        scale = max(sqrt(12 * wear.dot(wear) / len(wear)), 1e-6 * abs(limit.wear - origin), 1e-9 * abs(origin), 1e-100)
-        u, now = (hours - hours[0]) / span_h, float(now_h - hours[0]) / span_h
-        wear_ins, features = shapes.terms(u, wear, now)
-        fits = fit(u, wear / scale, now, wear_ins, features)
-        weight, kind = shapes.judged(fits)
-
-        sums = _pooled(fits, weight, kind)
-        whole, wandering = _Pool.of(*sums.sum(axis=0).tolist()), float(sums[len(shapes.KINDS) :, 0].sum())
-        target = (limit.wear - origin) / scale
-        pools = [_Pool.of(*row).as_wear() for row in sums.tolist() if row[0] > _LEAST_WEIGHT]
-        speed_up_odds = _SPEED_UP_ODDS + wandering * (_SPEED_UP_ODDS_IF_WANDERING - _SPEED_UP_ODDS)
-        weights = [speed_up_odds * sum(pool.weight for pool in pools)]
-        lines = [whole.line(target, faster=_SPEED_UP, rate_sd=_SPEED_UP_SD)]
-        if whole.slope > 0 and (ahead := (target - whole.level) / whole.slope) > _FURTHEST:
-            weights.append(_EASE_OFF_ODDS * (1 - _FURTHEST / ahead) * sum(pool.weight for pool in pools))
-            lines.append(whole.line(target, faster=_EASE_OFF, rate_sd=_WANDERING_RATE_SD))
-        for pool in pools:
-            weights.append(pool.weight)
-            doubts = {"rate_sd": _WANDERING_RATE_SD} if pool.walk_var else {"narrower": _POOLED_VARIANCE}
-            lines.append(pool.line(target, **doubts))
-        gap, gap_var, rate, rate_var, cov = np.array(lines).T
-        life = FirstHit(
-            gap=gap,
-            gap_var=gap_var + (limit.sd / scale) ** 2,
-            rate=rate / span_h,
-            rate_var=rate_var / span_h**2,
-            cov=cov / span_h,
-            weights=weights,
-        )
-        needed = _SIGNIFICANT + wandering * (_SIGNIFICANT_IF_WANDERING - _SIGNIFICANT)
-        changed = np.abs(fits.feature * (features.slope * shapes.RECENT_BEND)) > _CHANGED_BY * np.abs(fits.slope)
+        unseen = self.unseen(fit.ageing, limit)
+        limit = self._after_settling(fit.ageing, limit)
+        accounts = self._accounts(fit, limit, self.steps.readings(), unseen)
+        life, trend = self._mixed(accounts), fit.trend
+        future = Future(self._knowledge.stack, fit.history, fit.ageing) if fit.history.spells else None
+        calm = None
+        if self.steps.upset:
+            calm = self._mixed(self._accounts(fit, limit, self.steps.readings(settled=True), unseen))
+        likeliest = max(accounts, key=lambda account: account.odds)
         return Prediction(
-            life,
-            wear=origin + scale * whole.level,
-            wear_per_h=scale * whole.slope / span_h,
-            trending=whole.slope > needed * sqrt(whole.slope_var),
-            nearly_trending=whole.slope > _NEARLY * needed * sqrt(whole.slope_var),
-            rate_change_probability=float(weight[changed].sum()),
+            future.as_so_far(life) if future else life,
+            wear=(trend.wear if trend else float(fit.ageing.wear[-1])) + likeliest.wear,
+            wear_per_h=trend.wear_per_h * _latest_pace(fit) if trend else nan,
+            trending=bool(trend and trend.trending),
+            nearly_trending=bool(trend and trend.nearly_trending),
+            rate_change_probability=trend.rate_change_probability if trend else 0.0,
+            life_if_upset_clears=calm and (future.as_so_far(calm) if future else calm),
+            step_seen=bool(self.steps.unexplained),
+            prior_share=sum(each.odds * (1 - each.own_share) for each in accounts) if fit.known else None,
+            unlike_probability=sum(each.odds * each.guide.unlike for each in accounts if each.guide),
+            plans={name: future.under(plan, life) for name, plan in plans.items()} if future else {},
+            explanation=self._explanation(fit, limit),
+        )
+
+    def unseen(self, ageing: Ageing, limit: Limit) -> list[Reading]:
+        """The wear from before the first bin, where loss counts from the day when the stack was first seen."""
+        hours, bin_h = ageing.hours, self._knowledge.stack.forecast.bin_h
+        if not self._counts_from_first_sight or len(hours) < 2 or self._first_h < _STILL_NEW * hours[-1] + bin_h:
+            return [Reading(1.0, 0.0)]
+        rate = _mean_rate(ageing)
+        most = _MOST_UNSEEN * (limit.wear - limit.new_wear)
+        options = [Reading(odds, share * rate * self._first_h) for share, odds in priors.UNSEEN_RATES]
+        options = [option for option in options if option.wear <= max(most, 0.0)]
+        return [Reading(odds / sum(option.odds for option in options), wear) for odds, wear in options]
+
+    def ageing(self, limit: Limit) -> tuple[History, Ageing]:
+        history = self.duty.history()
+        span = limit.wear - limit.new_wear
+        ageing = fit_causes(self._cause_prior, history, *self.steps.record.points(), span)
+        if self._counts_from_first_sight:  # the voltage when new was taken in some season too
+            ageing = ageing._replace(wear=ageing.wear + ageing.first_swing)
+        return history, ageing
+
+    def population(self, limit: Limit) -> Population | None:
+        stack, earlier, span = self._knowledge.stack, self._knowledge.earlier, limit.wear - limit.new_wear
+        if not span > 0 or not (stack.expected_life_h or earlier.lives):
+            return None
+        if self._is_indicator:
+            return population(earlier, stack.expected_life_h, limit.wear, priors.INDICATOR_LEAST_MISFIT)
+        # Rounded, so that like stacks share the work, and a limit that creeps does not ask for it again and again.
+        return population(earlier, stack.expected_life_h, float(f"{span / limit.new_value:.3g}"), priors.LEAST_MISFIT)
+
+    def _after_settling(self, ageing: Ageing, limit: Limit) -> Limit:
+        """In its first days a PEM stack builds up a loss that a stop gives back. Whether that counts is left open."""
+        if not (bins := self._settled_sums[0]):
+            return limit
+        _, hours, wear = self._settled_sums / bins
+        settled = wear - limit.new_wear - hours * _mean_rate(ageing)
+        settled = min(max(settled, 0.0), priors.MOST_SETTLING * limit.new_value)
+        doubt = hypot(limit.sd, settled / 2, priors.LEAST_SETTLING_SD * limit.new_value)
+        return limit._replace(wear=limit.wear + priors.SETTLING_FORGIVEN * settled, sd=doubt)
+
+    def _fit(self, now_h: float, limit: Limit) -> _Fit | None:
+        bins = self.steps.record.bins
+        known = self.population(limit) if bins else None
+        if bins < priors.FEWEST_BINS and not known:
+            return None
+        history, ageing = self.ageing(limit)
+        now_h += float(ageing.edges_h[-1] - history.edges_h[-1])
+        trend = Trend(ageing.hours, ageing.wear, now_h, limit.wear) if bins >= priors.FEWEST_BINS else None
+        return _Fit(history, ageing, now_h, trend, known)
+
+    def _accounts(self, fit: _Fit, limit: Limit, steps: Sequence[Reading], unseen: Sequence[Reading]) -> list[_Account]:
+        return [self._account(fit, limit, step, before) for step in steps for before in unseen]
+
+    def _account(self, fit: _Fit, limit: Limit, step: Reading, unseen: Reading) -> _Account:
+        odds, more, trend = step.odds * unseen.odds, step.wear + unseen.wear, fit.trend
+        knee_odds = priors.INDICATOR_KNEE_ODDS if self._is_indicator else priors.KNEE_ODDS
+        own = trend and trend.life(Limit(limit.wear - more, limit.sd), knee_odds)
+        if not fit.known:
+            assert own
+            return _Account(odds, more, own.cdf, own.landmarks_h(), None, 1.0)
+        span, wear = limit.wear - limit.new_wear, fit.ageing.wear
+        level = ((trend.wear if trend else float(wear[-1])) + more - limit.new_wear) / span
+        record = Record(fit.ageing.hours, (wear + unseen.wear - limit.new_wear) / span, fit.now_h, level)
+        if trend:
+            record = record._replace(least_slope_per_h=(trend.wear_per_h - trend.wear_per_h_sd) / span)
+        guide = guided(record, hypot(trend.wear_sd if trend else 0.0, limit.sd) / span, fit.known, self._length(fit))
+        if not own:
+            return _Account(odds, more, guide.cdf, guide.landmarks_h(), guide, 0.0)
+
+        def cdf(hours: Array) -> Array:
+            by_guide, by_lines = guide.cdf(hours), own.lines.cdf(hours)
+            by_trend = own.with_knee(hours, by_lines)
+            by_guide = by_guide + guide.veto * np.maximum(by_lines - by_guide, 0.0)
+            return by_guide + guide.own_share * (by_trend - by_guide)
+
+        return _Account(odds, more, cdf, np.append(guide.landmarks_h(), own.landmarks_h()), guide, guide.own_share)
+
+    def _length(self, fit: _Fit) -> Length:
+        """The earlier lives' length, had they been run as this stack is."""
+        assert fit.known
+        length, duties = fit.known.length, [each.life.duty for each in fit.known.lived if each.life.duty]
+        if not (duties and fit.history.spells):
+            return length
+        theirs = Spells(*np.array([Spells.of(duty) for duty in duties[:_DRAWN_LIVES]])[:, :, 0].T)
+        hours = np.maximum(np.diff(fit.history.edges_h), 1e-9)
+        faster, doubt = fit.ageing.weights.compared(fit.history.spells, hours, theirs, np.ones(len(theirs.load)))
+        # The first days say little of the duty that a whole life will have.
+        settled = hours.sum() / (hours.sum() + priors.DUTY_SETTLES * np.exp(length.centre))
+        return Length(length.centre - settled * faster, hypot(length.scale, settled * doubt), length.freedom)
+
+    def _mixed(self, accounts: Sequence[_Account]) -> Tabulated:
+        bin_h, horizon_h = self._knowledge.stack.forecast.bin_h, self._knowledge.stack.forecast.horizon_h
+        furthest_h = 20 * horizon_h  # a harsh plan brings that within the horizon
+        landmarks_h = np.concatenate(
+            [np.geomspace(bin_h / 10, furthest_h, 40), *(each.landmarks_h for each in accounts)]
+        )
+        return Tabulated.of(
+            lambda hours: np.sum([each.odds * each.cdf(hours) for each in accounts], axis=0),
+            np.minimum(np.maximum(landmarks_h, 0.0), furthest_h),
+        )
+
+    def _explanation(self, fit: _Fit, limit: Limit) -> Explanation:
+        lived, span = fit.known.lived if fit.known else (), limit.wear - limit.new_wear
+        return Explanation(
+            causes=losses(fit.ageing.weights, self._knowledge.stack.model, fit.history),
+            earlier_paths=[
+                EarlierPath(each.life.name, np.array(each.life.hours), limit.new_wear + span * each.wear)
+                for each in lived[:_DRAWN_LIVES]
+            ],
+            unexplained_steps_h=[step.at_h for step in self.steps.unexplained],
+            notes=self._knowledge.notes,
+        )
+
+    def _carried(self, now_h: float, limit: Limit) -> Prediction | None:
+        """The last fit, counted down to now, while the bins since then can have changed next to nothing."""
+        if not self._fitted:
+            return None
+        fitted_h, bins, phase, fitted_limit, prediction = self._fitted
+        assert isinstance(prediction.life, Tabulated)
+        passed_h, span = now_h - fitted_h, limit.wear - limit.new_wear
+        longest_h = min(
+            priors.REFIT_SHARE_OF_RECORD * (now_h - self._first_h),
+            priors.REFIT_SHARE_OF_P05 * prediction.life.quantile_h(0.05) or inf,
+        )
+        same_limit = abs(limit.wear - fitted_limit.wear) + abs(limit.sd - fitted_limit.sd) <= 0.005 * abs(span)
+        if not (0 < self._bins - bins < priors.REFIT_BINS and passed_h < longest_h):
+            return None
+        if not same_limit or phase != self.steps.phase or prediction.life_if_upset_clears:
+            return None
+        return replace(
+            prediction,
+            life=prediction.life.after(passed_h),
+            wear=prediction.wear + (0.0 if isnan(prediction.wear_per_h) else passed_h * prediction.wear_per_h),
+            plans={name: plan._replace(life=plan.life.after(passed_h)) for name, plan in prediction.plans.items()},
         )
 
 
-def _pooled(fits: Fits, weight: Array, kind: Array) -> Array:
-    """A row of weighted sums per pool, as `_Pool.of` takes them."""
-    level, slope = weight * fits.level, weight * fits.slope
-    sums = np.array(
-        [
-            weight,
-            level,
-            slope,
-            level * fits.level + weight * fits.level_var,
-            slope * fits.slope + weight * fits.slope_var,
-            level * fits.slope + weight * fits.cov,
-            weight * fits.walk_var,
-            weight * fits.feature * shapes.CURVATURE,
-        ]
-    )
-    pool = kind + len(shapes.KINDS) * WANDERS
-    pooled: Array = (pool.ravel() == _POOLS) @ sums.reshape(len(sums), -1).T
-    return pooled
+def _mean_rate(ageing: Ageing) -> float:
+    """The slope of a line through the whole record, if it rises."""
+    hours = ageing.hours - ageing.hours.mean()
+    return max(float(hours @ ageing.wear), 0.0) / (float(hours @ hours) or inf)
+
+
+def _latest_pace(fit: _Fit) -> float:
+    """Equivalent hours in an operating hour, over the last twentieth of the record."""
+    edges_h = fit.history.edges_h
+    recent_h = float(edges_h[-1] - edges_h[0]) / 20
+    return float(fit.ageing.edges_h[-1] - np.interp(edges_h[-1] - recent_h, edges_h, fit.ageing.edges_h)) / recent_h

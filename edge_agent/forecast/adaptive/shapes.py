@@ -1,23 +1,19 @@
 """The shapes that wear takes, and how likely each is beforehand.
 
 Time u runs from 0 to 1 over the record, and the record's own range is the unit of wear. So nothing here depends on
-the indicator's unit or on the length of a life. The odds are round numbers, judged by `benchmarks/calibration.py`.
+the indicator's unit or on the length of a life.
 """
 
 import numpy as np
 
 from edge_agent.arrays import Array
+from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.digest import POINTS
 from edge_agent.forecast.adaptive.evidence import Fits, Terms
 
 STRAIGHT, KNEE, CURVE, SLOWING = KINDS = range(4)
 
-# Wear-in is a decaying exponential: its time constant, its odds against none, its usual size, and the odds that it
-# heals instead. A new stack often gains in its first hours. Oxide growth and catalyst loss ease off for long, and
-# never heal.
-_WEAR_INS = [(np.inf, 1.0, 1.0, 1.0), (0.025, 0.1, 0.8, 1.0), (0.12, 0.2, 0.3, 0.02), (0.5, 3.0, 0.3, 0.02)]
-_WEAR_IN_TIME, _WEAR_IN_ODDS, _WEAR_IN_SIZE, _HEALING_ODDS = np.array(_WEAR_INS).T
-_SLOWING_ODDS = 0.1  # of a knee or a curve that bends down
+_WEAR_IN_TIME, _WEAR_IN_ODDS, _WEAR_IN_SIZE, _HEALING_ODDS = np.array(priors.WEAR_INS).T
 
 _KNEES = 1 - np.linspace(0.92, 0.15, 18) ** 2  # closer together where they are recent
 _LATE_KNEES = _KNEES[_KNEES > 0.75]  # these add little to the record's range, however sharp they are
@@ -28,12 +24,12 @@ _STEPS = 1 - (np.array([1, 2, 3, 4, 6]) - 0.5) / (POINTS - 1)  # recent ones, wh
 # Each feature: its kind, its odds against none, its usual size, and the share of those odds for each variant.
 _FEATURES = [
     (STRAIGHT, 1.0, 1.0, np.ones(1)),
-    (KNEE, 0.3, 0.55, np.gradient(_KNEES)),
-    (KNEE, 0.02, 2.0, np.gradient(_LATE_KNEES)),
-    (CURVE, 1.0, 0.15, np.ones(len(_POWERS))),
-    (STRAIGHT, 0.001, 0.4, np.ones(1)),  # the record's largest jump lasts: one place of some sixty
-    (STRAIGHT, 0.01, 0.4, np.ones(len(_STEPS))),  # a recent step lasts
-    (STRAIGHT, 0.05, 0.4, np.ones(len(_STEPS))),  # or is an upset
+    (KNEE, *priors.KNEE, np.gradient(_KNEES)),
+    (KNEE, *priors.SHARP_LATE_KNEE, np.gradient(_LATE_KNEES)),
+    (CURVE, *priors.CURVE, np.ones(len(_POWERS))),
+    (STRAIGHT, *priors.LARGEST_JUMP_LASTS, np.ones(1)),
+    (STRAIGHT, *priors.RECENT_STEP_LASTS, np.ones(len(_STEPS))),
+    (STRAIGHT, *priors.RECENT_STEP_PASSES, np.ones(len(_STEPS))),
 ]
 _KIND = np.concatenate([np.full(len(shares), kind) for kind, _, _, shares in _FEATURES])
 _ODDS = np.concatenate([odds * shares / shares.sum() for _, odds, _, shares in _FEATURES])
@@ -71,7 +67,7 @@ def judged(fits: Fits) -> tuple[Array, Array]:
     """Each fit's probability and kind, given that wear eases off early in life and speeds up late."""
     slowing = (fits.feature < 0) & (_KIND != STRAIGHT)
     weight = fits.weight * np.where(fits.wear_in < 0, _HEALING_ODDS[:, None], 1.0)
-    weight *= np.where(slowing, _SLOWING_ODDS, 1.0)
+    weight *= np.where(slowing, priors.SLOWING_ODDS, 1.0)
     return weight / weight.sum(), np.where(slowing, SLOWING, _KIND)
 
 

@@ -1,0 +1,59 @@
+"""What a life has taught, in the form that an experience file keeps."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from edge_agent.bins import Bin
+from edge_agent.config.knowledge import Note
+from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.forecast.adaptive import priors
+from edge_agent.forecast.adaptive.method import Adaptive
+from edge_agent.forecast.experience import EarlierLife, health_unit
+from edge_agent.forecast.knowledge import Knowledge
+from edge_agent.forecast.scale import wear_scale
+
+
+class Lesson:
+    """Takes one life's bins, in fixed memory."""
+
+    def __init__(self, stack: StackSettings, notes: Iterable[Note] = ()) -> None:
+        self._stack, self._scale, self._method = stack, wear_scale(stack), Adaptive(Knowledge(stack, [*notes]))
+
+    def add(self, closed: Bin) -> None:
+        self._method.add(self._scale.take(closed), self._scale.limit)
+
+    def life(self, name: str) -> EarlierLife | None:
+        """None if the record is too short to have a course."""
+        stack, method, limit = self._stack, self._method, self._scale.limit
+        if method.steps.record.bins < priors.FEWEST_BINS:
+            return None
+        history, ageing = method.ageing(limit)
+        hours, wear = ageing.hours, ageing.wear
+        # The points are means, so the last lies half a part before the record's end.
+        hours, wear = np.append(hours, 1.5 * hours[-1] - hours[-2] / 2), np.append(wear, 1.5 * wear[-1] - wear[-2] / 2)
+        for step in method.steps.unexplained:  # a loss that nothing explains may well have been damage
+            wear = wear + max(step.size, 0.0) * (hours > step.at_h)
+        new_wear = limit.new_wear - max(method.unseen(ageing, limit)).wear
+        is_indicator, falls = stack.model == INDICATOR, stack.end_of_life.health_below is not None
+        loss = (wear - new_wear) / (1.0 if is_indicator else limit.new_value)
+        kept = np.diff(hours, prepend=0.0) > 1e-6 * hours[-1]
+        weights = zip(ageing.weights.names, ageing.weights.mean, ageing.weights.sd, strict=True)
+        duty = history.spells and history.spells.mean(np.diff(history.edges_h))
+        return EarlierLife.model_validate(
+            {
+                "name": name,
+                "model": stack.model,
+                "unit": health_unit(stack),
+                "falls": falls,
+                "new_health": self._scale.shown_health(new_wear) if is_indicator else None,
+                "hours": [0.0, *(_rounded(value, 8) for value in hours[kept])],
+                "loss": [0.0, *map(_rounded, loss[kept])],
+                "duty": duty and {key: _rounded(value) for key, value in duty},
+                "causes": {cause: {"value": _rounded(mean), "sd": _rounded(sd)} for cause, mean, sd in weights if duty},
+            }
+        )
+
+
+def _rounded(value: float, digits: int = 4) -> float:
+    return float(f"{value:.{digits}g}")

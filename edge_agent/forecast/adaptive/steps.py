@@ -1,0 +1,251 @@
+"""Keep what is not wear out of the record: upsets that pass, and steps that last.
+
+A smoothed course follows the bins. A bin that leaves it far faster than wear could begins an excursion, and the course
+and the record stand still while that is watched. It ends in one of three ways: it clears, and was an upset; it goes on
+deepening, and was wear; or it stays, and was a step. A step is taken out of all later bins, so the trend never sees
+one. Whether it counts toward the limit is a matter of how it is read.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import nan, sqrt
+from statistics import fmean
+from typing import NamedTuple
+
+from edge_agent.config.knowledge import Note
+from edge_agent.forecast.adaptive import priors
+from edge_agent.forecast.adaptive.digest import Digest
+
+_SETTLED_BINS = 6  # over which a step is measured
+_KEPT_POINTS = 64
+
+
+class Step(NamedTuple):
+    at_h: float
+    size: float  # in wear, so a loss is positive
+    bins_before: int  # in the record
+
+
+class Reading(NamedTuple):
+    """One account of the wear that the record leaves out."""
+
+    odds: float
+    wear: float
+
+
+@dataclass
+class _Course:
+    hours: float = nan
+    level: float = nan
+    slope: float = 0.0
+    scatter: float = 0.0  # the mean deviation from it
+    least_step: float = 0.0  # smaller ones have proved to be a habit
+    bins: int = 0
+
+    def deviation(self, hours: float, wear: float) -> float:
+        return wear - self.level - self.slope * (hours - self.hours)
+
+    def follow(self, hours: float, wear: float, memory_h: float, watched_h: float) -> None:
+        self.bins += 1
+        if self.bins == 1:
+            self.hours, self.level = hours, wear
+            return
+        step_h, deviation = hours - self.hours, self.deviation(hours, wear)
+        move = deviation * min(max(step_h / memory_h, 2 / self.bins), 1.0)
+        self.hours, self.level = hours, wear - deviation + move
+        self.slope += move / (step_h + watched_h / 3)
+        self.note(deviation)
+
+    def note(self, deviation: float) -> None:
+        self.scatter += (abs(deviation) - self.scatter) / min(self.bins, 200)
+
+
+@dataclass
+class _Excursion:
+    began_h: float
+    threshold: float
+    record_before: Digest
+    note: Note | None = None
+    bins: int = 0
+    depth: float = 0.0  # the furthest that it has gone, with its sign
+    latest: list[float] = field(default_factory=list)  # deviations from the course
+    thinned: list[float] = field(default_factory=list)  # those of every `stride`-th bin
+    stride: int = 1
+
+    def add(self, deviation: float) -> None:
+        self.latest = [*self.latest[1 - _SETTLED_BINS :], deviation]
+        self.depth = max(self.depth, deviation, key=abs)
+        if self.bins % self.stride == 0:
+            self.thinned.append(deviation)
+            if len(self.thinned) > _KEPT_POINTS:
+                self.thinned, self.stride = self.thinned[::2], 2 * self.stride
+        self.bins += 1
+
+    @property
+    def size(self) -> float:
+        return fmean(self.latest)
+
+    @property
+    def has_cleared(self) -> bool:
+        left = max(0.4 * self.threshold, priors.CLEARED_SHARE * abs(self.depth))
+        return self.bins > 1 and all(deviation * self.depth < left * abs(self.depth) for deviation in self.latest[-2:])
+
+    @property
+    def growth(self) -> float:
+        """Its size now over that when it was half as old."""
+        middle = len(self.thinned) // 2
+        return fmean(self.latest[-3:]) / (fmean(self.thinned[max(middle - 2, 0) : middle + 1]) or self.depth)
+
+
+class Steps:
+    def __init__(self, notes: Sequence[Note], longest_upset_h: float, habit: int) -> None:
+        """`habit` is the number of like steps that show them to be this stack's way of wearing."""
+        self._to_come = [note for note in notes if note.kind != "upset"]
+        self._upsets = [(note.at_h, note.until_h or note.at_h) for note in notes if note.kind == "upset"]
+        self._longest_upset_h, self._habit = longest_upset_h, habit
+        self._digest, self._course = Digest(), _Course()
+        self._excursion: _Excursion | None = None
+        self._first_h = self._last_h = self._bin_h = nan
+        self._in_noted_upset, self._wear_sd, self._relearned = False, 0.0, 0.0
+        self._taken_out = self._repaired = 0.0  # all the steps so far, and those of them that are known to be real
+        self.unexplained: list[Step] = []
+
+    @property
+    def record(self) -> Digest:
+        return self._open.record_before if self._open else self._digest
+
+    @property
+    def upset(self) -> bool:
+        return self._in_noted_upset or bool(self._open and self._open.depth > 0 and not self._open.note)
+
+    @property
+    def phase(self) -> tuple[float, ...]:
+        """It changes whenever the readings do in kind."""
+        return bool(self._open), self.upset, self._taken_out, len(self._to_come)
+
+    def readings(self, *, settled: bool = False) -> list[Reading]:
+        """With `settled`, as if an open excursion will clear."""
+        readings = [Reading(1.0, self._repaired)]
+        if net := sum(step.size for step in self.unexplained):
+            readings = _either(readings, net, priors.GLOOMY_ODDS if net > 0 else 1 - priors.GLOOMY_ODDS)
+        if (excursion := self._open) and not settled:
+            if not excursion.note:
+                readings = _either(readings, excursion.latest[-1], priors.UPSET_STAYS_ODDS)
+            elif excursion.note.kind == "repair":
+                readings = [Reading(odds, wear + excursion.latest[-1]) for odds, wear in readings]
+        return readings
+
+    def add(self, hours: float, wear: float, wear_sd: float, span: float) -> None:
+        # When the filter learns its curve better, wear may jump by as much as its doubt has shrunk.
+        self._relearned = max(0.8 * self._relearned, sqrt(max(self._wear_sd**2 - wear_sd**2, 0.0)))
+        self._wear_sd = wear_sd
+        if not self._course.bins:
+            self._first_h = hours
+            self._to_come = [note for note in self._to_come if note.at_h > hours]
+        step_h, self._last_h = hours - self._last_h, hours
+        self._bin_h = self._bin_h + (min(step_h, 2 * self._bin_h) - self._bin_h) / 8 if self._bin_h > 0 else step_h
+        self._in_noted_upset = any(start_h <= hours <= end_h for start_h, end_h in self._upsets)
+        if self._in_noted_upset:
+            self._close(keep_bins=False)
+            return
+        wear -= self._taken_out
+        if self._course.bins:
+            self._open_if_due(hours, self._course.deviation(hours, wear), span)
+        self._digest.add(hours, wear)
+        if self._excursion:
+            self._watch(self._excursion, hours, wear)
+        else:
+            self._course.follow(hours, wear, self._memory_h, hours - self._first_h)
+
+    @property
+    def _open(self) -> _Excursion | None:
+        """One stray bin is not yet an excursion."""
+        excursion = self._excursion
+        if excursion and (excursion.note or abs(excursion.latest[-1]) > 0.4 * excursion.threshold):
+            return excursion if excursion.note or excursion.bins > 1 else None
+        return None
+
+    @property
+    def _memory_h(self) -> float:
+        by_age_h = min(priors.COURSE_MEMORY_H, priors.COURSE_MEMORY_SHARE * (self._last_h - self._first_h))
+        return max(priors.COURSE_MEMORY_BINS * self._bin_h, by_age_h)
+
+    @property
+    def _tolerance_h(self) -> float:
+        by_age_h = min(priors.NOTE_TOLERANCE_H, priors.COURSE_MEMORY_SHARE * (self._last_h - self._first_h))
+        return max(2 * self._bin_h, by_age_h)
+
+    def _open_if_due(self, hours: float, deviation: float, span: float) -> None:
+        course, noted = self._course, bool(self._to_come) and hours >= self._to_come[0].at_h - self._tolerance_h
+        if not self._excursion:
+            usual_move = abs(course.slope) * max(self._memory_h, hours - course.hours)
+            threshold = max(
+                priors.STEP_SCATTERS * course.scatter, priors.LEAST_STEP * span, course.least_step, 3 * usual_move
+            )
+            threshold += 2 * self._relearned
+            departs = course.bins >= priors.FEWEST_BINS and abs(deviation) > threshold > 0 and self._longest_upset_h > 0
+            if noted or (departs and span > 0):
+                self._excursion = _Excursion(hours, threshold, self._digest.copy())
+        if noted and self._excursion and not self._excursion.note:
+            self._excursion.note = self._to_come.pop(0)
+
+    def _watch(self, excursion: _Excursion, hours: float, wear: float) -> None:
+        excursion.add(deviation := self._course.deviation(hours, wear))
+        if note := excursion.note:
+            if hours >= note.at_h + self._tolerance_h + _SETTLED_BINS * self._bin_h:
+                self._repaired += excursion.size if note.kind == "repair" else 0.0
+                self._take_out(excursion.size)
+            return
+        if excursion.has_cleared:
+            if excursion.depth < 0:  # stops give voltage back, and that is part of the stack's usual scatter
+                self._course.note(excursion.depth)
+            self._close(keep_bins=excursion.depth < 0)
+            return
+        lasted_h = hours - excursion.began_h
+        by_age_h = priors.LONGEST_UPSET_SHARE * (excursion.began_h - self._first_h)
+        longest_h = min(self._longest_upset_h, max(by_age_h, priors.SHORTEST_STEP_BINS * self._bin_h))
+        if excursion.bins < _SETTLED_BINS or lasted_h < longest_h / 4:
+            return
+        if excursion.growth > priors.STILL_DEEPENING:
+            self._course.slope += deviation * (1 - 1 / excursion.growth) / (lasted_h / 2)
+            self._accept(hours, wear)
+        elif lasted_h >= longest_h:
+            fading = excursion.depth < 0 and excursion.size / excursion.depth < priors.STILL_FADING
+            if fading or abs(excursion.size) < 0.7 * excursion.threshold:
+                self._accept(hours, wear)
+            else:
+                self._add_unexplained(
+                    Step(excursion.began_h, excursion.size, excursion.record_before.bins), excursion.threshold
+                )
+
+    def _add_unexplained(self, step: Step, threshold: float) -> None:
+        self._take_out(step.size)
+        self.unexplained.append(step)
+        undone = abs(sum(each.size for each in self.unexplained)) < max(threshold, abs(step.size)) / 2
+        if undone:  # together they were a long upset
+            self.unexplained = []
+        elif sum(each.size * step.size > 0 for each in self.unexplained) >= self._habit:
+            for each in self.unexplained:  # sensors are not changed so often, so the trend must see these
+                self._digest.shift(each.bins_before, each.size)
+                self._taken_out, self._course.level = self._taken_out - each.size, self._course.level + each.size
+            self._course.least_step, self.unexplained = 2 * abs(step.size), []
+
+    def _take_out(self, size: float) -> None:
+        self._taken_out += size
+        self._close(keep_bins=False)
+
+    def _accept(self, hours: float, wear: float) -> None:
+        self._course.hours, self._course.level = hours, wear
+        self._close(keep_bins=True)
+
+    def _close(self, *, keep_bins: bool) -> None:
+        if self._excursion and not keep_bins:
+            self._digest = self._excursion.record_before
+        if self._excursion and self._excursion.note and self._in_noted_upset:
+            self._to_come.insert(0, self._excursion.note)  # it is measured once the upset is over
+        self._excursion = None
+
+
+def _either(readings: Sequence[Reading], size: float, odds_if_real: float) -> list[Reading]:
+    options = (1 - odds_if_real, 0.0), (odds_if_real, size)
+    return [Reading(odds * share, wear + more) for odds, wear in readings for share, more in options]
