@@ -1,8 +1,9 @@
 """The pipeline for notebooks. It is documented in docs/python.md."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from math import inf, isfinite, nan
+from os import PathLike
 from typing import Any
 
 from pydantic import ValidationError
@@ -13,8 +14,9 @@ from edge_agent.config.stack import INDICATOR, StackSettings, required_signals
 from edge_agent.measure.sample import FIELDS, Sample
 from edge_agent.monitor import Monitor
 from edge_agent.schema import mistakes_in
+from edge_agent.store.experience import knowledge_of
 
-_KINDS = {field: kind for kind, field in FIELDS.items() if kind != "operating_hours"}
+_KINDS = {name: kind for kind, name in FIELDS.items() if kind != "operating_hours"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,11 @@ class Forecast:
     rate_changed: bool
     warning: bool
     alarm: bool
+    upset: bool = False
+    step_seen: bool = False
+    unlike_experience: bool = False
+    prior_share: float | None = None
+    plans_h: dict[str, dict[float, float]] = field(default_factory=dict)
 
 
 class Stack:
@@ -44,7 +51,8 @@ class Stack:
 
     def __init__(self, **settings: Any) -> None:
         self._table, self._hours = settings, -inf
-        self._settings(())  # to refuse mistakes now
+        if gaps := knowledge_of(self._settings(())).gaps:  # to refuse mistakes now
+            raise ValueError("\n".join(f"experience: {gap}" for gap in gaps))
         self._monitor: Monitor | None = None
         self._kinds: set[str] = set()
 
@@ -56,17 +64,18 @@ class Stack:
         """
         if unknown := values.keys() - _KINDS.keys():
             raise TypeError(f"unknown value {min(unknown)!r}; choose from {', '.join(_KINDS)}")
-        kinds = {_KINDS[field] for field in values}
+        kinds = {_KINDS[name] for name in values}
         if not self._monitor:
             if lacking := [FIELDS[kind] for kind in required_signals(self._table["model"]) if kind not in kinds]:
                 raise TypeError(f"model {self._table['model']!r} needs {', '.join(lacking)}")
-            self._monitor, self._kinds = Monitor.of(self._settings(kinds)), kinds
+            stack = self._settings(kinds)
+            self._monitor, self._kinds = Monitor.of(stack, knowledge_of(stack)), kinds
         if late := kinds - self._kinds:
             raise TypeError(f"{FIELDS[min(late)]} was not in the first sample; give it from the start, or never")
         if not (isfinite(operating_hours) and operating_hours >= max(self._hours, 0)):
             raise ValueError(f"operating_hours must be finite, from 0, and in rising order; got {operating_hours}")
         self._hours = float(operating_hours)
-        numbers: dict[str, Any] = {field: nan if value is None else float(value) for field, value in values.items()}
+        numbers: dict[str, Any] = {name: nan if value is None else float(value) for name, value in values.items()}
         return [_public(closed) for closed in self._monitor.feed(Sample(operating_hours=self._hours, **numbers))]
 
     def _settings(self, kinds: Iterable[str]) -> StackSettings:
@@ -83,6 +92,8 @@ def forecast_health(
     *,
     above: float | None = None,
     below: float | None = None,
+    expected_life_h: float | None = None,
+    experience: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
     **forecast: Any,
 ) -> list[Forecast]:
     """A forecast for each closed bin of a health series whose life ends `above` or `below` a limit.
@@ -94,7 +105,8 @@ def forecast_health(
     }
     if len(limits) != 1:
         raise TypeError("give the limit as either above= or below=")
-    stack = Stack(model=INDICATOR, end_of_life=limits, forecast=forecast)
+    known = {"expected_life_h": None if expected_life_h is None else float(expected_life_h), "experience": experience}
+    stack = Stack(model=INDICATOR, end_of_life=limits, forecast=forecast, **known)
     return [closed for at, value in zip(hours, health, strict=True) for closed in stack.feed(at, health=value)]
 
 
@@ -118,4 +130,9 @@ def _public(forecast: status.Forecast) -> Forecast:
         rate_changed=forecast.rate_changed,
         warning=forecast.warning,
         alarm=forecast.alarm,
+        upset=forecast.upset,
+        step_seen=forecast.step_seen,
+        unlike_experience=forecast.unlike_experience,
+        prior_share=forecast.prior_share,
+        plans_h={name: dict(plan.rul.quantiles_h) for name, plan in forecast.plans.items()},
     )

@@ -17,8 +17,8 @@ class Monitor:
     forecaster: Forecaster
 
     @classmethod
-    def of(cls, stack: StackSettings) -> Self:
-        return cls(Measurer(stack), Forecaster(Knowledge(stack)))
+    def of(cls, stack: StackSettings, knowledge: Knowledge | None = None) -> Self:
+        return cls(Measurer(stack), Forecaster(knowledge or Knowledge(stack)))
 
     def feed(self, sample: Sample) -> list[Forecast]:
         """Take the next sample, and give the forecasts of the bins that it closes."""

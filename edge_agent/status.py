@@ -97,7 +97,7 @@ class Explanation:
 
     causes: Sequence[CauseLoss] = ()
     earlier_paths: Sequence[EarlierPath] = ()
-    unexplained_steps_h: Sequence[float] = ()
+    unexplained_steps_h: Sequence[float] = ()  # also the beginning of an upset that is still going on
     notes: Sequence[Note] = ()
 
 

@@ -13,7 +13,6 @@ from edge_agent.agent.throttle import Condition, Throttle
 from edge_agent.bins import Bin
 from edge_agent.config.stack import StackSettings
 from edge_agent.forecast.forecaster import Forecaster
-from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.outlook import changes
 from edge_agent.measure.cells import CellWatch
 from edge_agent.measure.measurer import Measurer
@@ -21,6 +20,7 @@ from edge_agent.measure.sample import Sampler
 from edge_agent.monitor import Monitor
 from edge_agent.sources.base import Reading
 from edge_agent.status import Event, Explanation, Forecast, Input, Life, StackStatus
+from edge_agent.store.experience import knowledge_of
 
 log = structlog.get_logger()
 
@@ -49,6 +49,10 @@ class LiveStack:
         self.unsaved_events: list[Event] = []
         self._signal_fault, self._throttles = Condition(), defaultdict[tuple[str, bool], Throttle](Throttle)
         self.begin(life, monitor)
+        for gap in monitor.forecaster.knowledge.gaps:
+            self.tell(
+                Event(time.time(), "experience_left_out", f"{gap}. Forecasting goes on without it", abnormal=True)
+            )
 
     def begin(self, life: int, monitor: Monitor) -> None:
         self.life, self.measurer, self.forecaster = life, monitor.measurer, monitor.forecaster
@@ -128,7 +132,7 @@ class LiveStack:
 
     def start_new_life(self) -> None:
         self.begin(
-            self.life + 1, Monitor(Measurer(self.settings, from_zero=True), Forecaster(Knowledge(self.settings)))
+            self.life + 1, Monitor(Measurer(self.settings, from_zero=True), Forecaster(knowledge_of(self.settings)))
         )
         self.tell(Event(time.time(), "stack_reset", f"life {self.life} begins; the last one stays on record"))
 

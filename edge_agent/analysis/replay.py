@@ -11,6 +11,7 @@ from edge_agent.history.samples import StackSamples
 from edge_agent.monitor import Monitor
 from edge_agent.status import Forecast
 from edge_agent.store.checkpoint import checkpoint
+from edge_agent.store.experience import complete_knowledge_of
 from edge_agent.store.schema import Update
 from edge_agent.store.snapshot import snapshot
 from edge_agent.store.store import Store
@@ -23,7 +24,8 @@ class Replay:
     """Iterating yields `(stack name, forecast)` for each bin as it closes."""
 
     def __init__(self, config: Config, samples: StackSamples) -> None:
-        self.monitors = {name: Monitor.of(config.stacks[name].as_recorded()) for name in samples.stacks}
+        stacks = {name: config.stacks[name].as_recorded() for name in samples.stacks}
+        self.monitors = {name: Monitor.of(stack, complete_knowledge_of(name, stack)) for name, stack in stacks.items()}
         self._samples = samples
 
     def __iter__(self) -> Iterator[tuple[str, Forecast]]:
@@ -36,6 +38,11 @@ def notes(stack: StackSettings, monitor: Monitor) -> Iterator[str]:
     """What the reader of a replay's last forecast must know."""
     measurer, forecast = monitor.measurer, monitor.forecaster.forecast
     yield from measurer.advice.texts.values()
+    if forecast and forecast.step_seen and (explanation := monitor.forecaster.explanation):
+        at = " and ".join(f"{at_h:.0f}" for at_h in explanation.unexplained_steps_h)
+        yield f"nothing explains a lasting step at {at} h; if a sensor was changed or the stack repaired, add an event"
+    if forecast and forecast.unlike_experience:
+        yield "the stack's own record contradicts its experience or expected life, and counts instead"
     if measurer.left_out_h > 0.01 * measurer.hours:
         text = f"{measurer.left_out_h:.0f} h lie in gaps between rows under load, and are not counted as operating time"
         yield f"{text}; if the stack ran through them, raise max_gap_h"

@@ -19,12 +19,15 @@ COMMANDS = {
     "status": "show the running agent's tags",
     "tags": "list the published tags as CSV",
     "reset": "start a new life after a stack swap",
+    "note": "record a sensor change, a repair or an upset, and forecast again",
+    "plan": "tell the remaining life under another duty",
     "rename": "move a stack's stored history to its new name",
     "export": "write the stored history as CSV",
     "backup": "copy the store, also while the agent runs",
     "replay": "run the same pipeline over recorded history",
+    "learn": "write an experience file from earlier lives",
     "fit": "identify model parameters from polarisation curves or history",
-    "compare": "back-test forecast methods on a finished record",
+    "compare": "back-test forecast methods on finished lives",
     "cells": "analyse cell-to-cell variation",
 }
 

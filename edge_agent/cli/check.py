@@ -1,13 +1,22 @@
 import argparse
 import json
 import re
+import sqlite3
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, time
 from pathlib import Path
 from typing import Any
 
-from edge_agent.config.load import load_config, stacks_spelled_out
+from edge_agent.config.load import load_config, refusal, stacks_spelled_out
 from edge_agent.config.root import Config
+from edge_agent.errors import Refusal
+from edge_agent.forecast.adaptive.lessons import limit_of
+from edge_agent.forecast.adaptive.priors import LEAST_PROGRESS
+from edge_agent.forecast.knowledge import Knowledge
+from edge_agent.store.experience import knowledge_of
+from edge_agent.store.folder import StateFolder
+from edge_agent.store.resume import unclaimed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,12 +29,32 @@ def main(args: argparse.Namespace) -> None:
     if args.resolved:
         print(*(_table(name, stack) for name, stack in stacks_spelled_out(args.config).items()), sep="\n\n")
         return
+    known = {name: knowledge_of(stack) for name, stack in config.stacks.items()}
+    if gaps := [(("stacks", name, "experience"), gap) for name, each in known.items() for gap in each.gaps]:
+        raise refusal(args.config, gaps)
     print(f"{args.config} is valid.")
     for name, stack in config.stacks.items():
         source = f"from source {stack.source}" if stack.source else "with no source, so for recorded files only"
         print(f"  {name}: {stack.model}, method {stack.forecast.method}, {source}")
+        for text in _what_is_known(known[name]):
+            print(f"    {text}")
+    with suppress(sqlite3.Error, OSError, Refusal):  # what is wrong with the store is for `run` to mend or to tell
+        for text in unclaimed(StateFolder(config.agent.state_dir).store, config.stacks):
+            print(f"Note: {text}.")
     for name, first in _twins(config):
         print(f"Note: {name} reads the same values as {first}. If it is another stack, give it places of its own.")
+
+
+def _what_is_known(knowledge: Knowledge) -> Iterator[str]:
+    stack, lives = knowledge.stack, knowledge.earlier.lives
+    if (lives or stack.expected_life_h or stack.events) and stack.forecast.method != "adaptive":
+        yield "only the method adaptive makes use of experience, an expected life and events"
+    elif lives:
+        limit = limit_of(stack)
+        if limit is None or any(max(life.loss) >= LEAST_PROGRESS * life.loss_at_limit(limit) for life in lives):
+            yield f"earlier lives in its experience: {len(lives)}"
+        else:
+            yield f"no earlier life came {LEAST_PROGRESS:.0%} of the way to this limit, so they cannot tell its length"
 
 
 def _twins(config: Config) -> Iterator[tuple[str, str]]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from edge_agent.analysis.compare import entrants, results
 from edge_agent.analysis.compare.backtest import Result, Trial, ranked
 from edge_agent.analysis.compare.course import Course
+from edge_agent.analysis.compare.fleet import FEWEST_LIVES, Fleet, pooled
 from edge_agent.analysis.report.compare import write_compare_report
 from edge_agent.cli.replay import progress_bar
 from edge_agent.config.load import load_config
@@ -16,12 +17,15 @@ from edge_agent.errors import Refusal, suggest
 from edge_agent.files import check_results, replacing
 from edge_agent.history.samples import StackSamples
 from edge_agent.history.tally import Tally
+from edge_agent.store.experience import complete_knowledge_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG")
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="recorded history, in any order")
-    parser.add_argument("--methods", metavar="A,B", help="such as adaptive,ols:200,particle:log-linear (default: all)")
+    parser.add_argument(
+        "--methods", metavar="A,B", help="such as adaptive,ols:200,experience,life-table (default: all)"
+    )
     parser.add_argument("--stack", metavar="NAME", help="only this stack")
     parser.add_argument(
         "--end-of-life", type=float, metavar="HOURS", help="the true end, in operating hours (default: off the record)"
@@ -36,6 +40,8 @@ def main(args: argparse.Namespace) -> None:
     check_results(args.out, args.report, inputs)
     if args.report:
         _check_writable(args.report, inputs)
+    for name, stack in config.stacks.items():
+        complete_knowledge_of(name, stack)
     left_out: list[str] = []
     with ExitStack() as held:
         out = held.enter_context(replacing(args.out, inputs)) if args.out else None
@@ -48,7 +54,10 @@ def main(args: argparse.Namespace) -> None:
         trials = list(_trials(courses, args.end_of_life, left_out))
         if not trials:
             raise Refusal("\n".join(left_out))
-        rankings = [(trial, _rank(trial, chosen, None if args.methods else left_out)) for trial in trials]
+        if args.methods is None and len(trials) >= FEWEST_LIVES:
+            chosen += entrants.named(",".join(entrants.OF_A_FLEET))
+        fleet = Fleet(courses if any(each.label in entrants.OF_A_FLEET for each in chosen) else {}, trials)
+        rankings = [(trial, _rank(trial, fleet, chosen, None if args.methods else left_out)) for trial in trials]
         if out:
             results.write_csv(out, rankings)
     left_out = list(dict.fromkeys(left_out))
@@ -86,7 +95,7 @@ def _trials(courses: dict[str, Course], end_h: float | None, left_out: list[str]
             left_out.append(str(reason))
 
 
-def _rank(trial: Trial, chosen: Sequence[entrants.Entrant], left_out: list[str] | None) -> list[Result]:
+def _rank(trial: Trial, fleet: Fleet, chosen: Sequence[entrants.Entrant], left_out: list[str] | None) -> list[Result]:
     """A method that cannot run is noted in `left_out`. Without that list it was asked for by name, and is refused."""
     found = []
     with progress_bar("back-testing") as progress:
@@ -94,7 +103,7 @@ def _rank(trial: Trial, chosen: Sequence[entrants.Entrant], left_out: list[str] 
             if progress:
                 progress(done / len(chosen))
             try:
-                found.append(trial.run(entrant))
+                found.append(fleet.run(trial, entrant) if entrant.label in entrants.OF_A_FLEET else trial.run(entrant))
             except Refusal as reason:
                 if left_out is None:
                     raise
@@ -105,6 +114,8 @@ def _rank(trial: Trial, chosen: Sequence[entrants.Entrant], left_out: list[str] 
 def _show(rankings: Sequence[results.Ranking], left_out: Sequence[str], tally: Tally) -> None:
     for trial, ranking in rankings:
         print(f"{trial.name}: {results.headline(trial)}", *_aligned(ranking), sep="\n", end="\n\n")
+    if len(rankings) >= FEWEST_LIVES:
+        print(f"The fleet: {results.FLEET}", *_aligned(pooled(rankings)), sep="\n", end="\n\n")
     print(*results.KEY, sep="\n")
     read = ", ".join(f"{count} {label}" for label, count in tally.summary().items())
     print(read, *tally.notes, *(f"left out: {reason}" for reason in left_out), sep="\n", file=sys.stderr)

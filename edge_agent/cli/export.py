@@ -17,8 +17,9 @@ def main(args: argparse.Namespace) -> None:
     folder = StateFolder(config.agent.state_dir)
     store = folder.existing_store()
     with explained(folder.path), replacing(args.out, [args.config, store.path, folder.backup.path]) as file:
-        table = ForecastTable(file, config, extra_columns=["life"])
+        table = ForecastTable(file, config, stored=True)
         for stack, life in store.lives():
+            identity = store.checkpoint(stack, life).get("identity", {})
             for forecast in store.forecasts(stack, life):
-                table.write(stack, forecast, life)
+                table.write(stack, forecast, life, identity)
     print(f"{table.rows} bins written to {args.out}")

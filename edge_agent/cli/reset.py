@@ -1,24 +1,18 @@
 import argparse
-from pathlib import Path
 
-from edge_agent.config.load import load_config
-from edge_agent.errors import Refusal, suggest
+from edge_agent.cli.stored import add_stack_arguments, named_stack
 from edge_agent.logs import configure_logs
-from edge_agent.store.folder import InUse, StateFolder
+from edge_agent.store.folder import InUse
 from edge_agent.store.schema import Update
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-    parser.add_argument("stack", metavar="STACK")
+    add_stack_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> None:
-    config, name = load_config(args.config), args.stack
-    if name not in config.stacks:
-        raise Refusal(f"{args.config} has no stack {name!r}; {suggest(name, config.stacks)}")
+    (_, folder), name = named_stack(args), args.stack
     configure_logs()
-    folder = StateFolder(config.agent.state_dir)
     try:
         with folder.owned() as store:
             if not (life := store.present_life(name)):

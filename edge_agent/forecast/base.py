@@ -42,7 +42,9 @@ class Prediction:
     rate_change_probability: float = 0.0  # that the rate has recently changed; 0 from a method that cannot tell
 
     # Only the default method gives these.
-    life_if_upset_clears: Life | None = None  # during an upset
+    # What state and flags go by, where that differs: no upset that may clear, and no knee that there is no sign of.
+    calm_life: Tabulated | None = None
+    upset: bool = False
     step_seen: bool = False
     prior_share: float | None = None  # None without experience or an expected life
     unlike_probability: float = 0.0

@@ -39,6 +39,7 @@ class Weight(Table):
 
 class EarlierLife(Table):
     name: Text
+    mark: Text | None = None  # a digest of its first bin, by which the same life is known again
     model: Text
     unit: str | None = None  # an indicator's
     falls: bool = False  # an indicator's health, with age
@@ -49,6 +50,9 @@ class EarlierLife(Table):
     loss: tuple[_Moderate, ...]
     duty: Duty | None = None
     causes: dict[CauseName, Weight] = {}
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.hours[-1], self.loss[-1]))
 
     def conflicts(self) -> Iterator[Mistake]:
         if len(self.loss) != len(self.hours):

@@ -31,6 +31,10 @@ class Forecaster:
         self.forecast = last
         self.forecast_on(last)
 
+    def hours_until(self, date_s: float, from_s: float) -> float:
+        """The operating hours between two dates, if the stack runs for the same share of the time as lately."""
+        return (date_s - from_s) / 3600 * self._outlook.calendar.running_share
+
     def add(self, closed: Bin) -> None:
         self.method.add(self.scale.take(closed), self.scale.limit)
         self._outlook.calendar.take(closed)

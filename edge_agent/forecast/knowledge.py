@@ -19,12 +19,16 @@ class EarlierLives:
         self.fingerprint = blake2s("".join(life.model_dump_json() for life in lives).encode()).hexdigest()
 
 
-_NONE = EarlierLives()
+NO_LIVES = EarlierLives()
 
 
 class Knowledge:
     def __init__(
-        self, stack: StackSettings, notes: Sequence[Note] = (), earlier: EarlierLives = _NONE, gaps: Sequence[str] = ()
+        self,
+        stack: StackSettings,
+        notes: Sequence[Note] = (),
+        earlier: EarlierLives = NO_LIVES,
+        gaps: Sequence[str] = (),
     ) -> None:
         self.stack, self.earlier = stack, earlier
         self.notes = sorted([*stack.events, *notes], key=lambda note: note.at_h)

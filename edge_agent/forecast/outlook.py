@@ -49,10 +49,14 @@ class Calendar:
             self.running_h = kept * self.running_h + weight * (closed.operating_hours - last.operating_hours)
             self.passed_h = kept * self.passed_h + weight * passed_h
 
+    @property
+    def running_share(self) -> float:
+        return min(self.running_h / self.passed_h, 1.0) if self.running_h > 0 else 1.0
+
     def date_after(self, life_h: float, utc_s: float | None) -> float | None:
         if utc_s is None or not self.running_h > 0:
             return None
-        calendar_h = life_h * max(self.passed_h / self.running_h, 1.0)
+        calendar_h = life_h / self.running_share
         return utc_s + 3600 * calendar_h if calendar_h < _FURTHEST_DATE_H else None
 
 
@@ -66,8 +70,7 @@ class Outlook:
         """`last` has the flags as they stood."""
         last, limit = last or Forecast(**closed.measurements()), self._scale.limit
         rul = self._summary(prediction.life)
-        # State and flags take no notice of an upset while it may still clear.
-        calm = self._summary(prediction.life_if_upset_clears) if prediction.life_if_upset_clears else rul
+        calm = self._summary(prediction.calm_life) if prediction.calm_life else rul
         has_prior = (prediction.prior_share or 0.0) > _MOSTLY
         trending = has_prior or prediction.trending or (prediction.nearly_trending and last.state is State.TRACKING)
         state = State.END_OF_LIFE if calm.quantiles_h[0.5] == 0 else State.TRACKING if trending else State.NO_TREND
@@ -96,7 +99,7 @@ class Outlook:
             rate_changed=prediction.rate_change_probability > _RATE_CHANGED[last.rate_changed],
             warning=alarm or _is_due(calm, state, self._lead_times.warning_h, last.warning, credible),
             alarm=alarm,
-            upset=prediction.life_if_upset_clears is not None,
+            upset=prediction.upset,
             step_seen=prediction.step_seen,
             unlike_experience=prediction.unlike_probability > _UNLIKE[last.unlike_experience],
             prior_share=prediction.prior_share,

@@ -1,7 +1,7 @@
 """Forecasts as CSV, a row per bin."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from typing import TextIO
 
@@ -15,11 +15,14 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 _RATES = ("state_of_health_percent", "loss_percent_per_1000h", "loss_uv_per_h_per_cell")
 _FLAGS = ("rate_changed", "warning", "alarm")
 _LATER_FLAGS = ("upset", "step_seen", "unlike_experience")
+_NAMEPLATE = ("model", "cells", "rated.current_a", "rated.temperature_c")
 _MEASURED = (*CONDITIONS, "centre_h", "wear", "wear_sd")
 
 
 class ForecastTable:
-    def __init__(self, file: TextIO, config: Config, extra_columns: Sequence[str] = ()) -> None:
+    def __init__(self, file: TextIO, config: Config, *, stored: bool = False) -> None:
+        """A table of `stored` bins also tells the life and the nameplate of each."""
+        self._nameplate = _NAMEPLATE if stored else ()
         levels = {level for stack in config.stacks.values() for level in stack.forecast.quantiles}
         self._more_levels = sorted(levels.difference(STANDARD_LEVELS))
         self._writer, self.rows = csv.writer(file, lineterminator="\n"), 0
@@ -27,13 +30,16 @@ class ForecastTable:
             [f"rul_{quantile_name(level).lower()}_h" for level in some] for some in (STANDARD_LEVELS, self._more_levels)
         )
         first = ["stack", "operating_hours", "health", "reference_voltage_v", "rul_mean_h", *standard, "state"]
-        later = ["time", "probability_within_horizon", *_RATES, "replacement_date", *_FLAGS, *more, *extra_columns]
+        later = ["time", "probability_within_horizon", *_RATES, "replacement_date", *_FLAGS, *more, *["life"] * stored]
         self._plans = list(dict.fromkeys(plan for stack in config.stacks.values() for plan in stack.plans))
         planned = [column.replace("rul_", f"rul_{plan}_") for plan in self._plans for column in standard]
+        nameplate = [key.replace(".", "_") for key in self._nameplate]
         # Columns are only ever added at the end, for readers that count them.
-        self._writer.writerow([*first, *later, *_LATER_FLAGS, "prior_share", *_MEASURED, *planned])
+        self._writer.writerow([*first, *later, *_LATER_FLAGS, "prior_share", *_MEASURED, *nameplate, *planned])
 
-    def write(self, stack: str, forecast: Forecast, *extra: object) -> None:
+    def write(
+        self, stack: str, forecast: Forecast, life: int | None = None, identity: Mapping[str, object] | None = None
+    ) -> None:
         rul = forecast.rul
         quantiles = rul.quantiles_h if rul else {}
         plans = [forecast.plans.get(name) for name in self._plans]
@@ -51,9 +57,10 @@ class ForecastTable:
                 _iso(forecast.replacement_utc_s)[:10],
                 *(int(getattr(forecast, name)) for name in _FLAGS),
                 *(_number(quantiles.get(level)) for level in self._more_levels),
-                *extra,
+                *([] if life is None else [life]),
                 *(int(getattr(forecast, name)) for name in _LATER_FLAGS),
                 *(_number(getattr(forecast, name)) for name in ("prior_share", *_MEASURED)),
+                *((identity or {}).get(key, "") for key in self._nameplate),
                 *(_number(plan.rul.quantiles_h[level]) if plan else "" for plan in plans for level in STANDARD_LEVELS),
             ]
         )

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.config.stack import INDICATOR, Rated, StackSettings
 from edge_agent.measure.binning import ConditionSums, WearSums
 from edge_agent.measure.measurer import Measurer
 from edge_agent.measure.sample import Sample
@@ -124,6 +124,21 @@ def changed_identity(stack: StackSettings, stored: Mapping[str, Any]) -> tuple[s
         if (then := stored["identity"].get(key)) not in (now, None) and now is not None:
             return key, then, now
     return None
+
+
+def as_it_was(stack: StackSettings, stored: Mapping[str, Any]) -> StackSettings | None:
+    """The stack's settings under the nameplate of a checkpoint. None if that is of another model, or another unit."""
+    if not (change := changed_identity(stack, stored)):
+        return stack
+    if change[0] == "model" or not stack.rated or stack.model == INDICATOR:
+        return None
+    then = identity(stack) | {key: value for key, value in stored["identity"].items() if value is not None}
+    rated = Rated.model_construct(current_a=then["rated.current_a"], temperature_c=then["rated.temperature_c"])
+    end = stack.end_of_life
+    if end.voltage_v and stack.cells:
+        end = end.model_copy(update={"voltage_v": end.voltage_v * then["cells"] / stack.cells})
+    nameplate = {"cells": round(then["cells"]), "cell_area_cm2": then["cell_area_cm2"], "rated": rated}
+    return stack.model_copy(update=nameplate | {"end_of_life": end})
 
 
 def _saved(holder: object, layout: Layout) -> dict[str, Any]:

@@ -6,10 +6,10 @@ from math import isnan
 from edge_agent.config.stack import StackSettings
 from edge_agent.errors import Refusal
 from edge_agent.forecast.forecaster import Forecaster
-from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.measure.measurer import Measurer
 from edge_agent.monitor import Monitor
 from edge_agent.store.checkpoint import changed_identity, restore
+from edge_agent.store.experience import knowledge_of, own_earlier_lives
 from edge_agent.store.snapshot import revived
 from edge_agent.store.store import Store
 
@@ -35,7 +35,7 @@ def resume(store: Store, name: str, stack: StackSettings) -> tuple[int, Monitor]
 
 def stored_forecaster(store: Store, name: str, life: int, stack: StackSettings) -> Forecaster:
     """From its snapshot if that is up to date, and else from all the life's bins."""
-    fresh = Forecaster(Knowledge(stack, store.notes(name, life)))
+    fresh = Forecaster(knowledge_of(stack, store.notes(name, life), own_earlier_lives(store, name, life, stack)))
     if not (last := store.last(name, life)):
         return fresh
     kept = revived(store.snapshot(name), fresh, life)

@@ -15,6 +15,7 @@ from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
 from edge_agent.errors import Refusal
 from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.methods import make_method
+from edge_agent.store.experience import complete_knowledge_of
 
 SHARES_OF_LIFE = np.linspace(0.10, 0.95, 18)
 _FIRST_BIN = 24  # by which every method has a forecast
@@ -39,24 +40,29 @@ class Trial:
         self.start_h, self.end_h = course.bins[0].centre_h, _end_on_record(name, course) if end_h is None else end_h
         closed_h = np.array([each.operating_hours for each in course.bins])
         wanted_h = self.start_h + SHARES_OF_LIFE * (self.end_h - self.start_h)
-        self._moments = [int(i) for i in np.unique(closed_h.searchsorted(wanted_h, "right") - 1) if i >= _FIRST_BIN - 1]
-        if len(self._moments) < _FEWEST_MOMENTS:
+        self.moments = [int(i) for i in np.unique(closed_h.searchsorted(wanted_h, "right") - 1) if i >= _FIRST_BIN - 1]
+        if len(self.moments) < _FEWEST_MOMENTS:
             raise Refusal(
                 f"{name}: a life that ends at {self.end_h:g} h leaves too few forecasts in a record from "
                 f"{self.start_h:g} to {closed_h[-1]:g} h; check the limit and --end-of-life, or lower forecast.bin_h"
             )
-        self.hours: Array = closed_h[self._moments]
+        self.hours: Array = closed_h[self.moments]
 
     def run(self, entrant: Entrant) -> Result:
-        quantiles_h, cost_s = forecasts(self.course, entrant.settings(self.course.stack.forecast), self._moments)
-        return Result(
-            entrant.label, quantiles_h, score(self.hours, quantiles_h, self.start_h, self.end_h), 1e3 * cost_s
-        )
+        knowledge = complete_knowledge_of(self.name, self.course.stack)
+        settings = entrant.settings(self.course.stack.forecast)
+        return self.result(entrant, *forecasts(self.course, settings, self.moments, knowledge))
+
+    def result(self, entrant: Entrant, quantiles_h: Array, cost_s: float) -> Result:
+        scores = score(self.hours, quantiles_h, self.start_h, self.end_h)
+        return Result(entrant.label, quantiles_h, scores, 1e3 * cost_s)
 
 
-def forecasts(course: Course, settings: ForecastSettings, moments: Sequence[int]) -> tuple[Array, float]:
+def forecasts(
+    course: Course, settings: ForecastSettings, moments: Sequence[int], knowledge: Knowledge | None = None
+) -> tuple[Array, float]:
     """P05, P50 and P95 as the bins numbered `moments` closed, and the usual seconds for a bin and its forecast."""
-    method, added, rows, costs_s = make_method(settings, course.scale, Knowledge(course.stack)), 0, [], []
+    method, added, rows, costs_s = make_method(settings, course.scale, knowledge or Knowledge(course.stack)), 0, [], []
     for moment in moments:
         began = perf_counter()
         for place in range(added, moment + 1):

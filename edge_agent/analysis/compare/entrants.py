@@ -7,6 +7,7 @@ from edge_agent.config.forecast import METHODS, ForecastSettings
 from edge_agent.errors import Refusal, suggest
 
 TRENDS: tuple[str, ...] = get_args(ForecastSettings.model_fields["trend"].annotation)
+EXPERIENCE, LIFE_TABLE = OF_A_FLEET = "experience", "life-table"  # these forecast each stack from the others
 
 
 class Entrant(NamedTuple):
@@ -35,8 +36,10 @@ def named(text: str) -> list[Entrant]:
 
 def _entrant(label: str) -> Entrant:
     method, colon, variant = label.partition(":")
+    if label in OF_A_FLEET:
+        return Entrant(label, {"method": "adaptive"})
     if method not in METHODS:
-        raise Refusal(f"--methods: {method!r} is not known; {suggest(method, METHODS)}")
+        raise Refusal(f"--methods: {method!r} is not known; {suggest(method, [*METHODS, *OF_A_FLEET])}")
     if not colon:
         return Entrant(label, {"method": method})
     if method == "particle":

@@ -11,6 +11,10 @@ from edge_agent.files import spreadsheet_text
 Ranking: TypeAlias = tuple[Trial, Sequence[Result]]  # best first
 
 HEADER = ("Method", "Pinball", "Coverage", "Late", "α-λ", "RA", "Horizon, h", "PHM", "Cost, ms")
+FLEET = (
+    "the means over its stacks. `experience` is adaptive taught by all the other lives, and `life-table` knows only "
+    "their lengths."
+)
 KEY = (
     f"Pinball: the loss of P05, P50 and P95 over the true remaining life, each capped at {CAP} times that; 0 is best.",
     "Coverage: 90 % intervals that held the truth. Late: those whose P05 was already too long; 5 % is right.",

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from edge_agent.analysis.compare.backtest import Result, Trial
 from edge_agent.analysis.compare.course import Course
-from edge_agent.analysis.compare.results import HEADER, KEY, Ranking, cells, headline
+from edge_agent.analysis.compare.fleet import FEWEST_LIVES, pooled
+from edge_agent.analysis.compare.results import FLEET, HEADER, KEY, Ranking, cells, headline
 from edge_agent.analysis.compare.scores import ALPHA
 from edge_agent.analysis.report.document import Section, Table, fates, write_report
 from edge_agent.analysis.report.settings import settings_used
@@ -29,6 +30,7 @@ def write_compare_report(
         path,
         "Forecast methods compared",
         [
+            Section("The fleet", _fleet(rankings)),
             *(_stack(*ranking) for ranking in rankings),
             Section("Left out", left_out),
             Section("The scores", KEY),
@@ -39,6 +41,12 @@ def write_compare_report(
         inputs=inputs,
         cells_dropped=tally.cells_dropped,
     )
+
+
+def _fleet(rankings: Sequence[Ranking]) -> list[str | Table]:
+    if len(rankings) < FEWEST_LIVES:
+        return []
+    return [f"These are {FLEET}", Table(HEADER, [*map(cells, pooled(rankings))], "Best first, by pinball loss")]
 
 
 def _stack(trial: Trial, results: Sequence[Result]) -> Section:

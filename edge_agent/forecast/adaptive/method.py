@@ -7,6 +7,7 @@ carries the stack's own course on to the limit, and `guided` holds the record ag
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from math import hypot, inf, isnan, nan
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from edge_agent.bins import Bin
 from edge_agent.config.knowledge import Plan
 from edge_agent.config.stack import INDICATOR
 from edge_agent.forecast.adaptive import priors
+from edge_agent.forecast.adaptive.baseline import Baseline
 from edge_agent.forecast.adaptive.causes import Ageing, Weights, fit_causes, losses
 from edge_agent.forecast.adaptive.duty import DutyLog, History, Spells
 from edge_agent.forecast.adaptive.future import Future
@@ -26,12 +28,10 @@ from edge_agent.forecast.adaptive.population import Length, Population, populati
 from edge_agent.forecast.adaptive.steps import Reading, Steps
 from edge_agent.forecast.adaptive.trend import Trend
 from edge_agent.forecast.base import Limit, Prediction
-from edge_agent.forecast.knowledge import Knowledge
+from edge_agent.forecast.knowledge import NO_LIVES, Knowledge
 from edge_agent.forecast.tabulated import Tabulated
 from edge_agent.status import EarlierPath, Explanation
 
-_STILL_NEW = 0.02  # of the hours watched: no more unseen hours than this make no difference
-_MOST_UNSEEN = 0.9  # of the span, or the stack would not have been running when first seen
 _DRAWN_LIVES = 24
 
 
@@ -60,26 +60,21 @@ class Adaptive:
     def __init__(self, knowledge: Knowledge) -> None:
         stack, self._knowledge = knowledge.stack, knowledge
         self._is_indicator = stack.model == INDICATOR
-        learns_new_voltage = bool(stack.rated and not stack.rated.voltage_v)
-        self._counts_from_first_sight = bool(stack.end_of_life.voltage_loss_percent) and learns_new_voltage
-        self._settles = self._counts_from_first_sight and stack.model == "pemfc"
-        self._settled_sums = np.zeros(3)  # bins, hours and wear
+        self.baseline = Baseline(stack)
         self.steps = Steps(
             knowledge.notes, stack.longest_upset_h, priors.INDICATOR_HABIT if self._is_indicator else priors.HABIT
         )
         self.duty = DutyLog(None if self._is_indicator else stack.rated)
         self._cause_prior = Weights.prior(stack.model, knowledge.earlier.lives)
-        self._first_h, self._bins = nan, 0
+        self._flags_within_h = 1.5 * (stack.lead_times.warning_h or stack.lead_times.alarm_h or 0.0)
+        self._bins = 0
         self._fitted: tuple[float, int, tuple[float, ...], Limit, Prediction] | None = None
 
     def add(self, closed: Bin, limit: Limit) -> None:
-        if not self._bins:
-            self._first_h = closed.centre_h
         self._bins += 1
         self.steps.add(closed.centre_h, closed.wear, closed.wear_sd or 0.0, limit.wear - limit.new_wear)
         self.duty.add(closed)
-        if self._settles and priors.SETTLED_H[0] < closed.centre_h - self._first_h < priors.SETTLED_H[1]:
-            self._settled_sums += (1.0, closed.centre_h - self._first_h, closed.wear)
+        self.baseline.add(closed)
 
     def predict(self, now_h: float, limit: Limit) -> Prediction | None:
         if carried := self._carried(now_h, limit):
@@ -91,67 +86,57 @@ class Adaptive:
     def predict_afresh(self, now_h: float, limit: Limit, plans: Mapping[str, Plan]) -> Prediction | None:
         if not (fit := self._fit(now_h, limit)):
             return None
-        unseen = self.unseen(fit.ageing, limit)
-        limit = self._after_settling(fit.ageing, limit)
-        accounts = self._accounts(fit, limit, self.steps.readings(), unseen)
+        unseen = self.baseline.unseen(fit.ageing, limit)
+        limit = self.baseline.after_settling(fit.history, fit.ageing, limit)
+        knee_odds = priors.INDICATOR_KNEE_ODDS if self._is_indicator else priors.KNEE_ODDS
+        accounts = [self._account(fit, limit, *pair, knee_odds) for pair in product(self.steps.readings(), unseen)]
         life, trend = self._mixed(accounts), fit.trend
         future = Future(self._knowledge.stack, fit.history, fit.ageing) if fit.history.spells else None
-        calm = None
-        if self.steps.upset:
-            calm = self._mixed(self._accounts(fit, limit, self.steps.readings(settled=True), unseen))
+        expected, calm = future.as_so_far(life) if future else life, None
+        if self.steps.upset or expected.quantile_h(0.05) < self._flags_within_h:
+            readings = product(self.steps.readings(settled=True), unseen)
+            calm = self._mixed([self._account(fit, limit, *pair, 0.0) for pair in readings])
+            calm = future.as_so_far(calm) if future else calm
         likeliest = max(accounts, key=lambda account: account.odds)
         return Prediction(
-            future.as_so_far(life) if future else life,
+            expected,
             wear=(trend.wear if trend else float(fit.ageing.wear[-1])) + likeliest.wear,
             wear_per_h=trend.wear_per_h * _latest_pace(fit) if trend else nan,
             trending=bool(trend and trend.trending),
             nearly_trending=bool(trend and trend.nearly_trending),
             rate_change_probability=trend.rate_change_probability if trend else 0.0,
-            life_if_upset_clears=calm and (future.as_so_far(calm) if future else calm),
+            calm_life=calm,
+            upset=self.steps.upset,
             step_seen=bool(self.steps.unexplained),
             prior_share=sum(each.odds * (1 - each.own_share) for each in accounts) if fit.known else None,
-            unlike_probability=sum(each.odds * each.guide.unlike for each in accounts if each.guide),
+            unlike_probability=self._is_of_another_size(limit)
+            or sum(each.odds * each.guide.unlike for each in accounts if each.guide),
             plans={name: future.under(plan, life) for name, plan in plans.items()} if future else {},
             explanation=self._explanation(fit, limit),
         )
-
-    def unseen(self, ageing: Ageing, limit: Limit) -> list[Reading]:
-        """The wear from before the first bin, where loss counts from the day when the stack was first seen."""
-        hours, bin_h = ageing.hours, self._knowledge.stack.forecast.bin_h
-        if not self._counts_from_first_sight or len(hours) < 2 or self._first_h < _STILL_NEW * hours[-1] + bin_h:
-            return [Reading(1.0, 0.0)]
-        rate = _mean_rate(ageing)
-        most = _MOST_UNSEEN * (limit.wear - limit.new_wear)
-        options = [Reading(odds, share * rate * self._first_h) for share, odds in priors.UNSEEN_RATES]
-        options = [option for option in options if option.wear <= max(most, 0.0)]
-        return [Reading(odds / sum(option.odds for option in options), wear) for odds, wear in options]
 
     def ageing(self, limit: Limit) -> tuple[History, Ageing]:
         history = self.duty.history()
         span = limit.wear - limit.new_wear
         ageing = fit_causes(self._cause_prior, history, *self.steps.record.points(), span)
-        if self._counts_from_first_sight:  # the voltage when new was taken in some season too
-            ageing = ageing._replace(wear=ageing.wear + ageing.first_swing)
-        return history, ageing
+        return history, self.baseline.out_of_season(ageing)
 
     def population(self, limit: Limit) -> Population | None:
         stack, earlier, span = self._knowledge.stack, self._knowledge.earlier, limit.wear - limit.new_wear
         if not span > 0 or not (stack.expected_life_h or earlier.lives):
             return None
         if self._is_indicator:
+            earlier = NO_LIVES if self._is_of_another_size(limit) else earlier
             return population(earlier, stack.expected_life_h, limit.wear, priors.INDICATOR_LEAST_MISFIT)
         # Rounded, so that like stacks share the work, and a limit that creeps does not ask for it again and again.
         return population(earlier, stack.expected_life_h, float(f"{span / limit.new_value:.3g}"), priors.LEAST_MISFIT)
 
-    def _after_settling(self, ageing: Ageing, limit: Limit) -> Limit:
-        """In its first days a PEM stack builds up a loss that a stop gives back. Whether that counts is left open."""
-        if not (bins := self._settled_sums[0]):
-            return limit
-        _, hours, wear = self._settled_sums / bins
-        settled = wear - limit.new_wear - hours * _mean_rate(ageing)
-        settled = min(max(settled, 0.0), priors.MOST_SETTLING * limit.new_value)
-        doubt = hypot(limit.sd, settled / 2, priors.LEAST_SETTLING_SD * limit.new_value)
-        return limit._replace(wear=limit.wear + priors.SETTLING_FORGIVEN * settled, sd=doubt)
+    def _is_of_another_size(self, limit: Limit) -> bool:
+        """An indicator's loss is in its own unit, so it says nothing of one that starts far nearer its limit."""
+        span, lives = limit.wear - limit.new_wear, self._knowledge.earlier.lives
+        return bool(self._is_indicator and lives) and not any(
+            span / priors.OTHER_SIZE < life.loss_at_limit(limit.wear) < span * priors.OTHER_SIZE for life in lives
+        )
 
     def _fit(self, now_h: float, limit: Limit) -> _Fit | None:
         bins = self.steps.record.bins
@@ -163,12 +148,8 @@ class Adaptive:
         trend = Trend(ageing.hours, ageing.wear, now_h, limit.wear) if bins >= priors.FEWEST_BINS else None
         return _Fit(history, ageing, now_h, trend, known)
 
-    def _accounts(self, fit: _Fit, limit: Limit, steps: Sequence[Reading], unseen: Sequence[Reading]) -> list[_Account]:
-        return [self._account(fit, limit, step, before) for step in steps for before in unseen]
-
-    def _account(self, fit: _Fit, limit: Limit, step: Reading, unseen: Reading) -> _Account:
+    def _account(self, fit: _Fit, limit: Limit, step: Reading, unseen: Reading, knee_odds: float) -> _Account:
         odds, more, trend = step.odds * unseen.odds, step.wear + unseen.wear, fit.trend
-        knee_odds = priors.INDICATOR_KNEE_ODDS if self._is_indicator else priors.KNEE_ODDS
         own = trend and trend.life(Limit(limit.wear - more, limit.sd), knee_odds)
         if not fit.known:
             assert own
@@ -222,7 +203,7 @@ class Adaptive:
                 EarlierPath(each.life.name, np.array(each.life.hours), limit.new_wear + span * each.wear)
                 for each in lived[:_DRAWN_LIVES]
             ],
-            unexplained_steps_h=[step.at_h for step in self.steps.unexplained],
+            unexplained_steps_h=self.steps.unexplained_h,
             notes=self._knowledge.notes,
         )
 
@@ -234,26 +215,21 @@ class Adaptive:
         assert isinstance(prediction.life, Tabulated)
         passed_h, span = now_h - fitted_h, limit.wear - limit.new_wear
         longest_h = min(
-            priors.REFIT_SHARE_OF_RECORD * (now_h - self._first_h),
+            priors.REFIT_SHARE_OF_RECORD * (now_h - self.baseline.first_h),
             priors.REFIT_SHARE_OF_P05 * prediction.life.quantile_h(0.05) or inf,
         )
         same_limit = abs(limit.wear - fitted_limit.wear) + abs(limit.sd - fitted_limit.sd) <= 0.005 * abs(span)
         if not (0 < self._bins - bins < priors.REFIT_BINS and passed_h < longest_h):
             return None
-        if not same_limit or phase != self.steps.phase or prediction.life_if_upset_clears:
+        if not same_limit or phase != self.steps.phase:
             return None
         return replace(
             prediction,
             life=prediction.life.after(passed_h),
+            calm_life=prediction.calm_life and prediction.calm_life.after(passed_h),
             wear=prediction.wear + (0.0 if isnan(prediction.wear_per_h) else passed_h * prediction.wear_per_h),
             plans={name: plan._replace(life=plan.life.after(passed_h)) for name, plan in prediction.plans.items()},
         )
-
-
-def _mean_rate(ageing: Ageing) -> float:
-    """The slope of a line through the whole record, if it rises."""
-    hours = ageing.hours - ageing.hours.mean()
-    return max(float(hours @ ageing.wear), 0.0) / (float(hours @ hours) or inf)
 
 
 def _latest_pace(fit: _Fit) -> float:

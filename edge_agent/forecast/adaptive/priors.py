@@ -31,13 +31,15 @@ NOTE_TOLERANCE_H = 72.0  # how far a noted hour may be off (choice)
 UPSET_STAYS_ODDS = 0.2  # that an upset turns out to be damage (choice)
 GLOOMY_ODDS = 0.65  # of the reading of an unexplained step that leaves less life (choice: late is worse than early)
 
-# ---- A stack that was not new when first seen (method.py): its earlier rate over the one seen, and the odds of that.
+# ---- A stack that was not new when first seen (baseline.py): its earlier rate over the one seen, and the odds of that.
 # The first stands for a counter that is the plant's, and not the stack's (choice).
 UNSEEN_RATES = (0.0, 0.08), (0.6, 0.2), (1.0, 0.47), (1.5, 0.25)
+STILL_NEW = 0.02  # of the hours on record: no more unseen hours than this make no difference (choice)
+MOST_UNSEEN = 0.9  # of the span, or the stack would not have been running when first seen (choice)
 # A PEM stack's reversible loss is measured between these hours, as at most this share of its voltage. Its voltage when
 # new is in doubt by no less than the last share (physics).
 SETTLED_H, MOST_SETTLING, LEAST_SETTLING_SD = (24.0, 500.0), 0.01, 0.003
-SETTLING_FORGIVEN = 0.8  # the share of that loss which is taken not to count toward the limit (plants)
+SHORT_RUN_H = 48.0  # with a stop this often, half of that loss does not count toward the limit (plants)
 
 
 # ---- Causes (causes.py)
@@ -47,9 +49,9 @@ class Cause(NamedTuple):
 
 
 # An hour counts as exp(load × (share of the rated current − 1) + temperature × kelvin over rated) rated hours. The
-# other three are logarithms of the rated hours that a start, a change of load and an hour of idling add. The temperature's is
-# an activation energy of 80 ± 50 kJ/mol for an SOFC, and of 50 ± 30 for PEM. PEM's last three cover the bus of Pei et
-# al. 2008 and stationary stacks (physics).
+# other three are logarithms of the rated hours that a start, a change of load and an hour of idling add. The
+# temperature's is an activation energy of 80 ± 50 kJ/mol for an SOFC, and of 50 ± 30 for PEM. PEM's last three cover
+# the bus of Pei et al. 2008 and stationary stacks (physics).
 CAUSES = {
     "sofc": {
         "load": Cause(1.0, 0.8),
@@ -161,6 +163,7 @@ PATH_BLUR = 0.15  # the spread of the life left about that of a path that fits (
 HANDOVER = 0.15, 0.45  # the shares of life between which the own trend takes over from the usual shapes (plants)
 OWN_VETO = 0.25  # the odds that the own trend is right where it is gloomier than earlier lives that fit (choice)
 VETO_FROM = 0.02, 0.12  # the shares of life between which those odds come in (choice)
+OTHER_SIZE = 3.0  # an indicator whose span differs by this factor from every earlier one is another thing (choice)
 UNLIKE_BEYOND = 2.3  # scales of the prior, past which a life contradicts it (choice)
 
 # ---- Constant time (method.py). Between fits the last forecast is carried forward.

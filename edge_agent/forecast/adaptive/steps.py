@@ -119,9 +119,15 @@ class Steps:
         return self._in_noted_upset or bool(self._open and self._open.depth > 0 and not self._open.note)
 
     @property
+    def unexplained_h(self) -> list[float]:
+        """When the unexplained steps came, and any that is still being watched."""
+        watched = [self._open.began_h] if self._open and not self._open.note else []
+        return [*(step.at_h for step in self.unexplained), *watched]
+
+    @property
     def phase(self) -> tuple[float, ...]:
         """It changes whenever the readings do in kind."""
-        return bool(self._open), self.upset, self._taken_out, len(self._to_come)
+        return self._open.bins if self._open else 0, self.upset, self._taken_out, len(self._to_come)
 
     def readings(self, *, settled: bool = False) -> list[Reading]:
         """With `settled`, as if an open excursion will clear."""

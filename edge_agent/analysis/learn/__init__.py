@@ -1,0 +1,1 @@
+"""Turn lives into experience, and say what was learned."""

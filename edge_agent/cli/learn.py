@@ -1,0 +1,53 @@
+import argparse
+import sys
+from pathlib import Path
+
+from edge_agent.analysis.learn import account
+from edge_agent.analysis.learn.gather import Gathered
+from edge_agent.analysis.report.document import Section, write_report
+from edge_agent.cli.replay import progress_bar
+from edge_agent.config.load import load_config
+from edge_agent.errors import Refusal
+from edge_agent.files import check_results, replacing
+from edge_agent.forecast.experience import MOST_LIVES
+from edge_agent.store.experience import write_experience
+from edge_agent.store.folder import StateFolder
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG")
+    parser.add_argument(
+        "files",
+        type=Path,
+        nargs="*",
+        metavar="FILE",
+        help="recorded history, or any site's exports, backups or experience (default: the state folder)",
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="JSON", help="the experience file to write")
+    parser.add_argument("--report", type=Path, metavar="HTML", help="write a report with the paths drawn")
+
+
+def main(args: argparse.Namespace) -> None:
+    config = load_config(args.config)
+    folder, gathered = StateFolder(config.agent.state_dir), Gathered(config)
+    inputs = [args.config, *(args.files or [folder.store.path])]
+    check_results(args.out, args.report, [*inputs, folder.store.path, folder.backup.path])
+    if args.files:
+        with progress_bar("learning") as progress:
+            gathered.from_files(args.files, progress)
+    else:
+        gathered.from_state_folder()
+    if not (taught := gathered.distinct()):
+        raise Refusal("\n".join(["there is no life to learn from.", *gathered.remarks]))
+    if len(taught) > MOST_LIVES:
+        raise Refusal(f"there are {len(taught)} lives, and an experience file holds {MOST_LIVES}; give fewer")
+    kinds = list(account.kinds(taught, list(config.stacks.values())))
+    with replacing(args.out, inputs) as file:
+        write_experience(file, [each.life for each in taught])
+    if args.report:
+        sections = [*map(account.section, kinds), Section("Remarks", gathered.remarks)]
+        write_report(args.report, "What the earlier lives teach", sections, settings={}, rows={}, inputs=inputs)
+    for remark in gathered.remarks:
+        print(remark, file=sys.stderr)
+    print(*(sentence for kind in kinds for sentence in account.sentences(kind)), sep="\n")
+    print(f"Written to {args.out}. To use it, name it in a stack's `experience` key.")
