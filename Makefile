@@ -4,9 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
+# Those that meet the operating system. The numerics are the same everywhere, and would take long under Wine.
+WINDOWS_TESTS ?= tests/windows tests/hil/test_demo.py tests/hil/test_habits.py tests/agent/test_unattended.py \
+	tests/store tests/sources tests/history/test_containers.py tests/test_listeners.py tests/test_pki.py
+
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo serve test interop bench bundle
+.PHONY: demo serve test interop windows bench bundle
 
 demo: $(VENV)/.agent
 	$(BIN)/edge-agent demo
@@ -25,6 +29,10 @@ interop: $(VENV)/.dev
 	sh tests/interop/install.sh
 	$(BIN)/pytest -m interop tests/interop
 
+windows: $(VENV)/.dev $(VENV)/windows/.done
+	bash tests/windows/wine.sh $(VENV)/windows python -m pytest -p no:cacheprovider $(WINDOWS_TESTS)
+	EDGE_AGENT_WINE=$(VENV)/windows $(BIN)/pytest tests/windows/test_serial.py
+
 bench: $(VENV)/.dev
 	$(INSTALL) ".[bench]"
 	$(BIN)/python -m benchmarks
@@ -39,4 +47,8 @@ $(VENV)/.agent: pyproject.toml constraints.txt
 
 $(VENV)/.dev: $(VENV)/.agent
 	$(INSTALL) ".[dev]"
+	touch $@
+
+$(VENV)/windows/.done: $(VENV)/.agent tests/windows/install.sh
+	sh tests/windows/install.sh $(@D) $(BIN)/python
 	touch $@

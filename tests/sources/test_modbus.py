@@ -1,5 +1,6 @@
 import asyncio
 import gc
+import sys
 import time
 import tracemalloc
 
@@ -194,6 +195,7 @@ async def test_a_device_that_goes_away_is_found_again(device, configure):
         assert await first_values(source) == [10]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows gives an adapter the same name again")
 async def test_a_missing_adapter_earns_the_advice_of_a_lasting_name(configure):
     config = configure("[sources.plc]\nprotocol = 'modbus-rtu'\nport = '/dev/ttyUSB-absent'\n" + registers(0))
     async with opened(config) as (source,):

@@ -33,7 +33,10 @@ x86_64-w64-mingw32-gcc -shared -o "$folder/python/bcryptprimitives.dll" tests/wi
 packages="$folder/python/Lib/site-packages"
 "$python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --no-warn-conflicts \
     --target "$packages" --upgrade --platform win_amd64 --python-version 3.11 --only-binary=:all: \
-    ".[offline]" colorama hypothesis psutil pytest pytest-asyncio pytest-timeout pytest-xdist
+    ".[mqtt,offline]" colorama hypothesis psutil pytest pytest-asyncio pytest-timeout
+# These are pure Python, and one of them comes with no wheel.
+"$python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --no-warn-conflicts \
+    --target "$packages" --upgrade odfpy xlwt
 # The project's own code is taken from the work tree, which Wine shows as drive Z.
 rm -r "$packages/edge_agent" "$packages/simulators"
 echo "Z:$(pwd)" >"$packages/work-tree.pth"

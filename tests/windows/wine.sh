@@ -10,5 +10,9 @@ export WINEDLLOVERRIDES="ucrtbase=n,b;mscoree=;mshtml=;winemenubuilder.exe="
 export LC_ALL=C.UTF-8
 unset DISPLAY WAYLAND_DISPLAY
 
+# Started apart, so that it does not hold the pipe below open. It fails if it runs already, and ends once it is idle.
+mkdir -p "$WINEPREFIX"
+wineserver --persistent=5 </dev/null >/dev/null 2>&1 || true
+
 # Python fails at its start under Wine if a standard stream is a file, so each is a pipe.
 true | wine "$@" 2>&1 | cat
