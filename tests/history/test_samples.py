@@ -70,6 +70,34 @@ def test_a_logs_column_of_units_converts_each_row(samples):
     assert healths(samples(TIMED + stack("A", 'column = "A", unit = "V"', ""), log)) == [("A", 0.45), ("A", 1.5)]
 
 
+def test_a_tables_column_of_units_converts_the_value_before_it(samples):
+    config, file = stack("A", 'column = "A", unit = "V"'), "h,Unit,A,Unit\n30,min,450,mV\n1,h,1.5,V\n"
+    assert [(each.operating_hours, each.health) for _, each in samples(config, file)] == [(0.5, 0.45), (1, 1.5)]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cells"),
+    [
+        ("", ["TRUE", "False", "on", "0", "Running"]),
+        (", column_scale = -1, column_offset = 1", ["off", "1", "no", "yes", "0"]),
+        (", bit = 3", ["8", "1", "73", "65", "-1"]),
+        (", bit = 3, holding = 0", ["1", "0", "1", "0", "1"]),
+        (", bit = 3, holding = 0", ["73", "1", "8", "0", "9"]),
+    ],
+    ids=["words", "inverted", "a status word", "the bit alone", "the word of a live bit"],
+)
+def test_the_running_flag_is_read_in_any_of_its_forms(samples, keys, cells):
+    file = "h,A,R\n" + "".join(f"{n},1,{cell}\n" for n, cell in enumerate(cells))
+    found = samples(stack("A") + f'signals.running = {{ column = "R"{keys} }}', file)
+    assert [sample.running for _, sample in found] == [1, 0, 1, 0, 1]
+
+
+def test_a_logged_flag_stands_until_it_changes(samples):
+    log = "t,tag,value\n2024-01-01 00:00,R,on\n" + "".join(f"2024-01-0{day} 00:00,A,{day}\n" for day in (1, 2, 9))
+    found = samples(TIMED + stack("A", hours="") + 'signals.running.column = "R"', log)
+    assert [sample.running for _, sample in found] == [1, 1, 1]
+
+
 def test_values_come_in_standard_units(samples):
     [(_, sample)] = samples(stack("A", hours='column = "h", unit = "min"'), "h,A\n90,1\n")
     assert sample.operating_hours == 1.5

@@ -35,7 +35,7 @@ asyncio.run(main())
 async def test_a_com_port_is_read_and_comes_back_after_a_replug(configure, tmp_path):
     configure("[sources.plc]\nprotocol = 'modbus-rtu'\nport = 'COM50'\nparity = 'N'\n" + registers(0))
     device, port = Device("modbus-rtu"), Path(FOLDER, "prefix/dosdevices/com50")
-    port.unlink(missing_ok=True)
+    await asyncio.to_thread(port.unlink, missing_ok=True)  # of a run that was killed
     device.put(0, [1])
     await device.start(port)
     wine = "bash", Path(__file__).with_name("wine.sh"), FOLDER

@@ -30,7 +30,7 @@ _QUALITY = (
 )
 # Alone in a table with a column per signal, these are likelier to be about the plant.
 _STATUS = (*_QUALITY, "good", "status", "confidence", "questionable")
-_UNIT = ("unit", "units", "uom", "engunit", "engunits", "engineeringunits", "unitofmeasure", "einheit", "unité")
+_UNIT = ("unit", "units", "uom", "unitofmeasure", "einheit", "unité")
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ eET]*")
 
 
@@ -113,17 +113,20 @@ class _Header:
         layout = self._values(wanted, settings)
         if settings.stack:
             layout.stack = self._given(settings.stack.column, settings)
-        if layout.tag is not None:
-            named = (place for place in layout.unused if _letters(self.plain[place]) in _UNIT)
-            layout.unit = next((place for place in named if self._holds_units(place, layout.tag)), None)
+        spare = [place for place in layout.unused if _letters(self.plain[place]).endswith(_UNIT)]
+        spare = [place for place in spare if self._holds_units(place, layout.tag)]
+        for lane in layout.lanes if spare else ():
+            # A log has one column of units. In a plain table, a value's unit follows it.
+            beside = [place + 1 if place + 1 in spare else None for place in lane.places]
+            lane.units = beside if layout.tag is None else [spare[0]]
         return layout
 
-    def _holds_units(self, place: int, tag: int) -> bool:
-        """A column named Unit may as well name a stack, even as A, B and C. But one tag's units are of one kind."""
+    def _holds_units(self, place: int, tag: int | None) -> bool:
+        """A column named Unit may as well name a stack, even as A, B and C. But one signal's units are of one kind."""
         units: dict[str, set[str]] = defaultdict(set)
         for row in self.body:
             if row[place].strip():
-                units[row[tag]].add(row[place].strip())
+                units["" if tag is None else row[tag]].add(row[place].strip())
         return any(is_unit(unit) for own in units.values() for unit in own) and all(map(are_alike, units.values()))
 
     def _values(self, wanted: Sequence[str], settings: HistorySettings) -> Layout:

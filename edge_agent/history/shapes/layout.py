@@ -25,6 +25,7 @@ class Lane:
     places: list[int] = field(default_factory=list)
     qualities: list[int | None] = field(default_factory=list)  # for each of `places`
     columns: list[int] = field(default_factory=list)  # for each of `places`, which of the wanted columns it is
+    units: list[int | None] = field(default_factory=list)  # for each of `places`; empty if none has a column of units
 
 
 @dataclass(eq=False)
@@ -36,14 +37,15 @@ class Layout:
     tag: int | None = None  # the place of the tag's name, in a log with a row per tag
     lanes_of_tag: dict[str, list[Lane]] = field(default_factory=dict)  # by plain name
     tags_seen: dict[str, list[Lane]] = field(default_factory=dict)  # as written
-    unit: int | None = None  # the place of the value's unit, in such a log
     stack: int | None = None  # the place of the stack's name
     rows: Callable[[], Generator[Row, None, None]] | None = None  # in place of the whole body, one stack's share
 
     @property
     def unused(self) -> list[int]:
-        used = {place for lane in self.lanes for place in (*lane.places, *lane.qualities, lane.time, lane.date)}
-        return sorted(set(range(len(self.names))) - used - {self.tag, self.unit, self.stack})
+        used = {
+            place for lane in self.lanes for place in (*lane.places, *lane.qualities, *lane.units, lane.time, lane.date)
+        }
+        return sorted(set(range(len(self.names))) - used - {self.tag, self.stack})
 
     def cells(self, tally: Tally) -> Generator[tuple[int, Lane, list[str]], None, None]:
         """The line and the cells of each row under the header, once for each lane that the row feeds."""

@@ -45,7 +45,7 @@ def timed_values(
     for line, lane, row in layout.cells(tally):
         numbers, clock, flags = readers[lane]
         try:
-            values, words = numbers.read(row, "" if layout.unit is None else row[layout.unit].strip())
+            values, words = numbers.read(row, lane.units)
         except MixedUnits as units:
             remedy = "name the one that its limit is in, as the signal's unit (for `cells`, with --unit)"
             raise Refusal(f"{layout.sheet.label}:{line}: a column has values in both {units}; {remedy}") from None

@@ -46,6 +46,8 @@ class Splitter:
         return _normal(self._labels[stack]) in map(_normal, self._seen)
 
     def lacks(self, stack: str, column: str) -> str:
+        if not self._seen:
+            return "there are no rows of data under the header; export it again"
         return (
             f"no row is of stack {stack!r}: column {column!r} holds {listed(list(self._seen))}. If it goes by one of "
             f'those, add names = {{ "{stack}" = "..." }} to history.stack'

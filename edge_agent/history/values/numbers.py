@@ -37,7 +37,7 @@ def number_and_unit(cell: str) -> tuple[str, str]:
     """A number without what spreadsheets put around it, and the unit that followed it. Both are empty if it is none."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.replace("º", "°")).translate(_DASHES)
-    cell = cell.strip(" \t\"'=")
+    cell = cell.strip(" \t\0\"'=")
     parts = _PARTS.fullmatch(cell) if len(cell) <= _LONGEST_NUMBER else None
     if not parts or (sign := _SIGNS.get(parts["before"] + parts["after"] + parts["last"])) is None:
         return "", ""
@@ -56,10 +56,10 @@ class Numbers:
         self._units = [Units(column) for column in columns]
         self._foreign: dict[str, str] = {}  # by column, a unit that does not fit it
 
-    def read(self, row: list[str], unit: str = "") -> tuple[list[float], int]:
+    def read(self, row: list[str], unit_places: Sequence[int | None] = ()) -> tuple[list[float], int]:
         """The values, NaN where there is none, and how many of the cells held something else.
 
-        `unit` is that of the whole row, in a log that has a column for it. Raises `MixedUnits`.
+        `unit_places` tell where each value's unit stands, if in a cell of its own. Raises `MixedUnits`.
         """
         try:
             if self._common_mark == ".":
@@ -67,9 +67,9 @@ class Numbers:
             else:  # a point becomes something that float() refuses
                 values = [float(row[place].replace(".", "?").replace(",", ".")) for place in self._places]
         except ValueError:
-            return self._cell_by_cell(row, unit)
-        if unit or not (self._common_mark and isfinite(sum(values))):
-            return self._cell_by_cell(row, unit)
+            return self._cell_by_cell(row, unit_places)
+        if unit_places or not (self._common_mark and isfinite(sum(values))):
+            return self._cell_by_cell(row, unit_places)
         self._last = values
         return values, 0
 
@@ -77,23 +77,24 @@ class Numbers:
         for name, unit in self._foreign.items():
             tally.note(f"cells of column {name!r} in {unit!r} were left out, as that is no unit of its signal")
 
-    def _cell_by_cell(self, row: list[str], unit: str) -> tuple[list[float], int]:
+    def _cell_by_cell(self, row: list[str], unit_places: Sequence[int | None]) -> tuple[list[float], int]:
         values, words = [], 0
         for n, place in enumerate(self._places):
             value = nan
             if row[place].strip():
-                value = self._unusual(n, row[place], unit)
+                unit_place = unit_places[n] if unit_places else None
+                value = self._unusual(n, row[place], "" if unit_place is None else row[unit_place].strip())
                 if not isfinite(value):
                     value, words = nan, words + 1
             values.append(value)
         self._last = [last if isnan(value) else value for value, last in zip(values, self._last, strict=True)]
         return values, words
 
-    def _unusual(self, n: int, cell: str, row_unit: str) -> float:
+    def _unusual(self, n: int, cell: str, unit_beside: str) -> float:
         text, unit = number_and_unit(cell)
         if not text:
             return _FLAGS.get(plain(cell), nan) if self._columns[n].kind == FLAG else nan
-        conversion = self._units[n].conversion(unit or row_unit) if unit or row_unit else None
+        conversion = self._units[n].conversion(unit or unit_beside) if unit or unit_beside else None
         if unit and not conversion:
             self._foreign.setdefault(self._columns[n].name, unit)
             return nan
