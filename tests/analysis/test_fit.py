@@ -83,6 +83,15 @@ def test_curves_at_three_ages_give_the_planted_parameters_and_healths(fit, measu
     assert sum(float(low) <= PLANTED[name] <= float(high) for name, low, high in bounds) >= 4
 
 
+def test_a_stack_is_fitted_to_its_own_rows_of_a_shared_table(fit, measured):
+    amps, rigs = np.linspace(2, 110, 200).repeat(2), np.tile([1, 2], 200)
+    file = measured("both.csv", amps, pem_v(PLANTED, amps, health=0.3 * (rigs - 1)), T=amps * 0 + 54, Rig=rigs)
+    _, text = fit('history.stack = { column = "Rig", names.S = "2" }\n' + PEM, file)
+    _, alone = fit(PEM, measured("both.csv", amps[::2], pem_v(PLANTED, amps[::2], health=0.3), T=amps[::2] * 0 + 54))
+    shared, own = (tomllib.loads(each)["stacks"]["S"]["parameters"] for each in (text, alone))
+    assert shared == pytest.approx(own, rel=0.1)
+
+
 def test_a_loss_at_every_load_does_not_bend_the_parameters(fit, measured):
     amps, healths = np.linspace(3, 120, 100), [0.0, 0.1]
     found, text = fit(PEM, *(measured(f"{h}.csv", amps, pem_v(PLANTED, amps, h) - 0.2 * h) for h in healths))

@@ -5,9 +5,9 @@ import shutil
 
 import pytest
 
-from tests.support import edge_agent
+from tests.support import edge_agent, until
 
-PLANT = "serve", "sofc", "--life-h=300", "--stops=0", "--step-h=0.5", "--awkward", "--speed=20", "--speed-after=60:1e-6"
+PLANT = "serve", "sofc", "--life-h=300", "--stops=0", "--load=constant", "--step-h=1", "--awkward", "--speed=poll"
 HABITS = """
 fault = [
     { kind = "echo" },
@@ -21,13 +21,15 @@ fault = [
 
 async def test_a_modbus_device_is_read_and_written_once_its_keys_are_set(rig):
     (rig.folder / "faults.toml").write_text(HABITS)
-    config = await rig.start_plc(*PLANT, "--protocol=modbus-rtu-over-tcp", "--scenario=faults.toml")
+    config = await rig.start_plc(
+        *PLANT, "--protocol=modbus-rtu-over-tcp", "--scenario=faults.toml", "--speed-after=100:0.5"
+    )
     keys = "connect_delay_s = 0.5\nwrite_function = 6\ntimeout_s = 20\nunit_id"
     await rig.start_agent(config.replace("# write_back", "write_back").replace("unit_id", keys))
-    await rig.shows("Signals.OperatingHours", pytest.approx(60, abs=1))
-    await rig.shows("RUL.Valid", True)
-    [current] = await rig.read("Signals.Current")
-    assert 50 < current < 175
+    await rig.shows("RUL.Valid", True, seconds=200)
+    hours, current = await rig.read("Signals.OperatingHours", "Signals.Current")
+    assert 0 < hours < 330 and current == pytest.approx(160, abs=2)
+    await until(lambda: "valid 1" in rig.log("A"))
     assert not any(event in rig.log("agent") for event in ("link_lost", "signal_bad", "write_back_failed"))
 
 

@@ -8,16 +8,8 @@ has() { command -v "$1" >/dev/null 2>&1; }
 missing=""
 has wine || missing="$missing wine wine64"
 has x86_64-w64-mingw32-gcc || missing="$missing gcc-mingw-w64-x86-64-win32"
-if [ -n "$missing" ]; then
-    if ! has apt-get; then
-        echo "There is no apt-get here. Install these by other means, and run this again:$missing" >&2
-        exit 1
-    fi
-    [ "$(id -u)" -eq 0 ] && as_root="" || as_root="sudo"
-    $as_root apt-get update -qq
-    # shellcheck disable=SC2086  # a word per package
-    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
-fi
+# shellcheck disable=SC2086  # a word per package
+sh .ci/apt-install $missing
 if ! has micromamba; then
     echo "Windows Python comes from conda-forge. Install micromamba, and run this again." >&2
     exit 1
@@ -41,4 +33,4 @@ packages="$folder/python/Lib/site-packages"
 rm -r "$packages/edge_agent" "$packages/simulators"
 echo "Z:$(pwd)" >"$packages/work-tree.pth"
 
-bash tests/windows/wine.sh "$folder" winecfg /v win10
+bash tests/windows/wine.sh "$folder" winecfg /v win10 >"$folder/first-start.log"  # it grumbles about 32-bit parts

@@ -1,6 +1,7 @@
 """Share out the rows of a table among stacks, by the column that names each row's stack."""
 
 import marshal
+import re
 import sqlite3
 from collections import Counter
 from collections.abc import Generator, Iterator, Mapping
@@ -97,7 +98,7 @@ def splitting(settings: StackColumn, stacks: list[str], tally: Tally) -> Iterato
 
 
 def _normal(label: str) -> str:
-    """A spreadsheet drops the zeros of 01, and a data frame makes it 1.0."""
+    """A spreadsheet drops the zero of 01, and a data frame makes it 1.0 or 1.000e+00."""
     label = plain(label)
-    whole = label.removesuffix(".0")
-    return whole.lstrip("0") or "0" if whole.isdecimal() else label
+    whole = re.fullmatch(r"0*(\d+)(\.0+(e\+0+)?)?", label)
+    return whole[1] if whole else label
