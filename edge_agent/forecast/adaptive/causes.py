@@ -88,9 +88,7 @@ def losses(weights: Weights, prior_model: str, history: History) -> list[CauseLo
     if not (spells := history.spells):
         return []
     hours, nudges = np.diff(history.edges_h), _Z_90 * np.diag(weights.sd)
-    shares = np.array(
-        [_shares(mean, spells, hours) for mean in (weights.mean, *weights.mean + nudges, *weights.mean - nudges)]
-    )
+    shares = _shares(np.vstack((weights.mean, weights.mean + nudges, weights.mean - nudges)), spells, hours)
     moves = shares[1:] - shares[0]
     low = shares[0] - np.sqrt((np.minimum(moves, 0.0) ** 2).sum(axis=0))
     high = shares[0] + np.sqrt((np.maximum(moves, 0.0) ** 2).sum(axis=0))
@@ -99,12 +97,14 @@ def losses(weights: Weights, prior_model: str, history: History) -> list[CauseLo
     return [CauseLoss(*row) for row in rows]
 
 
-def _shares(mean: Array, spells: Spells, hours: Array) -> Array:
-    by_load, by_heat = np.exp(_load_effect(mean, spells)), np.exp(mean[1] * spells.warmer_k)
+def _shares(means: Array, spells: Spells, hours: Array) -> Array:
+    """A row of percentages for each row of weights."""
+    by_load, by_heat = np.exp(_load_effect(means.T[:, :, None], spells)), np.exp(means[:, 1:2] * spells.warmer_k)
     # Load and temperature multiply, so each gets half of what they add together.
-    steady = [np.ones(len(hours)), (by_load - 1) * (by_heat + 1) / 2, (by_heat - 1) * (by_load + 1) / 2]
-    parts: Array = np.array([*steady, *_paces(mean, spells)[3:]]) @ hours
-    parts *= 100 / parts.sum()
+    steady = np.array([(by_load - 1) * (by_heat + 1), (by_heat - 1) * (by_load + 1)]) @ hours / 2
+    counted = np.exp(means[:, 2:]) * (np.array(spells[3 : means.shape[1] + 1]) @ hours)
+    parts = np.column_stack((np.full(len(means), hours.sum()), *steady, counted))
+    parts *= 100 / parts.sum(axis=1, keepdims=True)
     return parts
 
 

@@ -1,4 +1,4 @@
-"""A whole life's bins in fixed memory, with spikes and small excursions taken out."""
+"""A whole life's bins in fixed memory, with spikes taken out."""
 
 from copy import copy
 from itertools import pairwise
@@ -44,8 +44,7 @@ class Digest:
         """Mean hours and wear of up to `POINTS` nearly equal parts of the life, the newest bin included."""
         edges = self._blocks.edges(POINTS)
         bins, hours, wear = (edges[1:] - edges[:-1]).T
-        hours, wear = hours / bins, wear / bins
-        return hours, self._origin + (_without_strays(hours, wear) if len(hours) > 2 * priors.STRAY_POINTS else wear)
+        return hours / bins, self._origin + wear / bins
 
     def _unspiked(self) -> float:
         """The newest value, or the median of the last five if it is far from that. A step gets through at its third."""
@@ -57,7 +56,7 @@ class Digest:
         return median if abs(recent[-1] - median) > priors.SPIKE * moves[len(moves) // 2] else recent[-1]
 
 
-def _without_strays(hours: Array, wear: Array) -> Array:
+def without_strays(hours: Array, wear: Array) -> Array:
     """Pull in what strays from a running median. Steps, knees and an excursion that is still going on are kept."""
     n, half = len(wear), len(wear) // 2
     line = hours * _median((wear[-half:] - wear[:half]) / (hours[-half:] - hours[:half]))

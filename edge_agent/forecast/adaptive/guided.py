@@ -49,8 +49,11 @@ def guided(record: Record, level_sd: float, known: Population, length: Length) -
     log_ends = np.log(record.now_h + found.left_h)
     lived = float((chances * np.exp(log(max(record.now_h, 1e-6)) - log_ends)).sum())
     usual = float(chances[: len(USUAL_SHAPES)].sum())
-    odd_length = float(chances[np.abs(log_ends - length.centre) > priors.UNLIKE_BEYOND * length.scale].sum())
-    odd_shape = usual**4 if sum(each.worth for each in known.lived) >= _ENOUGH_LIVES else 0.0
+    like = np.abs(log_ends - length.centre) < priors.UNLIKE_BEYOND * length.scale
+    unlike = 1 - float(chances[like].sum())
+    if sum(each.worth for each in known.lived) >= _ENOUGH_LIVES:
+        # The usual shapes often fit a young record as well as any earlier life does, so they must win clearly.
+        unlike = max(unlike, (1 - float((chances * like)[len(USUAL_SHAPES) :].sum())) ** 4)
 
     places = np.rint(np.log(found.left_h) / _STEP).astype(int).ravel()
     pooled = np.bincount(places - places.min(), chances.ravel())
@@ -63,7 +66,7 @@ def guided(record: Record, level_sd: float, known: Population, length: Length) -
         log_sd=hypot(priors.PATH_BLUR, level_sd / max(gap, level_sd)),
         own_share=no_path + (1 - no_path) * usual * _ramp(lived, *priors.HANDOVER),
         veto=priors.OWN_VETO * _ramp(lived, *priors.VETO_FROM),
-        unlike=max(odd_length, odd_shape, no_path if known.lived else 0.0),
+        unlike=max(unlike, no_path if known.lived else 0.0),
     )
 
 

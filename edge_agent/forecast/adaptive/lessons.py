@@ -42,6 +42,7 @@ class Lesson:
     def life(self, name: str) -> EarlierLife | None:
         """None if the record is too short to have a course."""
         stack, method, limit = self._stack, self._method, self._scale.limit
+        method.steps.finish()
         if method.steps.record.bins < priors.FEWEST_BINS:
             return None
         history, ageing = method.ageing(limit)

@@ -42,6 +42,7 @@ class _Fit(NamedTuple):
     ageing: Ageing
     now_h: float  # on the record's clock of equivalent hours
     trend: Trend | None
+    fresh_knee: tuple[float, float] | None
     known: Population | None
 
 
@@ -144,13 +145,15 @@ class Adaptive:
         if bins < priors.FEWEST_BINS and not known:
             return None
         history, ageing = self.ageing(limit)
+        fresh_knee = self.steps.fresh_knee(now_h)
         now_h += float(ageing.edges_h[-1] - history.edges_h[-1])
         trend = Trend(ageing.hours, ageing.wear, now_h, limit.wear) if bins >= priors.FEWEST_BINS else None
-        return _Fit(history, ageing, now_h, trend, known)
+        return _Fit(history, ageing, now_h, trend, fresh_knee, known)
 
     def _account(self, fit: _Fit, limit: Limit, step: Reading, unseen: Reading, knee_odds: float) -> _Account:
         odds, more, trend = step.odds * unseen.odds, step.wear + unseen.wear, fit.trend
-        own = trend and trend.life(Limit(limit.wear - more, limit.sd), knee_odds)
+        steady_rate_sd = 0.0 if self._is_indicator else priors.STEADY_STACK_RATE_SD
+        own = trend and trend.life(Limit(limit.wear - more, limit.sd), knee_odds, steady_rate_sd, fit.fresh_knee)
         if not fit.known:
             assert own
             return _Account(odds, more, own.cdf, own.landmarks_h(), None, 1.0)
@@ -160,6 +163,8 @@ class Adaptive:
         if trend:
             record = record._replace(least_slope_per_h=(trend.wear_per_h - trend.wear_per_h_sd) / span)
         guide = guided(record, hypot(trend.wear_sd if trend else 0.0, limit.sd) / span, fit.known, self._length(fit))
+        if fit.fresh_knee:
+            guide = guide._replace(veto=1.0)
         if not own:
             return _Account(odds, more, guide.cdf, guide.landmarks_h(), guide, 0.0)
 

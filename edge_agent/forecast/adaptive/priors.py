@@ -26,6 +26,7 @@ SHORTEST_STEP_BINS = 20  # but however young the stack, a step must last this lo
 HABIT, INDICATOR_HABIT = 3, 2  # so many steps the same way are how this stack wears (lives)
 CLEARED_SHARE = 0.15  # of its depth: an upset is over once no more is left (plants)
 STILL_DEEPENING = 1.35  # what has grown by this factor in its later half is wear, such as a knee (lives)
+FRESH_KNEE, FRESH_KNEE_ODDS = 0.08, 0.7  # for this share of the record, that rate counts with these odds (choice)
 STILL_FADING = 0.7  # a gain that has shrunk to this is a recovery, and no step (lives)
 NOTE_TOLERANCE_H = 72.0  # how far a noted hour may be off (choice)
 UPSET_STAYS_ODDS = 0.2  # that an upset turns out to be damage (choice)
@@ -108,6 +109,7 @@ WANDERING_NOISES = [
 FEWEST_BINS = 20  # for a trend (choice)
 FURTHEST = 3.0  # lengths of the record; doubt grows, and a curve is followed, no further ahead than this (lives)
 DOUBT_POWER = 0.3  # how doubt grows with distance (lives)
+STEADY_STACK_RATE_SD = 0.05  # no real stack keeps its rate better, however steady its record (choice)
 WANDERING_RATE_SD = 0.38  # a record that has wandered may go on at another rate (lives)
 WALK_AHEAD = 2.0  # and wander more than it has (lives)
 SPEED_UP, SPEED_UP_SD = 1.4, 0.4  # any wear may speed up before the record shows it (lives)
@@ -167,4 +169,4 @@ OTHER_SIZE = 3.0  # an indicator whose span differs by this factor from every ea
 UNLIKE_BEYOND = 2.3  # scales of the prior, past which a life contradicts it (choice)
 
 # ---- Constant time (method.py). Between fits the last forecast is carried forward.
-REFIT_SHARE_OF_RECORD, REFIT_SHARE_OF_P05, REFIT_BINS = 0.005, 0.02, 24  # whichever has passed first (choice)
+REFIT_SHARE_OF_RECORD, REFIT_SHARE_OF_P05, REFIT_BINS = 0.005, 0.02, 48  # whichever has passed first (choice)

@@ -38,6 +38,7 @@ class _Course:
     hours: float = nan
     level: float = nan
     slope: float = 0.0
+    pace: float = 0.0  # the slope of late, which keeps up with a knee that comes on smoothly
     scatter: float = 0.0  # the mean deviation from it
     least_step: float = 0.0  # smaller ones have proved to be a habit
     bins: int = 0
@@ -53,6 +54,7 @@ class _Course:
         step_h, deviation = hours - self.hours, self.deviation(hours, wear)
         move = deviation * min(max(step_h / memory_h, 2 / self.bins), 1.0)
         self.hours, self.level = hours, wear - deviation + move
+        self.pace += (self.slope + move / step_h - self.pace) * min(step_h / memory_h / 2, 1.0)
         self.slope += move / (step_h + watched_h / 3)
         self.note(deviation)
 
@@ -105,18 +107,31 @@ class Steps:
         self._longest_upset_h, self._habit = longest_upset_h, habit
         self._digest, self._course = Digest(), _Course()
         self._excursion: _Excursion | None = None
-        self._first_h = self._last_h = self._bin_h = nan
+        self._first_h = self._last_h = self._bin_h = self._knee_h = nan
         self._in_noted_upset, self._wear_sd, self._relearned = False, 0.0, 0.0
         self._taken_out = self._repaired = 0.0  # all the steps so far, and those of them that are known to be real
         self.unexplained: list[Step] = []
 
     @property
     def record(self) -> Digest:
-        return self._open.record_before if self._open else self._digest
+        return self._excursion.record_before if self._excursion else self._digest
+
+    def finish(self) -> None:
+        """The life is over, so an excursion that was still deepening was wear."""
+        excursion = self._excursion
+        if excursion and not excursion.note and excursion.depth > 0 and excursion.growth > 1.1:
+            self._close(keep_bins=True)
 
     @property
     def upset(self) -> bool:
         return self._in_noted_upset or bool(self._open and self._open.depth > 0 and not self._open.note)
+
+    def fresh_knee(self, now_h: float) -> tuple[float, float] | None:
+        """The wear now and its rate, after a knee that is still too small a part of the record for the trend to see."""
+        course = self._course
+        if now_h - self._knee_h < priors.FRESH_KNEE * (now_h - self._first_h) and course.pace > 0:
+            return course.level + course.pace * (now_h - course.hours), course.pace
+        return None
 
     @property
     def unexplained_h(self) -> list[float]:
@@ -127,7 +142,7 @@ class Steps:
     @property
     def phase(self) -> tuple[float, ...]:
         """It changes whenever the readings do in kind."""
-        return self._open.bins if self._open else 0, self.upset, self._taken_out, len(self._to_come)
+        return self._excursion.bins if self._excursion else 0, self.upset, self._taken_out, len(self._to_come)
 
     def readings(self, *, settled: bool = False) -> list[Reading]:
         """With `settled`, as if an open excursion will clear."""
@@ -184,7 +199,7 @@ class Steps:
     def _open_if_due(self, hours: float, deviation: float, span: float) -> None:
         course, noted = self._course, bool(self._to_come) and hours >= self._to_come[0].at_h - self._tolerance_h
         if not self._excursion:
-            usual_move = abs(course.slope) * max(self._memory_h, hours - course.hours)
+            usual_move = max(abs(course.slope), course.pace / 2) * max(self._memory_h, hours - course.hours)
             threshold = max(
                 priors.STEP_SCATTERS * course.scatter, priors.LEAST_STEP * span, course.least_step, 3 * usual_move
             )
@@ -214,6 +229,8 @@ class Steps:
             return
         if excursion.growth > priors.STILL_DEEPENING:
             self._course.slope += deviation * (1 - 1 / excursion.growth) / (lasted_h / 2)
+            self._course.pace = self._course.slope
+            self._knee_h = excursion.began_h if deviation > 0 else self._knee_h
             self._accept(hours, wear)
         elif lasted_h >= longest_h:
             fading = excursion.depth < 0 and excursion.size / excursion.depth < priors.STILL_FADING

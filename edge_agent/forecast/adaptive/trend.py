@@ -11,7 +11,7 @@ import numpy as np
 
 from edge_agent.arrays import Array
 from edge_agent.forecast.adaptive import priors, shapes
-from edge_agent.forecast.adaptive.digest import POINTS
+from edge_agent.forecast.adaptive.digest import POINTS, without_strays
 from edge_agent.forecast.adaptive.evidence import WANDERS, Fits, fit
 from edge_agent.forecast.base import Limit
 from edge_agent.forecast.first_hit import FirstHit
@@ -86,6 +86,7 @@ class TrendLife(NamedTuple):
 class Trend:
     def __init__(self, hours: Array, wear: Array, now_h: float, limit_wear: float) -> None:
         """`limit_wear` only tells how small a difference in wear can matter."""
+        wear = wear[0] + without_strays(hours, wear - wear[0])
         span_h, origin = float(hours[-1] - hours[0]), float(wear.sum()) / len(wear)
         wear = wear - origin
         scale = max(sqrt(12 * wear.dot(wear) / len(wear)), 1e-6 * abs(limit_wear - origin), 1e-9 * abs(origin), 1e-100)
@@ -107,7 +108,10 @@ class Trend:
         self.nearly_trending = whole.slope > priors.NEARLY * needed * sqrt(whole.slope_var)
         self.rate_change_probability = float(weight[changed].sum())
 
-    def life(self, limit: Limit, knee_odds: float) -> TrendLife:
+    def life(
+        self, limit: Limit, knee_odds: float, steady_rate_sd: float, fresh_knee: tuple[float, float] | None
+    ) -> TrendLife:
+        """`fresh_knee` is the wear now and its rate, by the last few bins alone."""
         whole, span_h, target = self._whole, self._span_h, (limit.wear - self._origin) / self._scale
         total = sum(pool.weight for pool in self._pools)
         ahead = (target - whole.level) / whole.slope if whole.slope > 0 else inf  # in lengths of the record
@@ -121,8 +125,14 @@ class Trend:
             lines.append(whole.line(target, faster=priors.EASE_OFF, rate_sd=priors.WANDERING_RATE_SD))
         for pool in self._pools:
             weights.append(pool.weight)
-            doubts = {"rate_sd": priors.WANDERING_RATE_SD} if pool.walk_var else {"narrower": priors.POOLED_VARIANCE}
-            lines.append(pool.line(target, **doubts))
+            if pool.walk_var:
+                lines.append(pool.line(target, rate_sd=priors.WANDERING_RATE_SD))
+            else:
+                lines.append(pool.line(target, rate_sd=steady_rate_sd, narrower=priors.POOLED_VARIANCE))
+        if fresh_knee:
+            level, slope = (fresh_knee[0] - self._origin) / self._scale, fresh_knee[1] * span_h / self._scale
+            weights.append(sum(weights) * priors.FRESH_KNEE_ODDS / (1 - priors.FRESH_KNEE_ODDS))
+            lines.append([target - level, whole.level_var, slope, (priors.WANDERING_RATE_SD * slope) ** 2, 0.0])
         gap, gap_var, rate, rate_var, cov = np.array(lines).T
         first_hit = FirstHit(
             gap=gap,
