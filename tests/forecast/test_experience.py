@@ -67,7 +67,7 @@ def test_one_life_counts_for_little():
 def test_lives_that_still_run_keep_the_ended_ones_from_being_too_gloomy():
     lives_h = np.exp(np.log(2000) + np.linspace(-0.5, 0.5, 12))
     so_far = fleet(SHAPES["sharp knee"], lives_h, until_h=1900)
-    known = population(EarlierLives(so_far), None, 1.0, 0.008)
+    known = population(EarlierLives(so_far), None, 1.0, 0.004)
     assert sum(each.ended for each in known.lived) == 5
     assert np.exp(known.length.centre) == pytest.approx(2000, rel=0.04)  # the ended alone would say 1450
 

@@ -2,6 +2,7 @@
 
 from copy import copy
 from itertools import pairwise
+from math import nan
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.blocks import Blocks
 
 POINTS = 64
+_GAP = 5.0  # usual steps between bins
 
 
 class Digest:
     def __init__(self) -> None:
         self._recent: list[float] = []
+        self._last_h = self._step_h = nan
         self._origin = 0.0  # sums count from the first value, to keep their digits
         self._blocks = Blocks(columns=3, most=8 * POINTS)  # bins, hours and wear
 
@@ -28,7 +31,9 @@ class Digest:
         return twin
 
     def add(self, hours: float, wear: float) -> None:
-        self._recent = [*self._recent[-14:], wear]
+        step_h, self._last_h = hours - self._last_h, hours
+        after_gap, self._step_h = step_h > _GAP * self._step_h, step_h  # wear may well have moved in a gap
+        self._recent = [wear] if after_gap else [*self._recent[-14:], wear]
         if not self.bins:
             self._origin = wear
         self._blocks.add((1.0, hours, self._unspiked() - self._origin))

@@ -1,6 +1,6 @@
 """The forecast that experience and the data sheet give for a record, and how far it is to be believed."""
 
-from math import hypot, log
+from math import hypot, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +40,11 @@ class Guided(NamedTuple):
 def guided(record: Record, level_sd: float, known: Population, length: Length) -> Guided:
     """`length` is the population's, at this stack's duty."""
     found = match(record, known.shapes, length.nodes(), known.least_misfit)
-    masses = length.masses(found.log_lives)
-    chances = found.likelihood * known.odds[:, None] * masses / masses.sum() + 1e-300
+    # Kinship and the blur each take a part of the spread of lives, which is left to the length of a path otherwise.
+    kin = priors.KINSHIP * max(1 - 2 / len(known.lived), 0.0) if known.lived else 0.0
+    scale = sqrt(max((1 - kin**2) * length.scale**2 - priors.PATH_BLUR**2, (length.scale / 2) ** 2))
+    masses = length._replace(scale=scale).masses(found.log_lives, kin * known.longer[:, None])
+    chances = found.likelihood * known.odds[:, None] * masses / masses.sum(axis=1, keepdims=True) + 1e-300
     no_path = priors.NO_PATH_ODDS * (1 + priors.NO_PATH_FITS**2) ** (-priors.MISFIT_POWER / 2)
     no_path /= no_path + float(chances.sum())
     chances /= chances.sum()

@@ -29,9 +29,9 @@ class Length(NamedTuple):
     def nodes(self) -> Array:
         return self.centre + np.concatenate((self.scale * _NEAR, _FAR))
 
-    def masses(self, log_lives: Array) -> Array:
-        """The chance that falls to each of these, which rise."""
-        off, n = log_lives - self.centre, self.freedom
+    def masses(self, log_lives: Array, longer: Array | float = 0.0) -> Array:
+        """The chance that falls to each of these, which rise, with the centre moved by `longer`."""
+        off, n = log_lives - self.centre - longer, self.freedom
         peak = exp(lgamma((n + 1) / 2) - lgamma(n / 2)) / sqrt(n * pi) / self.scale
         like = peak * (1 + (off / self.scale) ** 2 / n) ** (-(n + 1) / 2)
         unrelated = 1 / (pi * priors.UNRELATED_SD * (1 + (off / priors.UNRELATED_SD) ** 2))
@@ -64,6 +64,7 @@ class Population:
     lived: Sequence[Lived]
     shapes: Array  # the usual ones first, and then those of earlier lives
     odds: Array
+    longer: Array  # than the centre of `length`: the logarithm of the life that each shape comes from
     least_misfit: float
 
 
@@ -75,11 +76,13 @@ def population(earlier: EarlierLives, expected_life_h: float | None, limit: floa
     if expected_life_h:
         sheet = Length(log(expected_life_h), priors.DATA_SHEET_SCALE, priors.DATA_SHEET_FREEDOM)
     if not any(wear.max() >= priors.LEAST_PROGRESS for _, wear in paths):
-        return sheet and Population(sheet, (), USUAL_SHAPES, USUAL_ODDS, least)
+        return sheet and Population(sheet, (), USUAL_SHAPES, USUAL_ODDS, 0 * USUAL_ODDS, least)
     ended = [_ended(life, wear) for life, wear in paths if wear[-1] >= 1]
     length, running = _completed([(life, wear) for life, wear in paths if wear[-1] < 1], ended, least)
     lived = [*ended, *running]
-    return Population(length.joined(sheet) if sheet else length, lived, *_shapes(lived), least)
+    shapes, odds, kept = _shapes(lived)
+    longer = np.concatenate((0 * USUAL_ODDS, np.log([each.life_h for each in kept]) - length.centre))
+    return Population(length.joined(sheet) if sheet else length, lived, shapes, odds, longer, least)
 
 
 def length_of(logs: Array, variances: Array, worth: float) -> Length:
@@ -109,7 +112,7 @@ def _completed(
     known = np.log([each.life_h for each in ended])
     if not running:
         return length_of(known, 0 * known, len(ended)), []
-    shapes, odds = _shapes(ended)
+    shapes, odds, _ = _shapes(ended)
     records = [Record(np.array(life.hours), wear, life.hours[-1], float(wear[-1])) for life, wear in running]
     furthest = max(records, key=lambda record: record.level)
     guess = float(known.mean()) if ended else log(furthest.now_h / max(furthest.level, priors.LEAST_PROGRESS))
@@ -147,14 +150,14 @@ def _continued(ages: Array, wear: Array, model: Array, model_age: float) -> Arra
     return shape_through(np.append(ages, more_ages), np.append(wear, wear[-1] + (1 - wear[-1]) * rest))
 
 
-def _shapes(lived: Sequence[Lived]) -> tuple[Array, Array]:
+def _shapes(lived: Sequence[Lived]) -> tuple[Array, Array, list[Lived]]:
     """The usual shapes, and those of the lives that tell most, spread evenly from the shortest to the longest."""
     if not lived:
-        return USUAL_SHAPES, USUAL_ODDS
+        return USUAL_SHAPES, USUAL_ODDS, []
     kept = list(lived)
     if len(kept) > _MOST_SHAPES:
         least_worth = sorted(each.worth for each in kept)[-_MOST_SHAPES]
         kept = sorted((each for each in kept if each.worth >= least_worth), key=lambda each: each.life_h)
         kept = [kept[place * (len(kept) - 1) // (_MOST_SHAPES - 1)] for place in range(_MOST_SHAPES)]
     odds = np.concatenate((priors.USUAL_SHAPES_WORTH * USUAL_ODDS, [each.worth for each in kept]))
-    return np.concatenate((USUAL_SHAPES, [each.shape for each in kept])), odds / odds.sum()
+    return np.concatenate((USUAL_SHAPES, [each.shape for each in kept])), odds / odds.sum(), kept

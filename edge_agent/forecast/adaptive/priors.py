@@ -81,7 +81,7 @@ FAR_DOUBT = 0.3  # the spread that a plan so far outside adds to the logarithm o
 # Wear-in is a decaying exponential: its time constant, its odds against none, its usual size, and the odds that it
 # heals instead. A new stack often gains in its first hours. Oxide growth and catalyst loss ease off for long, and
 # never heal.
-WEAR_INS = [(inf, 1.0, 1.0, 1.0), (0.025, 0.1, 0.8, 1.0), (0.12, 0.2, 0.3, 0.02), (0.5, 3.0, 0.3, 0.02)]
+WEAR_INS = [(inf, 1.0, 1.0, 1.0), (0.025, 0.1, 0.8, 1.0), (0.12, 0.2, 0.3, 0.02), (0.5, 1.5, 0.3, 0.02)]
 # A feature's odds against none, and its usual size.
 KNEE = 0.3, 0.55
 SHARP_LATE_KNEE = 0.02, 2.0
@@ -116,7 +116,7 @@ SPEED_UP, SPEED_UP_SD = 1.4, 0.4  # any wear may speed up before the record show
 SPEED_UP_ODDS, SPEED_UP_ODDS_IF_WANDERING = 0.02, 0.15  # (lives)
 EASE_OFF, EASE_OFF_ODDS = 0.3, 0.5  # a record that is short beside the life ahead may be all wear-in (lives)
 HEALING_ODDS = 0.02  # wear seldom heals (lives)
-POOLED_VARIANCE = 0.5  # a mean of unlike variances overstates the 90 % interval of their mixture (lives)
+POOLED_VARIANCE = 0.4  # a mean of unlike variances overstates the 90 % interval of their mixture (lives)
 SIGNIFICANT, SIGNIFICANT_IF_WANDERING = 3.0, 1.64  # standard errors of a trend; a walk has widened them (choice)
 NEARLY = 0.75  # of that is enough to go on believing in a trend (choice)
 CHANGED_BY = 0.25  # a rate has changed if by this share (choice)
@@ -147,13 +147,14 @@ USUAL_WEAR_INS = (
     (-0.12, 0.02, 0.7),
 )
 USUAL_COURSES = (0.0, 1.0, 6), (0.4, 2.5, 2), (0.55, 8.0, 1.3), (1.0, 0.7, 0.7)
+KINSHIP = 0.85  # how much a stack that takes the course of an earlier life also takes its length (fleets)
 USUAL_SHAPES_WORTH = 1.0  # earlier lives (fleets)
 MISFIT_POWER = 6.0  # a path counts by its misfit to the minus this power (fleets)
 LEAST_MISFIT, INDICATOR_LEAST_MISFIT = (
     0.02,
     0.008,
 )  # what seasons and settling hide even in a like stack (plants, fleets)
-MISFIT_SHARE = 0.04  # and the share of the wear so far by which like paths differ (fleets)
+MISFIT_SHARE = 0.09  # and the share of the wear so far by which like paths differ (fleets)
 FREE_OFFSET = 0.7  # the share of a constant misfit that is put down to the value when new (fleets)
 SLOPE_REACH = 0.15  # of the age: a path is also judged by how far from it the present slope would lead (fleets)
 SLOPES_DIFFER = 0.2  # the share by which they do between like stacks (fleets)
@@ -163,10 +164,10 @@ NO_PATH_FITS, NO_PATH_ODDS = (
 )  # at so many least misfits, with these odds, no path describes the stack (choice)
 PATH_BLUR = 0.15  # the spread of the life left about that of a path that fits (fleets)
 HANDOVER = 0.15, 0.45  # the shares of life between which the own trend takes over from the usual shapes (plants)
-OWN_VETO = 0.25  # the odds that the own trend is right where it is gloomier than earlier lives that fit (choice)
+OWN_VETO = 0.15  # the odds that the own trend is right where it is gloomier than earlier lives that fit (choice)
 VETO_FROM = 0.02, 0.12  # the shares of life between which those odds come in (choice)
 OTHER_SIZE = 3.0  # an indicator whose span differs by this factor from every earlier one is another thing (choice)
 UNLIKE_BEYOND = 2.3  # scales of the prior, past which a life contradicts it (choice)
 
 # ---- Constant time (method.py). Between fits the last forecast is carried forward.
-REFIT_SHARE_OF_RECORD, REFIT_SHARE_OF_P05, REFIT_BINS = 0.005, 0.02, 48  # whichever has passed first (choice)
+REFIT_SHARE_OF_RECORD, REFIT_SHARE_OF_P05, REFIT_BINS = 0.015, 0.05, 48  # whichever has passed first (choice)
