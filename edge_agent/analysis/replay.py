@@ -36,13 +36,19 @@ class Replay:
 
 def notes(stack: StackSettings, monitor: Monitor) -> Iterator[str]:
     """What the reader of a replay's last forecast must know."""
-    measurer, forecast = monitor.measurer, monitor.forecaster.forecast
-    yield from measurer.advice.texts.values()
+    forecast = monitor.forecaster.forecast
+    yield from notes_on_the_record(stack, monitor)
     if forecast and forecast.step_seen and (explanation := monitor.forecaster.explanation):
         at = " and ".join(f"{at_h:.0f}" for at_h in explanation.unexplained_steps_h)
         yield f"nothing explains a lasting step at {at} h; if a sensor was changed or the stack repaired, add an event"
     if forecast and forecast.unlike_experience:
         yield "the stack's own record contradicts its experience or expected life, and counts instead"
+
+
+def notes_on_the_record(stack: StackSettings, monitor: Monitor) -> Iterator[str]:
+    """Without those on the flags, which a report explains at more length."""
+    measurer, forecast = monitor.measurer, monitor.forecaster.forecast
+    yield from measurer.advice.texts.values()
     if measurer.left_out_h > 0.01 * measurer.hours:
         text = f"{measurer.left_out_h:.0f} h lie in gaps between rows under load, and are not counted as operating time"
         yield f"{text}; if the stack ran through them, raise max_gap_h"

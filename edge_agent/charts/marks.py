@@ -96,7 +96,28 @@ class Level:
         return "".join(f"M0,{y[0]:.1f}H{SIDE}" for (y,) in _runs(_up(up, _array([self.y]))))
 
 
-Mark: TypeAlias = Line | Band | Level
+@dataclass(frozen=True)
+class Spans:
+    """Stretches of `x`, from top to bottom. One of no length is a vertical line. They never widen the axis."""
+
+    stretches: Sequence[tuple[float, float]]
+    label: str = ""
+    tone: Tone = "dark"
+    dashed: bool = False
+
+    @property
+    def kind(self) -> str:
+        return "span" if any(end > start for start, end in self.stretches) else "instant"
+
+    def extent(self) -> tuple[Array, Array]:
+        return _array([]), _array([])
+
+    def path(self, across: Axis, up: Axis) -> str:
+        edges = (_across(across, _array(stretch)) for stretch in self.stretches)
+        return "".join(f"M{x0:.1f},0V{SIDE}" + (f"H{x1:.1f}V0Z" if x1 > x0 else "") for x0, x1 in edges)
+
+
+Mark: TypeAlias = Line | Band | Level | Spans
 
 
 def _array(values: Values) -> Array:

@@ -52,6 +52,17 @@ class Children:
         return self._folder / f"{name}.log"
 
 
+def output_of(name: str, module_and_arguments: Sequence[str]) -> str:
+    """Runs a short command to its end."""
+    command = [sys.executable, "-m", *module_and_arguments]
+    done = subprocess.run(
+        command, stdin=subprocess.DEVNULL, capture_output=True, encoding="utf-8", errors="replace", check=False
+    )
+    if done.returncode:
+        raise Failure(f"the {name} stopped with status {done.returncode}: {done.stderr.strip()}")
+    return done.stdout
+
+
 def _die_with_parent() -> None:
     """Even if the demo is killed outright."""
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)

@@ -1,8 +1,6 @@
 """The two simulated plants, and how to ask each for the truth that the agent is not told."""
 
 import struct
-import subprocess
-import sys
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from dataclasses import dataclass
@@ -11,11 +9,11 @@ from typing import TypeAlias
 from asyncua.client.client import Client
 from pymodbus.client import AsyncModbusTcpClient
 
-from edge_agent.errors import Failure
+from edge_agent.demo.children import output_of
 
 HOST = "127.0.0.1"
 SHOWN_SHARE = 0.8  # of each life
-AGEING_S = 42.0
+AGEING_S = 40.0
 _LATER_H_PER_S = 0.05  # for --serve: what is left of the life takes hours
 
 Truth: TypeAlias = Callable[[], Awaitable[float]]
@@ -28,24 +26,26 @@ class DemoPlant:
     life_h: float
     protocol: str
     port: int
+    options: tuple[str, ...] = ()
+
+    @property
+    def design(self) -> list[str]:
+        """What the simulator is told of this stack and of earlier ones alike."""
+        return [self.kind, "--stops=2", "--flow-meters", *self.options]
 
     @property
     def command(self) -> list[str]:
         shown_h = SHOWN_SHARE * self.life_h
         return [
-            *("simulators", "serve", self.kind, f"--name={self.name}", f"--life-h={self.life_h}", "--stops=2"),
-            "--flow-meters",
+            *("simulators", "serve", *self.design, f"--name={self.name}", f"--life-h={self.life_h}"),
             *(f"--protocol={self.protocol}", f"--port={self.port}"),
             *(f"--speed={shown_h / AGEING_S}", f"--speed-after={shown_h}:{_LATER_H_PER_S}"),
         ]
 
     def tables(self) -> str:
         """Its `[sources]` and `[stacks]` tables, as the simulator prints them."""
-        command = [sys.executable, "-m", *self.command, "--print-config"]
-        printed = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", check=False)
-        if printed.returncode:
-            raise Failure(f"the {self.name} simulator would not start: {printed.stderr.strip()}")
-        return printed.stdout[printed.stdout.index("[sources.") :]
+        printed = output_of(f"{self.name} simulator", [*self.command, "--print-config"])
+        return printed[printed.index("[sources.") :]
 
     def true_rul_h(self) -> AbstractAsyncContextManager[Truth]:
         return _over_opcua(self.port) if self.protocol == "opcua" else _over_modbus(self.port)

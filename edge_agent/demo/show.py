@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import AsyncExitStack, ExitStack, closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from textwrap import indent
 
 from asyncua.client.client import Client
 from asyncua.ua.uaerrors import UaError
@@ -15,10 +16,13 @@ from pymodbus.exceptions import ModbusException
 
 from edge_agent.demo.children import Children
 from edge_agent.demo.plants import AGEING_S, HOST, SHOWN_SHARE, DemoPlant, Truth, opcua_client
+from edge_agent.demo.teaching import EXPERIENCE, LENGTHS, learn_from_earlier_stacks
 from edge_agent.demo.view import REFRESH_S, Row, view
 from edge_agent.errors import Failure
 from edge_agent.status import Input, State
 
+_TAUGHT = "Taught"  # the first plant once more, with experience
+_EARLY_SHARE = 0.4  # of its life, at which the two are compared
 _START_S = 60.0
 _SPARE_S = 20.0
 _TAGS = ("State", "Input", "OperatingHours", "Signals.Current", "Signals.Voltage", "RUL.Valid")
@@ -29,7 +33,7 @@ async def show(*, keep_serving: bool) -> None:
     _stop_on_signals()
     sofc_port, pem_port, agent_port, web_port = _free_ports(4)
     plants = [
-        DemoPlant("SOFC", "sofc-methane", 1800, "modbus-tcp", sofc_port),
+        DemoPlant("SOFC", "sofc-methane", 1800, "modbus-tcp", sofc_port, ("--knee=at=0.55,times=3",)),
         DemoPlant("PEM", "pem", 1500, "opcua", pem_port),
     ]
     addresses = f"OPC UA:       opc.tcp://{HOST}:{agent_port}\nStatus page:  http://{HOST}:{web_port}/"
@@ -40,17 +44,21 @@ async def show(*, keep_serving: bool) -> None:
     ):
         for plant in plants:
             children.start(f"{plant.name} simulator", plant.command)
+        print(f"First, `edge-agent learn` reads the records of {len(LENGTHS)} earlier SOFC stacks.", flush=True)
+        lessons = await asyncio.to_thread(learn_from_earlier_stacks, plants[0], Path(folder))
+        print(indent(lessons, "  "), flush=True)
         _write_config(Path(folder, "agent.toml"), plants, agent_port, web_port)
         children.start("agent", ["edge_agent", "run", "agent.toml"])
         await _wait_for_ports([sofc_port, pem_port, agent_port, web_port], children)
-        print(f"\n{addresses}\n\nLoad and temperature keep changing. The agent knows only the nameplates.\n")
+        print(f"\n{addresses}\n\nLoad and temperature keep changing. Of SOFC and PEM, only the nameplates are known.")
+        print(f"{_TAUGHT} is the SOFC stack once more, with that experience.\n", flush=True)
         try:
-            last_rows = await _watch(plants, agent_port, children)
+            early_rows, last_rows = await _watch(plants, agent_port, children)
         except (OSError, UaError, ModbusException) as error:
             await asyncio.sleep(1)  # a dying process closes its sockets before it exits
             children.check()
             raise Failure(f"the demo lost a connection ({error!r}). {children.last_words('agent')}") from None
-        print("", *map(_verdict, last_rows), sep="\n", flush=True)
+        print("", _comparison(*early_rows[:2]), *map(_verdict, last_rows), sep="\n", flush=True)
         if keep_serving:
             print(f"\nThe stacks now age slowly. Serving until Ctrl-C.\n{addresses}", flush=True)
         while keep_serving:
@@ -77,6 +85,7 @@ def _write_config(path: Path, plants: Sequence[DemoPlant], agent_port: int, web_
         f'[opcua_server]\nendpoint = "opc.tcp://{HOST}:{agent_port}"\n',
         f'[web]\nlisten = "{HOST}:{web_port}"\n',
         *(plant.tables() for plant in plants),
+        f'[stacks.{_TAUGHT}]\nlike = "{plants[0].name}"\nexperience = "{EXPERIENCE}"\n',
     ]
     path.write_text("\n".join(tables), encoding="utf-8")
 
@@ -94,8 +103,11 @@ async def _wait_for_ports(ports: list[int], children: Children) -> None:
             await asyncio.sleep(0.1)
 
 
-async def _watch(plants: Sequence[DemoPlant], agent_port: int, children: Children) -> list[Row]:
-    """Shows the stacks ageing, and gives their last rows."""
+async def _watch(plants: Sequence[DemoPlant], agent_port: int, children: Children) -> tuple[list[Row], list[Row]]:
+    """Shows the stacks ageing, and gives their rows early in life and at the end."""
+    first, *others = plants
+    stacks = {first.name: first, _TAUGHT: first} | {plant.name: plant for plant in others}
+    early: list[Row] = []
     deadline_s = time.monotonic() + AGEING_S + _SPARE_S
     async with AsyncExitStack() as connections:
         agent = await connections.enter_async_context(opcua_client(agent_port))
@@ -103,18 +115,20 @@ async def _watch(plants: Sequence[DemoPlant], agent_port: int, children: Childre
         update = connections.enter_context(view())
         while True:
             children.check()
-            rows = {plant: await _read_row(agent, plant.name, truth) for plant, truth in truths.items()}
-            update(list(rows.values()))
-            late = [plant.name for plant, row in rows.items() if not _has_shown_enough(plant, row)]
+            rows = [await _read_row(agent, name, truths[plant]) for name, plant in stacks.items()]
+            update(rows)
+            if not early and all(_has_shown(_EARLY_SHARE, first, row) for row in rows[:2]):
+                early = rows
+            late = [row.stack for row in rows if not _has_shown(SHOWN_SHARE, stacks[row.stack], row)]
             if not late:
-                return list(rows.values())
+                return early, rows
             if time.monotonic() > deadline_s:
                 raise Failure(f"there is no valid forecast for {' or '.join(late)}. {children.last_words('agent')}")
             await asyncio.sleep(REFRESH_S)
 
 
-def _has_shown_enough(plant: DemoPlant, row: Row) -> bool:
-    return row.rul_h is not None and round(plant.life_h - row.true_rul_h) >= SHOWN_SHARE * plant.life_h
+def _has_shown(share: float, plant: DemoPlant, row: Row) -> bool:
+    return row.rul_h is not None and round(plant.life_h - row.true_rul_h) >= share * plant.life_h
 
 
 async def _read_row(agent: Client, stack: str, true_rul_h: Truth) -> Row:
@@ -124,8 +138,18 @@ async def _read_row(agent: Client, stack: str, true_rul_h: Truth) -> Row:
     return Row(stack, word, hours, current_a, voltage_v, await true_rul_h(), (low, median, high) if valid else None)
 
 
+def _comparison(alone: Row, taught: Row) -> str:
+    return (
+        f"After {alone.hours:.0f} h, before its knee, {alone.stack} had {alone.true_rul_h:.0f} h left.\n"
+        f"  Alone, the agent said {_forecast(alone)}.\n  With experience, it said {_forecast(taught)}."
+    )
+
+
 def _verdict(row: Row) -> str:
+    return f"{row.stack} has {row.true_rul_h:.0f} h left after {row.hours:.0f} h; the agent says {_forecast(row)}."
+
+
+def _forecast(row: Row) -> str:
     assert row.rul_h
     low, median, high = row.rul_h
-    forecast = f"the agent says {median:.0f} h ({low:.0f} to {high:.0f})"
-    return f"{row.stack} has {row.true_rul_h:.0f} h left after {row.hours:.0f} h; {forecast}."
+    return f"{median:.0f} h ({low:.0f} to {high:.0f})"

@@ -12,7 +12,7 @@ from rich.table import Table
 
 REFRESH_S = 0.25
 _REFRESHES_PER_LINE = 12
-_COLUMNS = {"Stack": 5, "State": 11, "Hours": 6, "Load A": 6, "Volts": 6, "True RUL h": 10, "Forecast h": 10}
+_COLUMNS = {"Stack": 6, "State": 11, "Hours": 6, "Load A": 6, "Volts": 6, "True RUL h": 10, "Forecast h": 10}
 _COLUMNS["90 % interval"] = 13
 
 

@@ -42,8 +42,10 @@ async def test_the_demo_ends_by_itself_with_forecasts_near_the_truth(rig, demo):
     await until(lambda: process.poll() is not None, 120)
     assert process.returncode == 0, rig.log("demo")
     verdicts = re.findall(r"(\w+) has (\d+) h left .* says (\d+) h", rig.log("demo"))
-    assert [name for name, _, _ in verdicts] == ["SOFC", "PEM"]
+    assert [name for name, _, _ in verdicts] == ["SOFC", "Taught", "PEM"]
     assert all(int(forecast) == pytest.approx(int(truth), rel=0.35) for _, truth, forecast in verdicts)
+    truth, alone, taught = map(int, re.findall(r"(?:had|said) (\d+) h", rig.log("demo")))
+    assert abs(taught - truth) < abs(alone - truth)  # alone, it cannot foresee the knee
     assert_left_nothing(rig, children)
 
 

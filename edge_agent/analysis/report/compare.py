@@ -11,7 +11,7 @@ from edge_agent.analysis.compare.scores import ALPHA
 from edge_agent.analysis.report.document import Section, Table, fates, write_report
 from edge_agent.analysis.report.settings import settings_used
 from edge_agent.charts import Chart, Level, Line, Mark, alpha_lambda
-from edge_agent.charts.life import course_of
+from edge_agent.charts.course import course_of
 from edge_agent.charts.words import quantity
 from edge_agent.config.root import Config
 from edge_agent.history.tally import Tally

@@ -30,6 +30,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
+    note: str = ""  # how to read it
 
     def numeric_columns(self) -> list[int]:
         """Those to align to the right. Short text counts if it starts as a number does, as in "93 %"."""

@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from edge_agent.analysis.hindsight import end_of_life_h
-from edge_agent.analysis.replay import Thinned, notes
+from edge_agent.analysis.replay import Thinned, notes_on_the_record
 from edge_agent.analysis.report.document import Section, Table, fates, write_report
 from edge_agent.analysis.report.settings import settings_used
-from edge_agent.charts import Chart, alpha_lambda, words
-from edge_agent.charts.life import course_of, life_charts, quantile_series
+from edge_agent.charts import Chart, alpha_lambda, reasons, words
+from edge_agent.charts.course import Course, course_of
+from edge_agent.charts.life import life_charts, quantile_series
 from edge_agent.config.root import Config
 from edge_agent.config.stack import StackSettings
 from edge_agent.history.tally import Tally
 from edge_agent.monitor import Monitor
-from edge_agent.status import Forecast
+from edge_agent.status import Explanation, Forecast
 
 
 def write_replay_report(
@@ -39,22 +40,28 @@ def write_replay_report(
 
 
 def _stack(name: str, stack: StackSettings, history: Sequence[Forecast], monitor: Monitor) -> Section:
-    advice = [f"Note: {text}." for text in notes(stack, monitor)]
+    advice = [f"Note: {text}." for text in notes_on_the_record(stack, monitor)]
     if not history:
         return Section(f"Stack {name}", ["No bin closed, so there is no forecast. See the rows read, below.", *advice])
-    last = history[-1]
+    last, explanation = history[-1], monitor.forecaster.explanation or Explanation()
     wording = words.remaining_life(last, stack.forecast.horizon_h)
     facts = {"Remaining life": wording.headline, "Operating hours": f"{last.operating_hours:,.0f} h"}
     facts |= words.facts(stack, last)
     if flags := [flag.text for flag in words.flags(last)]:
         facts["Flags"] = ", ".join(flags)
     table = Table(["At the last forecast", ""], list(facts.items()))
-    charts = life_charts(stack, history, monitor.forecaster.life)
-    return Section(f"Stack {name}", [wording.detail, *advice, table, *charts, *_hindsight(stack, history)])
+    blocks: list[str | Table | Chart] = [f"{wording.detail} {reasons.basis(stack, last, explanation)}".rstrip()]
+    blocks += [f"{flag}. {text}" for flag, text in reasons.advice(stack, last, explanation)]
+    blocks += [*advice, table, *life_charts(stack, history, monitor.forecaster.life, explanation)]
+    blocks += [
+        Table(each.header, each.rows, each.title, each.remark) for each in reasons.listings(stack, last, explanation)
+    ]
+    end_h = _end_h(course_of(stack, history, explanation.notes))
+    return Section(f"Stack {name}", [*blocks, *_hindsight(stack, history, end_h)])
 
 
-def _hindsight(stack: StackSettings, history: Sequence[Forecast]) -> list[str | Chart]:
-    if (end_h := _end_h(stack, history)) is None:
+def _hindsight(stack: StackSettings, history: Sequence[Forecast], end_h: float | None) -> list[str | Chart]:
+    if end_h is None:
         return ["There is no α-λ plot: the record does not clearly pass the limit, so the true life is not known."]
     before = [forecast for forecast in history if forecast.operating_hours < end_h]
     hours, early_h, median_h, late_h = quantile_series(before, stack.forecast.horizon_h)
@@ -66,9 +73,8 @@ def _hindsight(stack: StackSettings, history: Sequence[Forecast]) -> list[str | 
     return [f"{passed} Each forecast below knew only what came before it.", chart]
 
 
-def _end_h(stack: StackSettings, history: Sequence[Forecast]) -> float | None:
-    course = course_of(stack, history)
+def _end_h(course: Course) -> float | None:
     if course.limit is None:
         return None
     past = course.values >= course.limit if course.rises else course.values <= course.limit
-    return end_of_life_h([forecast.centre_h for forecast in history], past)
+    return end_of_life_h(course.hours.tolist(), past)

@@ -6,7 +6,7 @@ from typing import Any
 
 from edge_agent.config.forecast import quantile_name
 from edge_agent.outputs.web.snapshot import Snapshot
-from edge_agent.status import Forecast, Rul, Spares, StackStatus
+from edge_agent.status import Explanation, Forecast, Rul, Spares, StackStatus
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -48,8 +48,15 @@ def _stack(snapshot: Snapshot, stack: StackStatus) -> dict[str, Any]:
         "cells": cells
         and {"weakest": cells.weakest, "weakest_v": cells.weakest_v, "variation_percent": cells.variation_percent},
         "forecast": stack.forecast and _forecast(stack.forecast),
+        "explanation": stack.explanation and _explanation(stack.explanation),
         "events": [
-            {"time": _time(event.utc_s), "kind": event.kind, "text": event.text, "abnormal": event.abnormal}
+            {
+                "time": _time(event.utc_s),
+                "operating_hours": event.operating_hours,
+                "kind": event.kind,
+                "text": event.text,
+                "abnormal": event.abnormal,
+            }
             for event in stack.events
         ],
     }
@@ -76,6 +83,25 @@ def _forecast(forecast: Forecast) -> dict[str, Any] | None:
         "unlike_experience": forecast.unlike_experience,
         "prior_share": forecast.prior_share,
         "plans": {name: _rul(plan.rul) | {"extrapolated": plan.extrapolated} for name, plan in forecast.plans.items()},
+    }
+
+
+def _explanation(explanation: Explanation) -> dict[str, Any]:
+    return {
+        "causes": {
+            loss.cause: {
+                "percent": loss.percent,
+                "low_percent": loss.low_percent,
+                "high_percent": loss.high_percent,
+                "learned": loss.learned,
+            }
+            for loss in explanation.causes
+        },
+        "unexplained_steps_h": list(explanation.unexplained_steps_h),
+        "notes": [
+            {"kind": note.kind, "at_h": note.at_h, "until_h": note.until_h, "text": note.text}
+            for note in explanation.notes
+        ],
     }
 
 

@@ -46,6 +46,8 @@ HELP = {
     "stack_step_seen": "1 if there is a lasting step that no event explains.",
     "stack_unlike_experience": "1 if the stack's own record contradicts its experience or expected life.",
     "stack_plan_rul_seconds": "Quantile of the remaining operating time under a plan.",
+    "stack_plan_extrapolated": "1 if a plan lies far outside what the stack has seen.",
+    "stack_prior_share_ratio": "How much of the forecast rests on experience or the expected life.",
 }
 
 
@@ -126,7 +128,9 @@ def _of_forecast(forecast: Forecast) -> Iterator[_Sample]:
     yield _sample("upset", forecast.upset)
     yield _sample("step_seen", forecast.step_seen)
     yield _sample("unlike_experience", forecast.unlike_experience)
+    yield _sample("prior_share_ratio", forecast.prior_share)
     for name, plan in forecast.plans.items():
+        yield _sample("plan_extrapolated", plan.extrapolated, _labels(plan=name))
         for level, life_h in plan.rul.quantiles_h.items():
             yield _sample("plan_rul_seconds", 3600 * life_h, _labels(level=f"{level:g}", plan=name))
     if not (rul := forecast.rul):

@@ -53,7 +53,8 @@ class Pages:
             return []
         # The archive may be ahead of `status` or, with a full disk, behind it.
         past = [old for old in self._archive.overview(name, _BINS_DRAWN) if old.centre_h < now.centre_h]
-        return [chart.html() for chart in life_charts(self._stacks[name], [*past, now], status.life)]
+        charts = life_charts(self._stacks[name], [*past, now], status.life, status.explanation)
+        return [chart.html() for chart in charts]
 
     def _view(self, snapshot: Snapshot, name: str) -> StackView:
         return StackView(name, self._stacks[name], snapshot.agent.stacks[name])

@@ -6,11 +6,11 @@ from datetime import datetime
 from math import inf
 from urllib.parse import urlencode
 
-from edge_agent.charts import words
+from edge_agent.charts import reasons, words
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.signals import UNITS
 from edge_agent.config.stack import StackSettings
-from edge_agent.status import Input, StackStatus, State
+from edge_agent.status import Explanation, Input, StackStatus, State
 
 _INPUTS = {Input.RUNNING: "Running", Input.IDLE: "Idle", Input.BAD_SIGNAL: "Bad signal", Input.NO_LINK: "No link"}
 _SIGNALS = {"operating_hours": "Hour counter", "health": "Health value"}
@@ -42,6 +42,25 @@ class StackView:
     @property
     def flags(self) -> list[words.Flag]:
         return words.flags(self.status.forecast) if self.status.forecast else []
+
+    @property
+    def advice(self) -> list[reasons.Advice]:
+        forecast = self.status.forecast
+        return [*reasons.advice(self.settings, forecast, self._explanation)] if forecast else []
+
+    @property
+    def basis(self) -> str:
+        forecast = self.status.forecast
+        return reasons.basis(self.settings, forecast, self._explanation) if forecast else ""
+
+    @property
+    def listings(self) -> list[reasons.Listing]:
+        forecast = self.status.forecast
+        return [*reasons.listings(self.settings, forecast, self._explanation)] if forecast else []
+
+    @property
+    def _explanation(self) -> Explanation:
+        return self.status.explanation or Explanation()
 
     @property
     def quantiles_h(self) -> list[float]:

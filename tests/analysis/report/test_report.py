@@ -28,8 +28,8 @@ def text_of(path):
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
 
 
-def replayed(folder, limit, health):
-    (folder / "agent.toml").write_text(CONFIG.format(limit=limit))
+def replayed(folder, limit, health, config=CONFIG):
+    (folder / "agent.toml").write_text(config.format(limit=limit))
     (folder / "log.csv").write_text("t,h\n" + "".join(f"{hours},{value}\n" for hours, value in enumerate(health)))
     done = edge_agent("replay", "agent.toml", "log.csv", "--report", "report.html", cwd=folder)
     assert done.returncode == 0, done.stderr
@@ -68,6 +68,14 @@ def test_replay_finds_the_true_end_whatever_a_spike_says(tmp_path, sign, limit):
     assert re.search("passes its limit at 20[01] operating hours", text)
     assert "Stack <b>A" in text and "True remaining life" in text
     assert "in all 260" in text and "used 259" in text
+
+
+def test_replay_explains_the_forecast_and_finds_the_end_past_a_noted_sensor_step(tmp_path):
+    known = 'expected_life_h = 200\nevents = [{{ at_h = 100, kind = "sensor", text = "<i>new probe" }}]'
+    health = np.arange(260) + 40 * (np.arange(260) >= 100) + np.random.default_rng(0).normal(0, 0.3, 260)
+    text = replayed(tmp_path, "health_above = 200.5", health, CONFIG.replace('forecast = {{ method = "ols" }}', known))
+    assert re.search("passes its limit at (199|20[0-2]) operating hours", text)
+    assert "Sensor changed: <i>new probe 100 h" in text
 
 
 def test_replay_says_why_there_is_no_alpha_lambda_plot(tmp_path):

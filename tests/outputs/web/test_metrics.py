@@ -32,7 +32,7 @@ def test_values_are_in_base_units_and_names_stay_whole():
     assert values["edge_agent_stack_state", "new", "learning"] == 1
     assert ("edge_agent_stack_rul_seconds", "0.5", "new") not in values
     assert {name for name, *_ in values} == {f"edge_agent_{name}" for name in HELP} - {
-        "edge_agent_stack_plan_rul_seconds"
+        f"edge_agent_stack_{name}" for name in ("plan_rul_seconds", "plan_extrapolated", "prior_share_ratio")
     }
 
 

@@ -11,7 +11,7 @@ from structlog.testing import capture_logs
 from edge_agent.errors import Failure, Refusal
 from edge_agent.outputs.web import server
 from edge_agent.status import Input, StackStatus
-from tests.outputs.web import fleet
+from tests.outputs.web import eventful, fleet
 from tests.support import until
 
 
@@ -29,6 +29,29 @@ async def test_a_lone_stack_is_shown_at_the_root_in_each_state(serve, name, head
     page = await (await serve(fleet.status([name]))).text("")
     assert f">{headline}</strong>" in page
     assert page.count("<figure") == charts
+
+
+async def test_a_note_renews_the_advice_and_the_charts_without_a_new_bin(serve):
+    site = await serve(eventful.site_status(1400))
+    page = await site.text("")
+    assert "Nothing explains a lasting step at 90" in page and "Unexplained step" in page
+    await site.web.publish(eventful.site_status(1400, noted=True))
+
+    async def renewed():
+        return "Unexplained step" not in await site.text("")
+
+    await until(renewed)
+    page = await site.text("")
+    assert "Nothing explains" not in page and "<script>alert" not in page
+    assert f"Sensor changed: {fleet.ODD_NAME}" in html.unescape(page)
+    document = json.loads(await site.text("status.json"))["stacks"]["fuel cell"]
+    assert document["explanation"]["notes"][0]["at_h"] == eventful.STEP_H
+    assert document["explanation"]["causes"]["time"]["percent"] == pytest.approx(100, abs=5)
+    assert 'edge_agent_stack_plan_extrapolated{plan="cold",stack="fuel cell"} 1' in await site.text("metrics")
+
+
+async def test_an_upset_is_explained_with_its_beginning(serve):
+    assert "far faster than wear does since 40" in await (await serve(eventful.site_status(450))).text("")
 
 
 async def test_a_stack_that_was_never_read_is_shown_everywhere(serve):
