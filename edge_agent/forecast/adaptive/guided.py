@@ -45,7 +45,7 @@ def guided(record: Record, level_sd: float, known: Population, length: Length) -
     scale = sqrt(max((1 - kin**2) * length.scale**2 - priors.PATH_BLUR**2, (length.scale / 2) ** 2))
     masses = length._replace(scale=scale).masses(found.log_lives, kin * known.longer[:, None])
     chances = found.likelihood * known.odds[:, None] * masses / masses.sum(axis=1, keepdims=True) + 1e-300
-    no_path = priors.NO_PATH_ODDS * (1 + priors.NO_PATH_FITS**2) ** (-priors.MISFIT_POWER / 2)
+    no_path = priors.NO_PATH_ODDS * (1 + priors.NO_PATH_FITS**2) ** (-record.misfit_power / 2)
     no_path /= no_path + float(chances.sum())
     chances /= chances.sum()
 

@@ -27,6 +27,11 @@ class Record(NamedTuple):
     level: float  # the trend's wear now
     least_slope_per_h: float | None = None  # its slope less one spread, if there is a trend
 
+    @property
+    def misfit_power(self) -> float:
+        """The further a stack has come, the more a misfit tells."""
+        return float(np.interp(self.level, (0, 1), priors.MISFIT_POWERS))
+
 
 class Matches(NamedTuple):
     """A row for each shape, and a column for each length of life."""
@@ -74,7 +79,7 @@ def match(record: Record, shapes: Array, likely_log_lives: Array, least_misfit: 
             np.maximum(record.least_slope_per_h * recent_h - rise - priors.SLOPES_DIFFER * np.abs(rise), 0.0) ** 2
         )
     floor_var = least_misfit**2 + priors.MISFIT_SHARE**2 * float(wear @ wear) / len(wear) + noise_var
-    likelihood = (1 + np.maximum(misfit_var - noise_var, 0.0) / floor_var) ** (-priors.MISFIT_POWER / 2)
+    likelihood = (1 + np.maximum(misfit_var - noise_var, 0.0) / floor_var) ** (-record.misfit_power / 2)
     # The path is shifted to run through the present level, and ends where it then meets the limit.
     furthest = np.maximum.accumulate(shapes, axis=1)
     ends = np.array([np.interp(1 - off, shape, AGES) for off, shape in zip(apart[:, :, -1], furthest, strict=True)])

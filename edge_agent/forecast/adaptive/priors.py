@@ -128,11 +128,9 @@ KNEE_ODDS, INDICATOR_KNEE_ODDS = 0.14, 0.25
 
 # ---- Earlier lives and the data sheet (paths.py, population.py). Lives are in logarithms, and wear in spans.
 DATA_SHEET_SCALE, DATA_SHEET_FREEDOM = 0.335, 6.0  # Student's t: right within a factor of 2, nine times in ten (choice)
-LIFE_SPREAD, LIFE_SPREAD_WORTH = (
-    0.3,
-    2.0,
-)  # of like stacks before any is seen, and the lives that this counts as (fleets)
-UNRELATED_ODDS, UNRELATED_SD = 0.03, 1.3  # that this stack is of another kind, and the spread then (choice)
+# Of like stacks before any is seen, and the lives that this counts as (fleets).
+LIFE_SPREAD, LIFE_SPREAD_WORTH = 0.3, 2.0
+UNRELATED_ODDS, UNRELATED_SD = 0.05, 1.3  # that this stack is of another kind, and the spread then (choice)
 UNFINISHED_DOUBT = 0.35  # the error that unfinished lives share while none has shown how it ends (fleets)
 DUTY_SETTLES = 0.02  # of a life, by which the duty so far counts half as that of the whole (choice)
 LEAST_PROGRESS = 0.25  # some life must have come this far for experience to count (choice)
@@ -149,19 +147,16 @@ USUAL_WEAR_INS = (
 USUAL_COURSES = (0.0, 1.0, 6), (0.4, 2.5, 2), (0.55, 8.0, 1.3), (1.0, 0.7, 0.7)
 KINSHIP = 0.85  # how much a stack that takes the course of an earlier life also takes its length (fleets)
 USUAL_SHAPES_WORTH = 1.0  # earlier lives (fleets)
-MISFIT_POWER = 6.0  # a path counts by its misfit to the minus this power (fleets)
-LEAST_MISFIT, INDICATOR_LEAST_MISFIT = (
-    0.02,
-    0.008,
-)  # what seasons and settling hide even in a like stack (plants, fleets)
-MISFIT_SHARE = 0.09  # and the share of the wear so far by which like paths differ (fleets)
+# A path counts by its misfit to the minus this power: when new, and at the limit (fleets).
+MISFIT_POWERS = 6.0, 24.0
+# What seasons and settling hide even in a like stack (plants, fleets).
+LEAST_MISFIT, INDICATOR_LEAST_MISFIT = 0.02, 0.004
+MISFIT_SHARE = 0.07  # and the share of the wear so far by which like paths differ (fleets)
 FREE_OFFSET = 0.7  # the share of a constant misfit that is put down to the value when new (fleets)
 SLOPE_REACH = 0.15  # of the age: a path is also judged by how far from it the present slope would lead (fleets)
 SLOPES_DIFFER = 0.2  # the share by which they do between like stacks (fleets)
-NO_PATH_FITS, NO_PATH_ODDS = (
-    3.0,
-    0.02,
-)  # at so many least misfits, with these odds, no path describes the stack (choice)
+# At so many least misfits, with these odds, no path describes the stack (choice).
+NO_PATH_FITS, NO_PATH_ODDS = 3.0, 0.02
 PATH_BLUR = 0.15  # the spread of the life left about that of a path that fits (fleets)
 HANDOVER = 0.15, 0.45  # the shares of life between which the own trend takes over from the usual shapes (plants)
 OWN_VETO = 0.15  # the odds that the own trend is right where it is gloomier than earlier lives that fit (choice)
