@@ -1,6 +1,7 @@
 """The cycle: poll, save, publish, and tell the watchdog."""
 
 import asyncio
+import gc
 import sqlite3
 import sys
 import time
@@ -66,6 +67,7 @@ class Agent:
                 await output.start()
                 running.push_async_callback(output.stop)
             running.push_async_callback(self._wind_down)
+            gc.freeze()  # what the start has built stays, and a collector that went through it would hold up a cycle
             notify_systemd("READY=1")
             log.info("agent_started", stacks=len(self._stacks))
             due_s = steady_s()

@@ -106,7 +106,10 @@ class Address(Table):
     @property
     def table(self) -> str | None:
         """One of `TABLES`, if it is a place in a Modbus device."""
-        return next((table for table in TABLES if self.__dict__.get(table) is not None), None)
+        for table in TABLES:  # a plain loop, because every poll asks
+            if self.__dict__.get(table) is not None:
+                return table
+        return None
 
     @property
     def raw_type(self) -> str:
