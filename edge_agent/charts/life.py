@@ -78,8 +78,8 @@ def _health(
         marks.append(Level(course.limit, label, "alarm" if now.state is State.END_OF_LIFE else "mid"))
     if now.rul and now.state is State.TRACKING and course.trend is not None and course.limit is not None:
         marks += _ahead(now, now.rul, course.trend, course.limit, horizon_h)
-        reach_h = _reach_h(now.rul, horizon_h)
-        plans_h = [min(1.05 * plan.rul.quantiles_h[0.5], 2 * reach_h) for plan in now.plans.values()]
+        reach_h = min(_reach_h(now.rul, horizon_h), 2.5 * now.rul.quantiles_h[0.5])  # the history needs room too
+        plans_h = [min(1.05 * plan.rul.quantiles_h[0.5], 1.5 * reach_h) for plan in now.plans.values()]
         last_h = max(last_h, now_h + max([reach_h, *plans_h]))
     return Chart(
         title=course.title,

@@ -12,8 +12,8 @@ from edge_agent.status import CauseLoss, Explanation, Forecast, Rul, State
 NOTE_KINDS = {"sensor": "Sensor changed", "repair": "Stack repaired", "upset": "Noted upset"}
 _CAUSES = {"time": "Time", "starts": "Starts", "load_changes": "Load changes"}
 _DUTY = {
-    "current_a": "{:g} A",
-    "temperature_c": "{:g} °C",
+    "current_a": "{:g}\N{NO-BREAK SPACE}A",
+    "temperature_c": "{:g}\N{NO-BREAK SPACE}°C",
     "starts_per_1000h": "starts: {:g} per 1000 h",
     "load_changes_per_h": "load changes: {:g} per h",
     "idling_percent": "idling {:g} %",

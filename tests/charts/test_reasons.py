@@ -62,7 +62,11 @@ def test_each_plan_has_a_line_and_a_row_marked_if_extrapolated():
     cold_h = forecast.operating_hours + forecast.plans["cold"].rul.quantiles_h[0.5]
     assert marks["Plan cold, extrapolated"].x[1] == cold_h > marks["Plan same"].x[1]
     plans, *_ = reasons.listings(STACK, forecast, status.explanation)
-    assert [row[0] for row in plans.rows] == ["As so far", "same (140 A)", "cold (680 °C), extrapolated"]
+    assert [" ".join(row[0].split()) for row in plans.rows] == [
+        "As so far",
+        "same (140 A)",
+        "cold (680 °C), extrapolated",
+    ]
 
 
 def test_causes_say_what_the_record_cannot_tell():

@@ -63,7 +63,8 @@ def sentences(kind: Kind) -> Iterator[str]:
         return
     ended = sum(each.ended for each in known.lived)
     others = len(known.lived) - ended
-    yield f"{_lives(kind.size)} of model {kind.title}: {ended} reached the limit, and {others} did not."
+    unfinished = f", and {others} did not" if others else ""
+    yield f"{_lives(kind.size)} of model {kind.title}: {ended} reached the limit{unfinished}."
     centre, scale, freedom = known.length
     reach = scale * stdtrit(freedom, 0.95)
     low, middle, high = (hours(exp(centre + off)) for off in (-reach, 0, reach))

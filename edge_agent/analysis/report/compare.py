@@ -46,7 +46,10 @@ def write_compare_report(
 def _fleet(rankings: Sequence[Ranking]) -> list[str | Table]:
     if len(rankings) < FEWEST_LIVES:
         return []
-    return [f"These are {FLEET}", Table(HEADER, [*map(cells, pooled(rankings))], "Best first, by pinball loss")]
+    return [
+        f"These are {FLEET}".replace("`", '"'),
+        Table(HEADER, [*map(cells, pooled(rankings))], "Best first, by pinball loss"),
+    ]
 
 
 def _stack(trial: Trial, results: Sequence[Result]) -> Section:
