@@ -14,7 +14,7 @@ from random import Random
 import psutil
 import pytest
 
-from edge_agent.status import Input, State
+from edge_agent.status import Input
 from tests.store.lives import plant, samples
 from tests.support import until
 
@@ -131,7 +131,7 @@ async def test_a_seeded_agent_forecasts_at_once_and_is_backed_up_and_reset_as_it
     assert site.folder.store.lives() == [("A", 1), ("A", 2)]
     plc.until_h = 1215
     await site.shows(HOURS, 5)
-    assert await site.read("Stacks.A.State", VALID) == [State.LEARNING, False]
+    await site.shows(MEDIAN, pytest.approx(3000, rel=0.3))  # from the life that has just ended
     assert site.stored() == old_life
     assert (await site.command("export", "--out=lives.csv")).stdout.startswith(f"{len(old_life) + 5} bins")
 

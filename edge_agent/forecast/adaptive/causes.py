@@ -136,20 +136,29 @@ def _regressed(prior: Weights, history: History, hours: Array, y: Array, waves: 
     u = (hours - hours[0]) / (hours[-1] - hours[0])
     bends = priors.AGE_BEND * np.array([u**2, u**3, u**10, np.exp(-u / 0.04), np.exp(-u / 0.2)])
     if not history.spells:
-        return prior, _bayes(y, np.array([*waves, 3 * u, *bends]))[0][:2]
+        return prior, _bayes(y, np.array([*waves, 3 * u]), bends, 0.0)[0][:2]
     mean, sd, count = prior.mean, prior.sd, len(prior.mean)
+    straight_odds = priors.STRAIGHT_ODDS * _abruptness(prior, history)
     for _ in range(_STEPS):
         age, *slopes = (np.interp(hours, history.edges_h, row) for row in _ages(mean, history))
         rate = max(float((age - age.mean()) @ y / (age.var() * len(y))), 0.0)
         effects = rate * sd[:, None] * np.array(slopes)
         so_far = (mean - prior.mean) / sd
-        found, cov = _bayes(y + so_far @ effects, np.array([*waves, *effects, 3 * age, *bends]))
+        found, cov = _bayes(y + so_far @ effects, np.array([*waves, *effects, 3 * age]), bends, straight_odds)
         moved = np.minimum(np.maximum(found[2 : 2 + count], -_FURTHEST), _FURTHEST)
         # A weight that is a logarithm can overshoot, so no step is longer than one spread.
         mean = prior.mean + sd * (so_far + np.minimum(np.maximum(moved - so_far, -1.0), 1.0))
         if np.abs(moved - so_far).max() < 0.1:
             break
     return Weights(prior.names, mean, cov[2 : 2 + count, 2 : 2 + count] * sd * sd[:, None]), found[:2]
+
+
+def _abruptness(prior: Weights, history: History) -> float:
+    """From 0 for a duty that only drifts, to 1 for one that has made its whole change within an eighth of the life."""
+    edges_h = np.linspace(history.edges_h[0], history.edges_h[-1], 17)
+    paces = np.diff(np.interp(edges_h, history.edges_h, _ages(prior.mean, history)[0]))
+    share = float(np.abs(paces[2:] - paces[:-2]).max() / (np.ptp(paces) + 1e-12))
+    return min(max(3 * share - 1.5, 0.0), 1.0)
 
 
 @cache
@@ -160,16 +169,22 @@ def _precisions(points: int) -> Array:
     return precisions
 
 
-def _bayes(y: Array, columns: Array) -> tuple[Array, Array]:
-    """The mean and covariance of coefficients that are 0 ± 1 beforehand, mixed over the kinds of noise.
+def _bayes(y: Array, columns: Array, bends: Array, straight_odds: float) -> tuple[Array, Array]:
+    """The mean and covariance of the coefficients of `columns`, which are 0 ± 1 beforehand, over all kinds of noise.
 
-    Each kind is tried with and without the first two columns, which are the yearly wave.
+    Each kind is tried with and without the first two columns, which are the yearly wave. It is also tried with
+    next to no `bends`, at `straight_odds`: a change of rate that comes just when the duty steps is no accident of age.
     """
+    columns = np.concatenate((columns, bends))
     count, basis = len(columns), cosine_basis(len(y))
     X, z = columns @ basis.T, basis @ y
-    precision = np.concatenate([_precisions(len(y))] * 2)
-    kept = np.ones((len(precision), count))
-    kept[: len(priors.WALKS), :2] = 0.0
+    sizes, odds_of_sizes = [], []
+    for wave, wave_odds in ((0.0, 1.0), (1.0, priors.SEASON_ODDS * bool(columns[:2].any()))):
+        for bend, bend_odds in ((1.0, 1.0), (priors.NEARLY_STRAIGHT, straight_odds)):
+            if wave_odds * bend_odds:
+                sizes.append([wave] * 2 + [1.0] * (count - 2 - len(bends)) + [bend] * len(bends))
+                odds_of_sizes.append(wave_odds * bend_odds)
+    precision, kept = np.concatenate([_precisions(len(y))] * len(sizes)), np.repeat(sizes, len(priors.WALKS), axis=0)
     weighted = X * precision[:, None] * kept[:, :, None]
     XX, Xz, zz = weighted @ X.T * kept[:, None], weighted @ z, precision @ (z * z)
     noise_var, eye = zz / len(z) / 100, np.eye(count)
@@ -181,7 +196,7 @@ def _bayes(y: Array, columns: Array) -> tuple[Array, Array]:
         used_var, noise_var = noise_var, np.maximum(left / free, 1e-8)
     misfit = left / used_var + (mean * mean).sum(axis=1)
     evidence = np.linalg.slogdet(cov)[1] + np.log(precision / used_var[:, None]).sum(axis=1) - misfit
-    odds = np.exp((evidence - evidence.max()) / 2) * np.where(kept[:, 0], priors.SEASON_ODDS, 1.0)
+    odds = np.exp((evidence - evidence.max()) / 2) * np.repeat(odds_of_sizes, len(priors.WALKS))
     odds /= odds.sum()
     mixed = odds @ mean
     apart = mean - mixed

@@ -35,6 +35,7 @@ class Future:
         doubt = hypot(doubt, drift / 2)
         hours, repeats = life.hours / exp(log_pace), self._repetition()
         swings = self._swings(life.quantile_h(0.5) / exp(log_pace)) * sqrt(1 - repeats**2)
+        swings = hypot(swings, priors.LATELY_DOUBT * (1 - repeats) * max(self._log_pace_lately() - log_pace, 0.0))
         return life.retimed(self._in_season(hours, repeats) if repeats else hours, hypot(doubt, swings))
 
     def under(self, plan: Plan, life: Tabulated) -> Planned:
@@ -71,6 +72,11 @@ class Future:
 
     def _age_at(self, hours: Array) -> Array:
         return np.interp(hours, self._history.edges_h, self._ageing.edges_h)
+
+    def _log_pace_lately(self) -> float:
+        first_h, last_h = self._history.edges_h[[0, -1]]
+        hours = np.array([max(last_h - priors.LATELY_H, first_h), last_h])
+        return float(np.log(np.diff(self._age_at(hours)) / np.diff(hours) + 1e-300)[0])
 
     def _drift(self, ahead_h: float, last_year_log_pace: float) -> float:
         """What to add to the last year's pace for a duty that hardens with age, as when a controller holds power."""

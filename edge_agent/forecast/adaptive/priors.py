@@ -69,9 +69,11 @@ CAUSES = {
 }
 LIKE_STACKS_DIFFER = 0.35  # in a cause's weight, as a share of the spread above (choice)
 AGE_BEND = 0.4  # of the record's range: what may bend it smoothly with age, and so teaches nothing of a cause (plants)
+STRAIGHT_ODDS, NEARLY_STRAIGHT = 1.0, 0.05  # that the bends are only this share of that, if the duty steps (plants)
 WALKS = 0.0, 0.3, 3.0, 30.0  # the kinds of noise: the variance of a walk's step over that of the white part (plants)
 SEASON, SEASON_ODDS = 0.04, 0.25  # the amplitude of a yearly swing as a share of the span, and its odds (physics)
 STEADY_DRIFT = 0.6  # a line through the pace that explains more of it than this is a drift that will go on (plants)
+LATELY_H, LATELY_DOUBT = 2000.0, 0.5  # if these last hours were harder than the year, so much of that may last (choice)
 FORM_DOUBT = 0.12  # the share of a plan's effect by which the exponential law may be off (plants)
 FAR_LOAD, FAR_WARMTH = 0.15, 0.12  # beyond those seen: of the rated current, and of the working temperatures (choice)
 FAR_RATE = 3.0  # times the most starts, load changes or idling seen (choice)
@@ -123,8 +125,8 @@ CHANGED_BY = 0.25  # a rate has changed if by this share (choice)
 # A knee that has not begun ends the life after about so many times the hours watched, or this share of the life that
 # the trend gives, whichever is sooner. Its odds are half of those below when the life ahead is `KNEE_HALF` times the
 # hours watched, and less nearer the end (fleets).
-KNEE_REACH, KNEE_SHARE, KNEE_SD, KNEE_HALF = 1.0, 0.5, 0.45, 3.0
-KNEE_ODDS, INDICATOR_KNEE_ODDS = 0.14, 0.25
+KNEE_REACH, KNEE_SHARE, KNEE_SD, KNEE_HALF = 1.0, 0.42, 0.45, 1.0
+KNEE_ODDS, INDICATOR_KNEE_ODDS = 0.18, 0.25
 
 # ---- Earlier lives and the data sheet (paths.py, population.py). Lives are in logarithms, and wear in spans.
 DATA_SHEET_SCALE, DATA_SHEET_FREEDOM = 0.335, 6.0  # Student's t: right within a factor of 2, nine times in ten (choice)

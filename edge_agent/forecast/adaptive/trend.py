@@ -106,6 +106,7 @@ class Trend:
         self.wear_per_h, self.wear_per_h_sd = scale * whole.slope / span_h, scale * sqrt(whole.slope_var) / span_h
         self.trending = whole.slope > needed * sqrt(whole.slope_var)
         self.nearly_trending = whole.slope > priors.NEARLY * needed * sqrt(whole.slope_var)
+        self._has_bent = float(weight[changed & (fits.feature > 0)].sum())
         self.rate_change_probability = float(weight[changed].sum())
 
     def life(
@@ -142,7 +143,7 @@ class Trend:
             cov=cov / span_h,
             weights=weights,
         )
-        ahead = max(ahead, 1e-6)
+        ahead, knee_odds = max(ahead, 1e-6), knee_odds * (1 - self._has_bent / 2)  # a second knee is less likely
         knee_h = span_h * min(priors.KNEE_REACH, priors.KNEE_SHARE * ahead)
         return TrendLife(first_hit, knee_odds / (1 + (priors.KNEE_HALF / ahead) ** 2), log(knee_h))
 
