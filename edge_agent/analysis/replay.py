@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from edge_agent.config.root import Config
 from edge_agent.config.stack import StackSettings
 from edge_agent.errors import Refusal
+from edge_agent.forecast.outlook import changes
 from edge_agent.history.samples import StackSamples
 from edge_agent.monitor import Monitor
 from edge_agent.status import Forecast
@@ -81,7 +82,7 @@ class Thinned:
 
 @contextmanager
 def seeding(store: Store, config: Config, monitors: Mapping[str, Monitor]) -> Iterator[Callable[[str, Forecast], None]]:
-    """Stores the forecasts that it is given and then the monitors, all or nothing."""
+    """Stores the forecasts that it is given, with their events, and then the monitors, all or nothing."""
     lives = {name: store.present_life(name) for name in monitors}
     for name, life in lives.items():
         if store.last(name, life):
@@ -90,13 +91,18 @@ def seeding(store: Store, config: Config, monitors: Mapping[str, Monitor]) -> It
                 f"`edge-agent reset CONFIG {name}`, which keeps that history on record"
             )
     updates = {name: Update(name, max(life, 1), {}) for name, life in lives.items()}
+    latest: dict[str, Forecast] = {}
     with store.writing() as write:
 
         def take(name: str, forecast: Forecast) -> None:
-            updates[name].bins.append(forecast)
-            if len(updates[name].bins) == _BINS_PER_WRITE:
-                write(updates[name])
-                updates[name].bins.clear()
+            update = updates[name]
+            update.bins.append(forecast)
+            update.events.extend(changes(latest.get(name), forecast))
+            latest[name] = forecast
+            if len(update.bins) == _BINS_PER_WRITE:
+                write(update)
+                update.bins.clear()
+                update.events.clear()
 
         yield take
         for name, update in updates.items():

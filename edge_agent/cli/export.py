@@ -20,6 +20,11 @@ def main(args: argparse.Namespace) -> None:
         table = ForecastTable(file, config, stored=True)
         for stack, life in store.lives():
             identity = store.checkpoint(stack, life).get("identity", {})
+            notes = store.notes(stack, life)
+            if stack in config.stacks and life == store.present_life(stack):
+                notes += config.stacks[stack].events
+            facts = identity | {"notes": "; ".join(note.happened(".10g") for note in notes)}
             for forecast in store.forecasts(stack, life):
-                table.write(stack, forecast, life, identity)
+                table.write(stack, forecast, life, facts)
+                facts = identity  # the notes stand in the first row alone
     print(f"{table.rows} bins written to {args.out}")

@@ -30,7 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     config = load_config(args.config)
     folder, gathered = StateFolder(config.agent.state_dir), Gathered(config)
-    inputs = [args.config, *(args.files or [folder.store.path])]
+    # An experience file may grow in place, since all its lives are written again.
+    read = [path for path in args.files if path.suffix.lower() != ".json" or path.resolve() != args.out.resolve()]
+    inputs = [args.config, *read]
     check_results(args.out, args.report, [*inputs, folder.store.path, folder.backup.path])
     if args.files:
         with progress_bar("learning") as progress:

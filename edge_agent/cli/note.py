@@ -99,5 +99,4 @@ def _change(folder: StateFolder, name: str, write: Callable[[], None]) -> None:
 
 
 def _told(note: Note) -> str:
-    when = f"at {note.at_h:.0f} h" if note.until_h is None else f"from {note.at_h:.0f} to {note.until_h:.0f} h"
-    return f"{note.kind} {when}" + (f", {note.text!r}" if note.text else "")
+    return note.happened() + (f", {note.text!r}" if note.text else "")

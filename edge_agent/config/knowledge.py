@@ -32,6 +32,10 @@ class Note(Table):
     until_h: _FromZero | None = None
     text: Annotated[str, Field(max_length=LONGEST_NOTE)] = ""
 
+    def happened(self, number_format: str = ".0f") -> str:
+        at, until = (format(hours or 0.0, number_format) for hours in (self.at_h, self.until_h))
+        return f"{self.kind} at {at} h" if self.until_h is None else f"{self.kind} from {at} to {until} h"
+
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
         if raw.get("kind") == "upset" and raw.get("until_h") is None:

@@ -31,7 +31,7 @@ class Knowledge:
         gaps: Sequence[str] = (),
     ) -> None:
         self.stack, self.earlier = stack, earlier
-        self.notes = sorted([*stack.events, *notes], key=lambda note: note.at_h)
+        self.notes = sorted(dict.fromkeys([*stack.events, *notes]), key=lambda note: note.at_h)
         self.gaps = gaps  # what should have been known and could not be read, for the user to hear of
 
     @cached_property

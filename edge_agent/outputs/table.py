@@ -15,14 +15,14 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 _RATES = ("state_of_health_percent", "loss_percent_per_1000h", "loss_uv_per_h_per_cell")
 _FLAGS = ("rate_changed", "warning", "alarm")
 _LATER_FLAGS = ("upset", "step_seen", "unlike_experience")
-_NAMEPLATE = ("model", "cells", "rated.current_a", "rated.temperature_c")
+_OF_THE_LIFE = ("model", "cells", "rated.current_a", "rated.temperature_c", "notes")
 _MEASURED = (*CONDITIONS, "centre_h", "wear", "wear_sd")
 
 
 class ForecastTable:
     def __init__(self, file: TextIO, config: Config, *, stored: bool = False) -> None:
-        """A table of `stored` bins also tells the life and the nameplate of each."""
-        self._nameplate = _NAMEPLATE if stored else ()
+        """A table of `stored` bins also tells the life of each, with its nameplate and its notes."""
+        self._of_the_life = _OF_THE_LIFE if stored else ()
         levels = {level for stack in config.stacks.values() for level in stack.forecast.quantiles}
         self._more_levels = sorted(levels.difference(STANDARD_LEVELS))
         self._writer, self.rows = csv.writer(file, lineterminator="\n"), 0
@@ -33,12 +33,12 @@ class ForecastTable:
         later = ["time", "probability_within_horizon", *_RATES, "replacement_date", *_FLAGS, *more, *["life"] * stored]
         self._plans = list(dict.fromkeys(plan for stack in config.stacks.values() for plan in stack.plans))
         planned = [column.replace("rul_", f"rul_{plan}_") for plan in self._plans for column in standard]
-        nameplate = [key.replace(".", "_") for key in self._nameplate]
+        of_the_life = [key.replace(".", "_") for key in self._of_the_life]
         # Columns are only ever added at the end, for readers that count them.
-        self._writer.writerow([*first, *later, *_LATER_FLAGS, "prior_share", *_MEASURED, *nameplate, *planned])
+        self._writer.writerow([*first, *later, *_LATER_FLAGS, "prior_share", *_MEASURED, *of_the_life, *planned])
 
     def write(
-        self, stack: str, forecast: Forecast, life: int | None = None, identity: Mapping[str, object] | None = None
+        self, stack: str, forecast: Forecast, life: int | None = None, facts: Mapping[str, object] | None = None
     ) -> None:
         rul = forecast.rul
         quantiles = rul.quantiles_h if rul else {}
@@ -60,7 +60,7 @@ class ForecastTable:
                 *([] if life is None else [life]),
                 *(int(getattr(forecast, name)) for name in _LATER_FLAGS),
                 *(_number(getattr(forecast, name)) for name in ("prior_share", *_MEASURED)),
-                *((identity or {}).get(key, "") for key in self._nameplate),
+                *((facts or {}).get(key, "") for key in self._of_the_life),
                 *(_number(plan.rul.quantiles_h[level]) if plan else "" for plan in plans for level in STANDARD_LEVELS),
             ]
         )

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from math import inf
 from pathlib import Path
 from typing import TextIO
 
@@ -105,8 +106,12 @@ def stored_lesson(store: Store, name: str, life: int, stack: StackSettings) -> L
 
 def own_earlier_lives(store: Store, name: str, life: int, stack: StackSettings) -> Iterator[EarlierLife]:
     """Those that `reset` has ended. Each is gone through once, and then remembered."""
-    for number in range(1, life) if stack.own_experience else ():
-        if not (last := store.last(name, number)):
+    if life == 1 or not stack.own_experience:
+        return
+    began_s = min((first.utc_s or inf for first in store.between(name, -inf, inf, 1, False)), default=inf)
+    for number in range(1, life):
+        # One that overlaps the present life is the same stack, whose history was seeded again.
+        if not (last := store.last(name, number)) or (last.utc_s or 0.0) > began_s:
             continue
         key = f"earlier life {[VERSION, name, number, stack.model, stack.end_of_life.health_below is None, last.wear]}"
         if (kept := store.recall(key)) is None:

@@ -230,3 +230,37 @@ def test_compare_leaves_one_life_out_at_a_time_beside_the_life_table(agent):
     assert {line.split()[0] for line in fleet[:2]} == {"experience", "life-table"}
     write_fleet({"A": 200, "B": 210})
     assert "needs 3 like stacks" in agent("compare", "fleet.toml", "fleet.csv", "--methods", "experience", status=2)
+
+
+def test_notes_travel_in_an_export_and_events_stay_with_the_life_that_was_reset(agent):
+    write_sofc(10_500, gain_from_h=4_000)
+    agent("replay", "agent.toml", "sofc.csv", "--save-state")
+    assert "taken as damage" in agent("learn", "agent.toml", "--out", "fleet.json")
+    assert "step_seen_raised" in [event.kind for event in StateFolder(Path("state")).store.latest_events("A", 20)]
+    agent("note", "agent.toml", "A", "upset", "--at", 700.5, "--until", 900)
+    Path("agent.toml").write_text(SOFC + 'events = [{ kind = "sensor", at_h = 4000 }]')
+    agent("export", "agent.toml", "--out", "north.csv")
+    assert "Remove that key" in agent("reset", "agent.toml", "A")
+    Path("agent.toml").write_text(SOFC)
+    for files in ([], ["north.csv"]):
+        said = agent("learn", "agent.toml", *files, "--out", "fleet.json")
+        assert re.match(r"One life.*\n.*will last about 10,[012]00 h", said)
+    Path("north.csv").write_text(Path("north.csv").read_text().replace("sensor at", "censor at"))
+    assert "north.csv:2: notes has" in agent("learn", "agent.toml", "north.csv", "--out", "fleet.json", status=2)
+
+
+def test_an_experience_file_grows_in_place_and_names_each_record(agent):
+    for name, until_h in ("east", 4_000), ("west", 5_000):
+        write_sofc(until_h)
+        Path(f"{name}.csv").write_text(Path("sofc.csv").read_text().replace("2030-", f"{until_h // 1000 + 2000}-"))
+        agent("learn", "agent.toml", f"{name}.csv", *Path().glob("*.json"), "--out", "fleet.json")
+    assert [life.name for life in read_experience(Path("fleet.json"))] == ["east: A", "west: A"]
+    assert "also an input" in agent("learn", "agent.toml", "east.csv", "--out", "east.csv", status=2)
+
+
+def test_a_life_that_is_seeded_again_is_no_experience_for_itself(agent):
+    write_sofc(6_000)
+    agent("replay", "agent.toml", "sofc.csv", "--save-state")
+    agent("reset", "agent.toml", "A")
+    agent("replay", "agent.toml", "sofc.csv", "--save-state")
+    assert stored_forecast().prior_share is None

@@ -41,7 +41,14 @@ def rows(path):
 def test_a_seeded_store_exports_what_the_replay_wrote(command, record, tmp_path):
     assert command("replay", record, "--save-state", "--out=replay.csv")[0] == 0
     assert command("export", "--out=export.csv") == (0, "50 bins written to export.csv\n")
-    stored = {"life": "1", "model": "indicator", "cells": "", "rated_current_a": "", "rated_temperature_c": ""}
+    stored = {
+        "life": "1",
+        "model": "indicator",
+        "cells": "",
+        "rated_current_a": "",
+        "rated_temperature_c": "",
+        "notes": "",
+    }
     assert rows(tmp_path / "export.csv") == [row | stored for row in rows(tmp_path / "replay.csv")]
 
 

@@ -4,16 +4,21 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from datetime import datetime
 from itertools import groupby
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import ValidationError
+
 from edge_agent.bins import CONDITIONS, Bin
+from edge_agent.config.knowledge import Note
 from edge_agent.errors import Refusal
 
 _HEADER = re.compile(r'"?stack"?([,;\t])"?operating_hours"?\1"?health"?\1"?reference_voltage_v"?\1')
+_NOTE = re.compile(r"\s*(?P<kind>\w+) (?:at|from) (?P<at_h>\S+)(?: to (?P<until_h>\S+))? h\s*")
 _IDENTITY = {"cells": "cells", "rated_current_a": "rated.current_a", "rated_temperature_c": "rated.temperature_c"}
 
 
@@ -21,6 +26,7 @@ class ExportedLife(NamedTuple):
     stack: str
     life: str
     identity: dict[str, Any]  # as in a checkpoint; empty in the exports of early releases
+    notes: list[Note]
     bins: Iterator[Bin]  # their wear is NaN if the export has none
 
 
@@ -45,7 +51,16 @@ def _life(stack: str, life: str, rows: Iterator[tuple[str, Mapping[str, str]]]) 
     place, first = next(rows)
     nameplate = {key: _number(place, first, column) for column, key in _IDENTITY.items()}
     identity = {"model": first["model"], **nameplate} if first.get("model") else {}
-    return ExportedLife(stack.removeprefix("'"), life, identity, _bins((place, first), rows))
+    notes = [_note(place, text) for text in (first.get("notes") or "").split(";") if text.strip()]
+    return ExportedLife(stack.removeprefix("'"), life, identity, notes, _bins((place, first), rows))
+
+
+def _note(place: str, text: str) -> Note:
+    with suppress(ValidationError):
+        if found := _NOTE.fullmatch(text):
+            hours = {key: _number(place, found.groupdict(), key) for key in ("at_h", "until_h")}
+            return Note.model_validate({"kind": found["kind"], **hours})
+    raise Refusal(f"{place}: notes has {text[:40]!r}; write a note as 'sensor at 1200 h' or 'upset from 50 to 90 h'")
 
 
 def _bins(first: tuple[str, Mapping[str, str]], others: Iterator[tuple[str, Mapping[str, str]]]) -> Iterator[Bin]:

@@ -24,6 +24,9 @@ _SQLITE = b"SQLite format 3\0"
 _TOO_SHORT = (
     f"it has fewer than {FEWEST_BINS} bins; check its columns with `edge-agent replay`, or lower forecast.bin_h"
 )
+_ONE_RECORD = (
+    "The files are read as one record. If each is another life, learn from each by itself, and then from those results"
+)
 _NO_LIKE_STACK = "the configuration has no stack of its model"
 
 
@@ -79,18 +82,22 @@ class Gathered:
         stacks = {name: self.config.stacks[name] for name in samples.stacks}
         measurers = {name: Measurer(stack.as_recorded()) for name, stack in stacks.items()}
         lessons = {name: Lesson(stack) for name, stack in stacks.items()}
-        for name, sample in samples:
-            for closed in measurers[name].take(sample):
-                lessons[name].add(closed)
+        try:
+            for name, sample in samples:
+                for closed in measurers[name].take(sample):
+                    lessons[name].add(closed)
+        except Refusal as refusal:
+            raise Refusal(f"{refusal}\n{_ONE_RECORD}" if len(paths) > len(stacks) else str(refusal)) from None
+        record = f"{paths[0].stem}: " if len(stacks) == 1 else ""  # one configuration may serve many such records
         self.remarks += samples.tally.notes
         for name, lesson in lessons.items():
             self.remarks += [f"{name}: {text}." for text in measurers[name].advice.texts.values()]
-            self._keep(name, lesson)
+            self._keep(f"{record}{name}", lesson)
 
     def _from_store(self, store: Store, site: str) -> None:
         with explained(store.path):
             for name, life in store.lives():
-                if saved := store.checkpoint(name, life):
+                if (saved := store.checkpoint(name, life)) and store.last(name, life):
                     stack = self._like(name, saved["identity"], own_site=not site)
                     self._keep(f"{site}{name}, life {life}", stored_lesson(store, name, life, stack) if stack else None)
 
@@ -98,7 +105,7 @@ class Gathered:
         title, stack = f"{site}{exported.stack}, life {exported.life}", self._like(exported.stack, exported.identity)
         if not stack:
             return self._keep(title, None)
-        lesson = Lesson(stack)
+        lesson = Lesson(stack, exported.notes)
         for closed in exported.bins:
             if (closed.reference_voltage_v is None) != (stack.model == INDICATOR):
                 return self._keep(title, None)
@@ -124,4 +131,4 @@ class Gathered:
     def _steps(self, lesson: Lesson) -> Iterator[str]:
         for step in lesson.unexplained_steps:
             taken_as = "damage" if step.size > 0 else "a change of sensor"
-            yield f"the step at {step.at_h:.0f} h is taken as {taken_as}; give an event if it was something else"
+            yield f"the step at {step.at_h:.0f} h is taken as {taken_as}; if it was not, note what it was"
