@@ -3,7 +3,13 @@
 import numpy as np
 import pytest
 
+from benchmarks.whole_lives import forecasts_at, simulated
+from edge_agent.forecast.forecaster import Forecaster
+from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.status import State
+from simulators.plants.ageing import Knee
+from simulators.plants.incidents import SensorStep
+from simulators.plants.plant import Plant
 from tests.forecast.stacks import INDICATOR, SOFC, after, forecaster, indicator_bins, left, sofc_bins
 
 LIFE_H, STEP_H = 20_000, 10_000
@@ -100,3 +106,20 @@ def test_the_wear_before_the_first_bin_is_allowed_for():
 def test_a_counter_that_cannot_be_the_stacks_own_does_not_end_its_life():
     hours = np.arange(90_000.0, 95_000, 20)
     assert left(after(sofc_bins(hours, (hours - 90_000) / LIFE_H)))[1] == pytest.approx(15_000, rel=0.05)
+
+
+@pytest.mark.parametrize("percent", [1.5, -1.5])
+def test_a_transducer_that_is_changed_at_part_load_leaves_no_false_step_at_full_load(percent):
+    step = SensorStep(at_h=4_800, percent=percent)
+    plant = Plant("sofc", seed=22, life_h=16_000, step_h=8, load="seasonal", flow_meters=True, sensor_steps=[step])
+    life = simulated(plant)
+    (forecast,) = forecasts_at(life, [0.6], events=[{"kind": "sensor", "at_h": step.at_h}])
+    assert not forecast.step_seen
+    assert forecast.state_of_health_percent == pytest.approx(40, abs=6)  # as first measured, it would be 14 off
+
+
+def test_the_start_of_a_knee_does_not_put_the_trend_in_doubt():
+    life = simulated(Plant("pem", seed=6, life_h=11_000, knee=Knee(at=0.7, times=5), step_h=4))
+    made = Forecaster(Knowledge(life.stack))
+    said = [made.take(closed) for closed in life.bins if closed.operating_hours < 0.85 * life.end_h]
+    assert {each.state for each in said[len(said) // 2 :]} == {State.TRACKING}

@@ -23,6 +23,7 @@ from edge_agent.forecast.adaptive.causes import Ageing, Weights, fit_causes, los
 from edge_agent.forecast.adaptive.duty import DutyLog, History, Spells
 from edge_agent.forecast.adaptive.future import Future
 from edge_agent.forecast.adaptive.guided import Guided, guided
+from edge_agent.forecast.adaptive.magnifier import magnification
 from edge_agent.forecast.adaptive.paths import Record
 from edge_agent.forecast.adaptive.population import Length, Population, population
 from edge_agent.forecast.adaptive.steps import Reading, Steps
@@ -61,6 +62,7 @@ class Adaptive:
     def __init__(self, knowledge: Knowledge) -> None:
         stack, self._knowledge = knowledge.stack, knowledge
         self._is_indicator = stack.model == INDICATOR
+        self._model = None if self._is_indicator else stack.physics()
         self.baseline = Baseline(stack)
         self.steps = Steps(
             knowledge.notes, stack.longest_upset_h, priors.INDICATOR_HABIT if self._is_indicator else priors.HABIT
@@ -73,7 +75,8 @@ class Adaptive:
 
     def add(self, closed: Bin, limit: Limit) -> None:
         self._bins += 1
-        self.steps.add(closed.centre_h, closed.wear, closed.wear_sd or 0.0, limit.wear - limit.new_wear)
+        span, magnified = limit.wear - limit.new_wear, magnification(closed, self._model)
+        self.steps.add(closed.centre_h, closed.wear, closed.wear_sd or 0.0, span, magnified)
         self.duty.add(closed)
         self.baseline.add(closed)
 
@@ -99,12 +102,15 @@ class Adaptive:
             calm = self._mixed([self._account(fit, limit, *pair, 0.0) for pair in readings])
             calm = future.as_so_far(calm) if future else calm
         likeliest = max(accounts, key=lambda account: account.odds)
+        wear = (trend.wear if trend else float(fit.ageing.wear[-1])) + likeliest.wear
+        # As a knee begins, the fits disagree so much on the rate that it looks in doubt. A worn stack is not.
+        worn = wear - limit.new_wear > priors.PLAINLY_WORN * (limit.wear - limit.new_wear)
         return Prediction(
             expected,
-            wear=(trend.wear if trend else float(fit.ageing.wear[-1])) + likeliest.wear,
+            wear=wear,
             wear_per_h=trend.wear_per_h * _latest_pace(fit) if trend else nan,
             trending=bool(trend and trend.trending),
-            nearly_trending=bool(trend and trend.nearly_trending),
+            nearly_trending=bool(trend and (trend.nearly_trending or (worn and trend.wear_per_h > 0))),
             rate_change_probability=trend.rate_change_probability if trend else 0.0,
             calm_life=calm,
             upset=self.steps.upset,

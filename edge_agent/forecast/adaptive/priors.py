@@ -31,6 +31,8 @@ STILL_FADING = 0.7  # a gain that has shrunk to this is a recovery, and no step 
 NOTE_TOLERANCE_H = 72.0  # how far a noted hour may be off (choice)
 UPSET_STAYS_ODDS = 0.2  # that an upset turns out to be damage (choice)
 GLOOMY_ODDS = 0.65  # of the reading of an unexplained step that leaves less life (choice: late is worse than early)
+MAGNIFICATIONS = 0.5, 4.0  # the least and the most by which duty can scale a step (magnifier.py; choice)
+TELLING_MOVE, RELEARNING_H = 0.25, 1200.0  # once that has moved by this share, it fades in so many hours (plants)
 
 # ---- A stack that was not new when first seen (baseline.py): its earlier rate over the one seen, and the odds of that.
 # The first stands for a counter that is the plant's, and not the stack's (choice).
@@ -121,6 +123,7 @@ HEALING_ODDS = 0.02  # wear seldom heals (lives)
 POOLED_VARIANCE = 0.4  # a mean of unlike variances overstates the 90 % interval of their mixture (lives)
 SIGNIFICANT, SIGNIFICANT_IF_WANDERING = 3.0, 1.64  # standard errors of a trend; a walk has widened them (choice)
 NEARLY = 0.75  # of that is enough to go on believing in a trend (choice)
+PLAINLY_WORN = 0.2  # of the span; past that, any rising trend is enough to go on believing in (choice)
 CHANGED_BY = 0.25  # a rate has changed if by this share (choice)
 # A knee that has not begun ends the life after about so many times the hours watched, or this share of the life that
 # the trend gives, whichever is sooner. Its odds are half of those below when the life ahead is `KNEE_HALF` times the

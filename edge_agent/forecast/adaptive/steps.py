@@ -15,6 +15,7 @@ from typing import NamedTuple
 from edge_agent.config.knowledge import Note
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.digest import Digest
+from edge_agent.forecast.adaptive.magnifier import Magnifier
 
 _SETTLED_BINS = 6  # over which a step is measured
 _KEPT_POINTS = 64
@@ -70,9 +71,10 @@ class _Excursion:
     note: Note | None = None
     bins: int = 0
     depth: float = 0.0  # the furthest that it has gone, with its sign
-    latest: list[float] = field(default_factory=list)  # deviations from the course
+    latest: list[float] = field(default_factory=list)  # deviations from the course, as they would be at the rated point
     thinned: list[float] = field(default_factory=list)  # those of every `stride`-th bin
     stride: int = 1
+    magnifier: Magnifier = field(default_factory=Magnifier)
 
     def add(self, deviation: float) -> None:
         self.latest = [*self.latest[1 - _SETTLED_BINS :], deviation]
@@ -110,6 +112,7 @@ class Steps:
         self._first_h = self._last_h = self._bin_h = self._knee_h = nan
         self._in_noted_upset, self._wear_sd, self._relearned = False, 0.0, 0.0
         self._taken_out = self._repaired = 0.0  # all the steps so far, and those of them that are known to be real
+        self._magnified, self._magnifier = 0.0, Magnifier()  # the latest of them, which part load still distorts
         self.unexplained: list[Step] = []
 
     @property
@@ -156,7 +159,7 @@ class Steps:
                 readings = [Reading(odds, wear + excursion.latest[-1]) for odds, wear in readings]
         return readings
 
-    def add(self, hours: float, wear: float, wear_sd: float, span: float) -> None:
+    def add(self, hours: float, wear: float, wear_sd: float, span: float, magnification: float) -> None:
         # When the filter learns its curve better, wear may jump by as much as its doubt has shrunk.
         self._relearned = max(0.8 * self._relearned, sqrt(max(self._wear_sd**2 - wear_sd**2, 0.0)))
         self._wear_sd = wear_sd
@@ -169,11 +172,14 @@ class Steps:
         if self._in_noted_upset:
             self._close(keep_bins=False)
             return
-        wear -= self._taken_out
+        if self._magnified:
+            self._magnifier.follow(magnification, step_h)
+        wear -= self._taken_out + self._magnified * self._magnifier.excess
         if self._course.bins:
             self._open_if_due(hours, self._course.deviation(hours, wear), span)
         self._digest.add(hours, wear)
         if self._excursion:
+            self._excursion.magnifier.follow(magnification, step_h)
             self._watch(self._excursion, hours, wear)
         else:
             self._course.follow(hours, wear, self._memory_h, hours - self._first_h)
@@ -211,11 +217,12 @@ class Steps:
             self._excursion.note = self._to_come.pop(0)
 
     def _watch(self, excursion: _Excursion, hours: float, wear: float) -> None:
-        excursion.add(deviation := self._course.deviation(hours, wear))
+        deviation = self._course.deviation(hours, wear)
+        excursion.add(deviation / (1 + excursion.magnifier.excess))
         if note := excursion.note:
             if hours >= note.at_h + self._tolerance_h + _SETTLED_BINS * self._bin_h:
                 self._repaired += excursion.size if note.kind == "repair" else 0.0
-                self._take_out(excursion.size)
+                self._take_out(excursion)
             return
         if excursion.has_cleared:
             if excursion.depth < 0:  # stops give voltage back, and that is part of the stack's usual scatter
@@ -237,14 +244,12 @@ class Steps:
             if fading or abs(excursion.size) < 0.7 * excursion.threshold:
                 self._accept(hours, wear)
             else:
-                self._add_unexplained(
-                    Step(excursion.began_h, excursion.size, excursion.record_before.bins), excursion.threshold
-                )
+                self._add_unexplained(excursion)
 
-    def _add_unexplained(self, step: Step, threshold: float) -> None:
-        self._take_out(step.size)
-        self.unexplained.append(step)
-        undone = abs(sum(each.size for each in self.unexplained)) < max(threshold, abs(step.size)) / 2
+    def _add_unexplained(self, excursion: _Excursion) -> None:
+        self._take_out(excursion)
+        self.unexplained.append(step := Step(excursion.began_h, excursion.size, excursion.record_before.bins))
+        undone = abs(sum(each.size for each in self.unexplained)) < max(excursion.threshold, abs(step.size)) / 2
         if undone:  # together they were a long upset
             self.unexplained = []
         elif sum(each.size * step.size > 0 for each in self.unexplained) >= self._habit:
@@ -253,8 +258,10 @@ class Steps:
                 self._taken_out, self._course.level = self._taken_out - each.size, self._course.level + each.size
             self._course.least_step, self.unexplained = 2 * abs(step.size), []
 
-    def _take_out(self, size: float) -> None:
-        self._taken_out += size
+    def _take_out(self, excursion: _Excursion) -> None:
+        self._taken_out += excursion.size
+        still_fresh = min(self._magnifier.freshness / (excursion.magnifier.freshness or 1.0), 1.0)
+        self._magnified, self._magnifier = excursion.size + still_fresh * self._magnified, excursion.magnifier
         self._close(keep_bins=False)
 
     def _accept(self, hours: float, wear: float) -> None:
