@@ -123,3 +123,13 @@ def test_the_start_of_a_knee_does_not_put_the_trend_in_doubt():
     made = Forecaster(Knowledge(life.stack))
     said = [made.take(closed) for closed in life.bins if closed.operating_hours < 0.85 * life.end_h]
     assert {each.state for each in said[len(said) // 2 :]} == {State.TRACKING}
+
+
+@pytest.mark.parametrize("period_h", [70, 130, 200])
+def test_recoveries_that_begin_in_youth_are_no_step(period_h):
+    hours = np.arange(700.0)
+    made = after(
+        indicator_bins(hours, hours / 1_200 + 0.14 * (hours % period_h / period_h - 0.5), noise=0.01), INDICATOR
+    )
+    assert not made.forecast.step_seen
+    assert left(made)[1] == pytest.approx(500, rel=0.25)

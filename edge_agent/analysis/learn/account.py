@@ -1,7 +1,7 @@
 """What a set of lives teaches, in words and as a report."""
 
-from collections.abc import Iterator, Sequence
-from math import exp, isnan, log
+from collections.abc import Callable, Iterator, Sequence
+from math import exp, expm1, isnan, log
 from statistics import median
 from typing import NamedTuple
 
@@ -24,12 +24,13 @@ from edge_agent.forecast.knowledge import EarlierLives
 _FEWEST_TO_JUDGE = 4  # lives, before one can be unlike the rest
 _ODD_LENGTH, _ODD_SHAPE, _LEAST_ODD_SHAPE = 0.99, 3.0, 0.08
 _MOST_DRAWN = 60
-_CAUSES = {
-    "load": lambda weight: f"a tenth more of the rated current changes the rate of wear by {exp(weight / 10) - 1:+.0%}",
-    "temperature": lambda weight: f"10 K more change the rate of wear by {exp(10 * weight) - 1:+.0%}",
-    "starts": lambda weight: f"a start costs as much as {exp(weight):.2g} h at the rated point",
-    "load_changes": lambda weight: f"a change of load costs as much as {exp(weight):.2g} h at the rated point",
-    "idling": lambda weight: f"an hour of idling costs {exp(weight):.2g} h more",
+_Z_90 = 1.645
+_CAUSES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "load": ("a tenth more of the rated current changes the rate of wear by {}", lambda w: f"{expm1(w / 10):+.0%}"),
+    "temperature": ("10 K more change the rate of wear by {}", lambda w: f"{expm1(10 * w):+.0%}"),
+    "starts": ("a start costs as much as {} hours at the rated point", lambda w: _rounded(exp(w))),
+    "load_changes": ("a change of load costs as much as {} hours at the rated point", lambda w: _rounded(exp(w))),
+    "idling": ("an hour of idling costs {} hours more", lambda w: _rounded(exp(w))),
 }
 
 
@@ -120,9 +121,14 @@ def _shape(shape: Array) -> str:
 def _causes(known: Population) -> Iterator[str]:
     lives = [each.life for each in known.lived]
     before, after = Weights.prior(lives[0].model), Weights.prior(lives[0].model, lives)
-    for name, weight, learned in zip(after.names, after.mean, after.sd < 0.7 * before.sd, strict=True):
-        if learned:
-            yield f"They show that {_CAUSES[name](weight)}."
+    for name, weight, sd, sd_before in zip(after.names, after.mean, after.sd, before.sd, strict=True):
+        if sd < 0.7 * sd_before:
+            text, shown = _CAUSES[name]
+            yield f"They suggest that {text.format(f'{shown(weight - _Z_90 * sd)} to {shown(weight + _Z_90 * sd)}')}."
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def _unlike_the_rest(lived: Sequence[Lived]) -> Iterator[tuple[Lived, str]]:

@@ -43,6 +43,7 @@ class Baseline:
         """Under load, a PEM stack builds up a loss that a stop gives back.
 
         One that runs for weeks on end lives with that loss, so it counts. One that stops every day does not.
+        The interval allows for either.
         """
         if not ((bins := self._settled_sums[0]) and history.spells):
             return limit
@@ -51,7 +52,7 @@ class Baseline:
             max(wear - limit.new_wear - hours * _mean_rate(ageing), 0.0), priors.MOST_SETTLING * limit.new_value
         )
         share = 1 - 1 / (1 + (float(history.spells.starts_per_h.mean()) * priors.SHORT_RUN_H) ** 2)
-        doubt = hypot(limit.sd, share * settled / 2, share * priors.LEAST_SETTLING_SD * limit.new_value)
+        doubt = hypot(limit.sd, settled / 2, share * priors.LEAST_SETTLING_SD * limit.new_value)
         return limit._replace(wear=limit.wear + share * settled, sd=doubt)
 
 

@@ -41,7 +41,7 @@ STILL_NEW = 0.02  # of the hours on record: no more unseen hours than this make 
 MOST_UNSEEN = 0.9  # of the span, or the stack would not have been running when first seen (choice)
 # A PEM stack's reversible loss is measured between these hours, as at most this share of its voltage. Its voltage when
 # new is in doubt by no less than the last share (physics).
-SETTLED_H, MOST_SETTLING, LEAST_SETTLING_SD = (24.0, 500.0), 0.01, 0.003
+SETTLED_H, MOST_SETTLING, LEAST_SETTLING_SD = (24.0, 500.0), 0.01, 0.0045
 SHORT_RUN_H = 48.0  # with a stop this often, half of that loss does not count toward the limit (plants)
 
 
@@ -93,7 +93,7 @@ CURVE = 1.0, 0.15
 LARGEST_JUMP_LASTS = 0.001, 0.4  # one place of some sixty
 RECENT_STEP_LASTS = 0.01, 0.4
 RECENT_STEP_PASSES = 0.05, 0.4
-SLOWING_ODDS = 0.1  # of a knee or a curve that bends down
+SLOWING_ODDS = 0.2  # of a knee or a curve that bends down
 
 # ---- Kinds of noise (evidence.py): the fading part's memory from one point to the next, the variances of that part and
 # of a walk's step over that of the white part, and the odds. All: lives.
@@ -120,7 +120,7 @@ SPEED_UP, SPEED_UP_SD = 1.4, 0.4  # any wear may speed up before the record show
 SPEED_UP_ODDS, SPEED_UP_ODDS_IF_WANDERING = 0.02, 0.15  # (lives)
 EASE_OFF, EASE_OFF_ODDS = 0.3, 0.5  # a record that is short beside the life ahead may be all wear-in (lives)
 HEALING_ODDS = 0.02  # wear seldom heals (lives)
-POOLED_VARIANCE = 0.4  # a mean of unlike variances overstates the 90 % interval of their mixture (lives)
+POOLED_VARIANCE = 0.22  # a mean of unlike variances overstates the 90 % interval of their mixture (lives)
 SIGNIFICANT, SIGNIFICANT_IF_WANDERING = 3.0, 1.64  # standard errors of a trend; a walk has widened them (choice)
 NEARLY = 0.75  # of that is enough to go on believing in a trend (choice)
 PLAINLY_WORN = 0.2  # of the span; past that, any rising trend is enough to go on believing in (choice)

@@ -110,7 +110,8 @@ class Steps:
         self._digest, self._course = Digest(), _Course()
         self._excursion: _Excursion | None = None
         self._first_h = self._last_h = self._bin_h = self._knee_h = nan
-        self._in_noted_upset, self._wear_sd, self._relearned = False, 0.0, 0.0
+        self._in_noted_upset = self._recovers = False
+        self._wear_sd = self._relearned = 0.0
         self._taken_out = self._repaired = 0.0  # all the steps so far, and those of them that are known to be real
         self._magnified, self._magnifier = 0.0, Magnifier()  # the latest of them, which part load still distorts
         self.unexplained: list[Step] = []
@@ -202,6 +203,11 @@ class Steps:
         by_age_h = min(priors.NOTE_TOLERANCE_H, priors.COURSE_MEMORY_SHARE * (self._last_h - self._first_h))
         return max(2 * self._bin_h, by_age_h)
 
+    def _longest_h(self, began_h: float) -> float:
+        """How long an excursion is watched."""
+        by_age_h = priors.LONGEST_UPSET_SHARE * (began_h - self._first_h)
+        return min(self._longest_upset_h, max(by_age_h, priors.SHORTEST_STEP_BINS * self._bin_h))
+
     def _open_if_due(self, hours: float, deviation: float, span: float) -> None:
         course, noted = self._course, bool(self._to_come) and hours >= self._to_come[0].at_h - self._tolerance_h
         if not self._excursion:
@@ -227,11 +233,11 @@ class Steps:
         if excursion.has_cleared:
             if excursion.depth < 0:  # stops give voltage back, and that is part of the stack's usual scatter
                 self._course.note(excursion.depth)
+                if excursion.bins > _SETTLED_BINS:
+                    self._note_recovery(excursion.depth)
             self._close(keep_bins=excursion.depth < 0)
             return
-        lasted_h = hours - excursion.began_h
-        by_age_h = priors.LONGEST_UPSET_SHARE * (excursion.began_h - self._first_h)
-        longest_h = min(self._longest_upset_h, max(by_age_h, priors.SHORTEST_STEP_BINS * self._bin_h))
+        lasted_h, longest_h = hours - excursion.began_h, self._longest_h(excursion.began_h)
         if excursion.bins < _SETTLED_BINS or lasted_h < longest_h / 4:
             return
         if excursion.growth > priors.STILL_DEEPENING:
@@ -239,30 +245,46 @@ class Steps:
             self._course.pace = self._course.slope
             self._knee_h = excursion.began_h if deviation > 0 else self._knee_h
             self._accept(hours, wear)
+        elif excursion.depth < 0 and excursion.size / excursion.depth < priors.STILL_FADING:
+            self._accept(hours, wear)
+            self._note_recovery(excursion.depth)
         elif lasted_h >= longest_h:
-            fading = excursion.depth < 0 and excursion.size / excursion.depth < priors.STILL_FADING
-            if fading or abs(excursion.size) < 0.7 * excursion.threshold:
+            if abs(excursion.size) < 0.7 * excursion.threshold:
                 self._accept(hours, wear)
             else:
                 self._add_unexplained(excursion)
 
     def _add_unexplained(self, excursion: _Excursion) -> None:
-        self._take_out(excursion)
         self.unexplained.append(step := Step(excursion.began_h, excursion.size, excursion.record_before.bins))
         undone = abs(sum(each.size for each in self.unexplained)) < max(excursion.threshold, abs(step.size)) / 2
+        if kept := step.size < 0 and not undone:  # a gain may yet prove to be a recovery, with its bins in the record
+            self._digest.shift(step.bins_before, -step.size * (1 + excursion.magnifier.excess))
+        self._take_out(excursion, keep_bins=kept)
         if undone:  # together they were a long upset
             self.unexplained = []
         elif sum(each.size * step.size > 0 for each in self.unexplained) >= self._habit:
-            for each in self.unexplained:  # sensors are not changed so often, so the trend must see these
-                self._digest.shift(each.bins_before, each.size)
-                self._taken_out, self._course.level = self._taken_out - each.size, self._course.level + each.size
-            self._course.least_step, self.unexplained = 2 * abs(step.size), []
+            self._put_back()  # sensors are not changed so often
 
-    def _take_out(self, excursion: _Excursion) -> None:
+    def _note_recovery(self, depth: float) -> None:
+        """A young stack's first recovery is not watched for long enough to see it fade. Its second gives it away."""
+        if not self._recovers and len(self.unexplained) == 1:
+            at_h, size, _ = self.unexplained[0]
+            if 0.5 < size / depth < 1.5 and self._longest_h(at_h) < self._longest_upset_h:
+                self._put_back()
+        self._recovers = True
+
+    def _put_back(self) -> None:
+        """The unexplained steps are how this stack wears, so the trend must see them."""
+        for each in self.unexplained:
+            self._digest.shift(each.bins_before, each.size)
+            self._taken_out, self._course.level = self._taken_out - each.size, self._course.level + each.size
+        self._course.least_step, self._magnified, self.unexplained = 2 * abs(self.unexplained[-1].size), 0.0, []
+
+    def _take_out(self, excursion: _Excursion, *, keep_bins: bool = False) -> None:
         self._taken_out += excursion.size
         still_fresh = min(self._magnifier.freshness / (excursion.magnifier.freshness or 1.0), 1.0)
         self._magnified, self._magnifier = excursion.size + still_fresh * self._magnified, excursion.magnifier
-        self._close(keep_bins=False)
+        self._close(keep_bins=keep_bins)
 
     def _accept(self, hours: float, wear: float) -> None:
         self._course.hours, self._course.level = hours, wear
