@@ -64,3 +64,9 @@ def free_port():
         return False
 
     return lambda: next(filter(is_free, ports))
+
+
+@pytest.fixture
+def fitted_at_each_bin(monkeypatch):
+    """No forecast is carried forward, so two runs agree whenever each of them began."""
+    monkeypatch.setattr("edge_agent.forecast.adaptive.priors.REFIT_BINS", 0)

@@ -20,6 +20,7 @@ def listening_on(port):
         with suppress(OSError, IndexError):
             return each.getsockname()[1] == port and each.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN)
 
+    gc.unfreeze()  # the agent hides what it made at its start from the collector
     return [each for each in gc.get_objects() if type(each) is socket.socket and is_it(each)]
 
 

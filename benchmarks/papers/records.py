@@ -15,7 +15,7 @@ from simulators.plants.plant import Plant
 
 FC1, FC2 = "phm2014/FC1_30min.csv", "phm2014/FC2_30min_to504h.csv"
 _PHM_COLUMNS = {"operating_hours": 0, "voltage_v": 6, "current_a": 8, "temperature_c": 13}
-_PHM_STACK = {"model": "pemfc", "cells": 5, "cell_area_cm2": 100, "rated": {"current_a": 70, "temperature_c": 54}}
+_PHM_STACK = {"model": "pemfc", "cells": 5, "cell_area_cm2": 100}
 _UNITS = {"current": "A", "voltage": "V", "temperature": "degC", "inlet_temperature": "degC", "operating_hours": "h"}
 
 
@@ -31,7 +31,10 @@ def phm_table(path: Path) -> dict[str, np.ndarray]:
 
 
 def phm_stack(path: Path, limit_v: float) -> Course:
-    return _course(_PHM_STACK | {"end_of_life": {"voltage_v": limit_v}}, _rows(phm_table(path)))
+    """It is rated where it usually ran, because the papers put their limits on the voltage as it was measured."""
+    table = phm_table(path)
+    rated = {key: float(np.median(table[key])) for key in ("current_a", "temperature_c")}
+    return _course(_PHM_STACK | {"rated": rated, "end_of_life": {"voltage_v": limit_v}}, _rows(table))
 
 
 def falling_indicator(hours: np.ndarray, health: np.ndarray, limit: float) -> Course:

@@ -26,6 +26,7 @@ def stored(folder, configure):
     ],
     ids=["limit", "voltage when new", "method", "lead times"],
 )
+@pytest.mark.usefixtures("fitted_at_each_bin")
 def test_new_settings_forecast_as_if_they_had_always_been_there(folder, configure, stored, changed):
     config = configure(changed)
     unbroken = Monitor.of(config.stacks["A"])

@@ -17,12 +17,21 @@ def flipped(data, place, bit=0):
     return data[:place] + bytes([data[place] ^ 1 << bit]) + data[place + 1 :]
 
 
+def place_of(forecast, data):
+    return data.rindex(struct.pack(">d", forecast.wear))
+
+
+def zeroed_page(data, place):
+    start = place - place % 4096
+    return data[:start] + bytes(4096) + data[start + 4096 :]
+
+
 DAMAGE = {
     "emptied": lambda data, early: b"",
     "cut in half": lambda data, early: data[: len(data) // 2],
-    "cut within a page": lambda data, early: data[:-2000],
+    "cut within a page": lambda data, early: data[: place_of(early, data)],
     "zeroed": lambda data, early: bytes(len(data)),
-    "a page zeroed": lambda data, early: data[:-4096] + bytes(4096),
+    "a page zeroed": lambda data, early: zeroed_page(data, place_of(early, data)),
     "garbage": lambda data, early: Random(1).randbytes(len(data)),
     "garbage under a sound first page": lambda data, early: data[:4096] + Random(1).randbytes(len(data) - 4096),
     "a bit of the schema": lambda data, early: flipped(data, data.index(b"CREATE TABLE bins"), bit=7),

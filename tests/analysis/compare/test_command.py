@@ -63,6 +63,7 @@ def test_a_short_window_ranks_first_after_a_knee(compare):
     assert re.search(r"Pinball +Coverage +Late +α-λ +RA +Horizon, h +PHM +Cost, ms\nols:30 .*\nols ", said)
 
 
+@pytest.mark.usefixtures("fitted_at_each_bin")
 def test_it_scores_the_very_forecasts_that_replay_gives(compare):
     compare("--methods", "adaptive", "--end-of-life", "300")
     assert main(["replay", "agent.toml", "in.csv", "--out", "replay.csv"]) == 0
