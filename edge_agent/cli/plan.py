@@ -63,7 +63,7 @@ def main(args: argparse.Namespace) -> None:
     causes = prediction.explanation.causes if prediction.explanation else ()
     if unknown := [each.cause.replace("_", " ") for each in causes if not each.learned]:
         lines.append(
-            f"The record does not yet tell the weight of {', '.join(unknown)}, so a change there is uncertain."
+            f"The record does not yet tell the weight of {' or '.join(unknown)}, so a change there is uncertain."
         )
     print(f"Stack {name}, after {last.operating_hours:,.0f} operating hours.", *lines, sep="\n")
     for gap in forecaster.knowledge.gaps:

@@ -107,7 +107,9 @@ def test_history_store_backup_and_export_teach_the_same_life_and_it_counts_once(
     agent("replay", "agent.toml", "sofc.csv", "--save-state")
     agent("export", "agent.toml", "--out", "north.csv")
     agent("backup", "agent.toml", "--out", "north.sqlite")
-    Path("excel.csv").write_text(Path("north.csv").read_text().replace(",", ";").replace(".", ","), encoding="utf-16")
+    turned = [";".join(line.replace(".", "·").split(",")[::-1]) for line in Path("north.csv").read_text().splitlines()]
+    saved = "\n".join(["North site", turned[0].upper(), *turned[1:], "  "]).replace("·", ",")
+    Path("excel.csv").write_text(saved, encoding="utf-16")
     Path("office.toml").write_text(SOFC.replace("stacks.A", "stacks.Any").replace("cells = 50", "cells = 80"))
     found = []
     for config, *files in (

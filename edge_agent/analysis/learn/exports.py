@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
-from itertools import groupby
+from io import StringIO
+from itertools import groupby, islice
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +18,8 @@ from edge_agent.bins import CONDITIONS, Bin
 from edge_agent.config.knowledge import Note
 from edge_agent.errors import Refusal
 
-_HEADER = re.compile(r'"?stack"?([,;\t])"?operating_hours"?\1"?health"?\1"?reference_voltage_v"?\1')
+_ALWAYS_THERE = {"stack", "operating_hours", "health", "reference_voltage_v", "rul_p50_h"}
+_HEAD_BYTES = 16_000
 _NOTE = re.compile(r"\s*(?P<kind>\w+) (?:at|from) (?P<at_h>\S+)(?: to (?P<until_h>\S+))? h\s*")
 _IDENTITY = {"cells": "cells", "rated_current_a": "rated.current_a", "rated_temperature_c": "rated.temperature_c"}
 
@@ -30,21 +32,33 @@ class ExportedLife(NamedTuple):
     bins: Iterator[Bin]  # their wear is NaN if the export has none
 
 
+class _Header(NamedTuple):
+    """As a spreadsheet may have saved it."""
+
+    encoding: str
+    delimiter: str
+    line: int
+    columns: list[str]
+
+
 def is_export(path: Path) -> bool:
-    return _dialect(path) is not None
+    return _header(path) is not None
 
 
 def exported_lives(path: Path) -> Iterator[ExportedLife]:
     """Each must be read before the next is asked for."""
-    encoding, delimiter = _dialect(path) or ("utf-8", ",")
-    with path.open(encoding=encoding, errors="replace", newline="") as file:
-        reader = csv.DictReader(file, delimiter=delimiter)
-        rows = ((f"{path}:{reader.line_num}", row) for row in reader if row["stack"])
+    header = _header(path)
+    assert header
+    with path.open(encoding=header.encoding, errors="replace", newline="") as file:
+        reader = csv.DictReader(
+            islice(file, header.line, None), header.columns, delimiter=header.delimiter, skipinitialspace=True
+        )
+        rows = ((f"{path}:{header.line + reader.line_num}", row) for row in reader if (row["stack"] or "").strip())
         try:
             for (stack, life), own in groupby(rows, lambda each: (each[1]["stack"], each[1].get("life") or "1")):
                 yield _life(stack, life, own)
         except csv.Error as error:
-            raise Refusal(f"{path}:{reader.line_num}: {error}; export it again") from None
+            raise Refusal(f"{path}:{header.line + reader.line_num}: {error}; export it again") from None
 
 
 def _life(stack: str, life: str, rows: Iterator[tuple[str, Mapping[str, str]]]) -> ExportedLife:
@@ -104,10 +118,13 @@ def _number(place: str, row: Mapping[str, str], column: str) -> float | None:
     raise Refusal(f"{place}: {column} is {text[:40]!r}, which is no number; use the file as `export` wrote it")
 
 
-def _dialect(path: Path) -> tuple[str, str] | None:
-    """The encoding and the delimiter, which a spreadsheet may have changed."""
+def _header(path: Path) -> _Header | None:
     with path.open("rb") as file:
-        head = file.read(400)
+        head = file.read(_HEAD_BYTES)
     encoding = "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    found = _HEADER.match(head.decode(encoding, errors="replace"))
-    return found and (encoding, found[1])
+    for number, line in enumerate(StringIO(head.decode(encoding, errors="replace"), newline=""), 1):
+        for delimiter in ",;\t":
+            columns = [name.strip().strip('"').lower() for name in line.split(delimiter)]
+            if _ALWAYS_THERE.issubset(columns):
+                return _Header(encoding, delimiter, number, columns)
+    return None
