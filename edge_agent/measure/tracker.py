@@ -250,11 +250,18 @@ class Tracker:
                 return False
             # Right after the start, it is the first samples that were wrong.
             stepped = WEAR if memory.used >= tuning.SETTLED_SAMPLES else OFFSET
-            ukf.P[stepped, stepped] += (innovation.y / self._H[stepped]) ** 2
+            ukf.P[stepped, stepped] += (size := innovation.y / self._H[stepped]) ** 2
+            if stepped == WEAR and size < 0:
+                self._doubt_curve_after_gain(-size)
             innovation = innovate()
         ukf.update(innovation)
         memory.used, memory.spikes, memory.spikes_s = memory.used + 1, 0, 0.0
         return True
+
+    def _doubt_curve_after_gain(self, gain_v: float) -> None:
+        """A step need not go with the load as wear does. A loss bends the curve as new wear does, so a gain must."""
+        self.ukf.P += tuning.BEND_PER_WEAR_V**2 * gain_v * (2 * abs(self.wear) + gain_v) * self._Q_bend
+        self.memory.most_wear = max(self.memory.most_wear - gain_v, 0.0)
 
     def _adapt_noise(self, surprise: float) -> None:
         """Bring the squared innovations to the size that the filter expects. Just after a move they tell of misfit."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from edge_agent import Stack
+from simulators.plants.incidents import SensorStep
 from simulators.plants.plant import Plant
 from tests.monitor.plants import followed
 
@@ -121,3 +122,14 @@ def test_a_measured_driving_cycle_leaves_the_rated_voltage_alone(data, rated_a):
     print(f"the rated-point voltage varies by {np.ptp(rated_v) / np.mean(rated_v):.2%}")
     assert np.ptp(measured_v) / np.mean(measured_v) > 0.3
     assert np.ptp(rated_v) / np.mean(rated_v) < 0.01
+
+
+@pytest.mark.parametrize("percent", [1.5, -1.5])
+def test_a_new_transducer_soon_shows_at_its_rated_size_whatever_the_load(percent):
+    def rated_v(*steps):
+        plant = Plant("sofc", seed=45, life_h=20_000, step_h=2, flow_meters=True, sensor_steps=steps)
+        _, pairs = followed(plant, until=0.45, forecast={"bin_h": 12})
+        return np.array([forecast.reference_voltage_v for forecast, _ in pairs[-60:]])
+
+    shown = rated_v(SensorStep(at_h=8_000, percent=percent)) / rated_v()
+    np.testing.assert_allclose(100 * (shown - 1), percent, rtol=0.2)

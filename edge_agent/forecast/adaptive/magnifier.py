@@ -6,36 +6,44 @@ again. Measured once and taken out for good, such a step would leave a false one
 """
 
 from dataclasses import dataclass
-from math import exp, inf
+from math import exp, inf, log
+from typing import NamedTuple
 
 from edge_agent.bins import Bin
 from edge_agent.forecast.adaptive import priors
 from edge_agent.models.base import StackModel
 
 
-def magnification(closed: Bin, model: StackModel | None) -> float:
-    """That of a fresh step, in this bin's conditions. It is 1 where those are not known."""
+class Magnification(NamedTuple):
+    """That of a fresh step in one bin."""
+
+    mean: float = 1.0
+    swing: float = 1.0  # the factor by which it moves either way within the bin
+
+
+def magnification(closed: Bin, model: StackModel | None) -> Magnification:
     current_a, celsius = closed.current_a or 0.0, closed.temperature_c or 0.0
     if not (model and current_a > 0 and celsius > 0 and closed.voltage_v and closed.reference_voltage_v):
-        return 1.0
-    # The filter learns most from a bin's highest loads, so those count most here.
-    current_a += (closed.current_sd_a or 0.0) ** 2 / current_a
+        return Magnification()
     gain = model.wear_gain(current_a / model.nameplate.cell_area_cm2, celsius + 273.15)
     least, most = priors.MAGNIFICATIONS
-    return min(max(closed.voltage_v / closed.reference_voltage_v / gain, least), most)
+    mean = min(max(closed.voltage_v / closed.reference_voltage_v / gain, least), most)
+    return Magnification(mean, 1 + abs(closed.current_sd_a or 0.0) / current_a)
 
 
 @dataclass
 class Magnifier:
     """Follows one step from the bin in which it came."""
 
-    freshness: float = 1.0
     excess: float = 0.0  # what the latest bin adds to the step, as a share of it
     least: float = inf
     most: float = 0.0
 
-    def follow(self, fresh_magnification: float, step_h: float) -> None:
-        self.least, self.most = min(self.least, fresh_magnification), max(self.most, fresh_magnification)
-        moved = min((self.most / self.least - 1) / priors.TELLING_MOVE, 1.0) ** 2
-        self.freshness *= exp(-moved * step_h / priors.RELEARNING_H)
-        self.excess = self.freshness * (fresh_magnification - 1)
+    @property
+    def freshness(self) -> float:
+        """From 1, until the load has moved enough for the filter to have learnt the step's own curve."""
+        return exp(-((log(self.most / self.least) / priors.TELLING_MOVE) ** 2)) if self.most else 1.0
+
+    def follow(self, fresh: Magnification) -> None:
+        self.least, self.most = min(self.least, fresh.mean / fresh.swing), max(self.most, fresh.mean * fresh.swing)
+        self.excess = self.freshness * (fresh.mean - 1)

@@ -27,12 +27,12 @@ HABIT, INDICATOR_HABIT = 3, 2  # so many steps the same way are how this stack w
 CLEARED_SHARE = 0.15  # of its depth: an upset is over once no more is left (plants)
 STILL_DEEPENING = 1.35  # what has grown by this factor in its later half is wear, such as a knee (lives)
 FRESH_KNEE, FRESH_KNEE_ODDS = 0.08, 0.7  # for this share of the record, that rate counts with these odds (choice)
-STILL_FADING = 0.7  # a gain that has shrunk to this is a recovery, and no step (lives)
+STILL_FADING = 0.85  # a gain that has shrunk to this in its later half is a recovery, and no step (lives)
 NOTE_TOLERANCE_H = 72.0  # how far a noted hour may be off (choice)
 UPSET_STAYS_ODDS = 0.2  # that an upset turns out to be damage (choice)
 GLOOMY_ODDS = 0.65  # of the reading of an unexplained step that leaves less life (choice: late is worse than early)
 MAGNIFICATIONS = 0.5, 4.0  # the least and the most by which duty can scale a step (magnifier.py; choice)
-TELLING_MOVE, RELEARNING_H = 0.25, 1200.0  # once that has moved by this share, it fades in so many hours (plants)
+TELLING_MOVE = 0.35  # of the logarithm of that, by which the filter has unlearnt most of it (plants)
 
 # ---- A stack that was not new when first seen (baseline.py): its earlier rate over the one seen, and the odds of that.
 # The first stands for a counter that is the plant's, and not the stack's (choice).

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from edge_agent.config.knowledge import Note
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.digest import Digest
-from edge_agent.forecast.adaptive.magnifier import Magnifier
+from edge_agent.forecast.adaptive.magnifier import Magnification, Magnifier
 
 _SETTLED_BINS = 6  # over which a step is measured
 _KEPT_POINTS = 64
@@ -95,6 +95,11 @@ class _Excursion:
         return self.bins > 1 and all(deviation * self.depth < left * abs(self.depth) for deviation in self.latest[-2:])
 
     @property
+    def is_fading_gain(self) -> bool:
+        """A sensor is often changed in a stop, so a gain that has faded in part and then stayed is none."""
+        return self.depth < 0 and self.growth < priors.STILL_FADING
+
+    @property
     def growth(self) -> float:
         """Its size now over that when it was half as old."""
         middle = len(self.thinned) // 2
@@ -160,7 +165,7 @@ class Steps:
                 readings = [Reading(odds, wear + excursion.latest[-1]) for odds, wear in readings]
         return readings
 
-    def add(self, hours: float, wear: float, wear_sd: float, span: float, magnification: float) -> None:
+    def add(self, hours: float, wear: float, wear_sd: float, span: float, magnification: Magnification) -> None:
         # When the filter learns its curve better, wear may jump by as much as its doubt has shrunk.
         self._relearned = max(0.8 * self._relearned, sqrt(max(self._wear_sd**2 - wear_sd**2, 0.0)))
         self._wear_sd = wear_sd
@@ -174,13 +179,13 @@ class Steps:
             self._close(keep_bins=False)
             return
         if self._magnified:
-            self._magnifier.follow(magnification, step_h)
+            self._magnifier.follow(magnification)
         wear -= self._taken_out + self._magnified * self._magnifier.excess
         if self._course.bins:
             self._open_if_due(hours, self._course.deviation(hours, wear), span)
         self._digest.add(hours, wear)
         if self._excursion:
-            self._excursion.magnifier.follow(magnification, step_h)
+            self._excursion.magnifier.follow(magnification)
             self._watch(self._excursion, hours, wear)
         else:
             self._course.follow(hours, wear, self._memory_h, hours - self._first_h)
@@ -245,11 +250,11 @@ class Steps:
             self._course.pace = self._course.slope
             self._knee_h = excursion.began_h if deviation > 0 else self._knee_h
             self._accept(hours, wear)
-        elif excursion.depth < 0 and excursion.size / excursion.depth < priors.STILL_FADING:
-            self._accept(hours, wear)
-            self._note_recovery(excursion.depth)
         elif lasted_h >= longest_h:
-            if abs(excursion.size) < 0.7 * excursion.threshold:
+            if excursion.is_fading_gain:
+                self._accept(hours, wear)
+                self._note_recovery(excursion.depth)
+            elif abs(excursion.size) < 0.7 * excursion.threshold:
                 self._accept(hours, wear)
             else:
                 self._add_unexplained(excursion)
