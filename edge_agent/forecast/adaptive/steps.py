@@ -7,18 +7,14 @@ one. Whether it counts toward the limit is a matter of how it is read.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from math import nan, sqrt
-from statistics import fmean
 from typing import NamedTuple
 
 from edge_agent.config.knowledge import Note
 from edge_agent.forecast.adaptive import priors
+from edge_agent.forecast.adaptive.course import SETTLED_BINS, Course, Excursion
 from edge_agent.forecast.adaptive.digest import Digest
 from edge_agent.forecast.adaptive.magnifier import Magnification, Magnifier
-
-_SETTLED_BINS = 6  # over which a step is measured
-_KEPT_POINTS = 64
 
 
 class Step(NamedTuple):
@@ -34,86 +30,14 @@ class Reading(NamedTuple):
     wear: float
 
 
-@dataclass
-class _Course:
-    hours: float = nan
-    level: float = nan
-    slope: float = 0.0
-    pace: float = 0.0  # the slope of late, which keeps up with a knee that comes on smoothly
-    scatter: float = 0.0  # the mean deviation from it
-    least_step: float = 0.0  # smaller ones have proved to be a habit
-    bins: int = 0
-
-    def deviation(self, hours: float, wear: float) -> float:
-        return wear - self.level - self.slope * (hours - self.hours)
-
-    def follow(self, hours: float, wear: float, memory_h: float, watched_h: float) -> None:
-        self.bins += 1
-        if self.bins == 1:
-            self.hours, self.level = hours, wear
-            return
-        step_h, deviation = hours - self.hours, self.deviation(hours, wear)
-        move = deviation * min(max(step_h / memory_h, 2 / self.bins), 1.0)
-        self.hours, self.level = hours, wear - deviation + move
-        self.pace += (self.slope + move / step_h - self.pace) * min(step_h / memory_h / 2, 1.0)
-        self.slope += move / (step_h + watched_h / 3)
-        self.note(deviation)
-
-    def note(self, deviation: float) -> None:
-        self.scatter += (abs(deviation) - self.scatter) / min(self.bins, 200)
-
-
-@dataclass
-class _Excursion:
-    began_h: float
-    threshold: float
-    record_before: Digest
-    note: Note | None = None
-    bins: int = 0
-    depth: float = 0.0  # the furthest that it has gone, with its sign
-    latest: list[float] = field(default_factory=list)  # deviations from the course, as they would be at the rated point
-    thinned: list[float] = field(default_factory=list)  # those of every `stride`-th bin
-    stride: int = 1
-    magnifier: Magnifier = field(default_factory=Magnifier)
-
-    def add(self, deviation: float) -> None:
-        self.latest = [*self.latest[1 - _SETTLED_BINS :], deviation]
-        self.depth = max(self.depth, deviation, key=abs)
-        if self.bins % self.stride == 0:
-            self.thinned.append(deviation)
-            if len(self.thinned) > _KEPT_POINTS:
-                self.thinned, self.stride = self.thinned[::2], 2 * self.stride
-        self.bins += 1
-
-    @property
-    def size(self) -> float:
-        return fmean(self.latest)
-
-    @property
-    def has_cleared(self) -> bool:
-        left = max(0.4 * self.threshold, priors.CLEARED_SHARE * abs(self.depth))
-        return self.bins > 1 and all(deviation * self.depth < left * abs(self.depth) for deviation in self.latest[-2:])
-
-    @property
-    def is_fading_gain(self) -> bool:
-        """A sensor is often changed in a stop, so a gain that has faded in part and then stayed is none."""
-        return self.depth < 0 and self.growth < priors.STILL_FADING
-
-    @property
-    def growth(self) -> float:
-        """Its size now over that when it was half as old."""
-        middle = len(self.thinned) // 2
-        return fmean(self.latest[-3:]) / (fmean(self.thinned[max(middle - 2, 0) : middle + 1]) or self.depth)
-
-
 class Steps:
     def __init__(self, notes: Sequence[Note], longest_upset_h: float, habit: int) -> None:
         """`habit` is the number of like steps that show them to be this stack's way of wearing."""
         self._to_come = [note for note in notes if note.kind != "upset"]
         self._upsets = [(note.at_h, note.until_h or note.at_h) for note in notes if note.kind == "upset"]
         self._longest_upset_h, self._habit = longest_upset_h, habit
-        self._digest, self._course = Digest(), _Course()
-        self._excursion: _Excursion | None = None
+        self._digest, self._course = Digest(), Course()
+        self._excursion: Excursion | None = None
         self._first_h = self._last_h = self._bin_h = self._knee_h = nan
         self._in_noted_upset = self._recovers = False
         self._wear_sd = self._relearned = 0.0
@@ -191,7 +115,7 @@ class Steps:
             self._course.follow(hours, wear, self._memory_h, hours - self._first_h)
 
     @property
-    def _open(self) -> _Excursion | None:
+    def _open(self) -> Excursion | None:
         """One stray bin is not yet an excursion."""
         excursion = self._excursion
         if excursion and (excursion.note or abs(excursion.latest[-1]) > 0.4 * excursion.threshold):
@@ -223,27 +147,27 @@ class Steps:
             threshold += 2 * self._relearned
             departs = course.bins >= priors.FEWEST_BINS and abs(deviation) > threshold > 0 and self._longest_upset_h > 0
             if noted or (departs and span > 0):
-                self._excursion = _Excursion(hours, threshold, self._digest.copy())
+                self._excursion = Excursion(hours, threshold, self._digest.copy())
         if noted and self._excursion and not self._excursion.note:
             self._excursion.note = self._to_come.pop(0)
 
-    def _watch(self, excursion: _Excursion, hours: float, wear: float) -> None:
+    def _watch(self, excursion: Excursion, hours: float, wear: float) -> None:
         deviation = self._course.deviation(hours, wear)
         excursion.add(deviation / (1 + excursion.magnifier.excess))
         if note := excursion.note:
-            if hours >= note.at_h + self._tolerance_h + _SETTLED_BINS * self._bin_h:
+            if hours >= note.at_h + self._tolerance_h + SETTLED_BINS * self._bin_h:
                 self._repaired += excursion.size if note.kind == "repair" else 0.0
                 self._take_out(excursion)
             return
         if excursion.has_cleared:
             if excursion.depth < 0:  # stops give voltage back, and that is part of the stack's usual scatter
                 self._course.note(excursion.depth)
-                if excursion.bins > _SETTLED_BINS:
+                if excursion.bins > SETTLED_BINS:
                     self._note_recovery(excursion.depth)
             self._close(keep_bins=excursion.depth < 0)
             return
         lasted_h, longest_h = hours - excursion.began_h, self._longest_h(excursion.began_h)
-        if excursion.bins < _SETTLED_BINS or lasted_h < longest_h / 4:
+        if excursion.bins < SETTLED_BINS or lasted_h < longest_h / 4:
             return
         if excursion.growth > priors.STILL_DEEPENING:
             self._course.slope += deviation * (1 - 1 / excursion.growth) / (lasted_h / 2)
@@ -259,7 +183,7 @@ class Steps:
             else:
                 self._add_unexplained(excursion)
 
-    def _add_unexplained(self, excursion: _Excursion) -> None:
+    def _add_unexplained(self, excursion: Excursion) -> None:
         self.unexplained.append(step := Step(excursion.began_h, excursion.size, excursion.record_before.bins))
         undone = abs(sum(each.size for each in self.unexplained)) < max(excursion.threshold, abs(step.size)) / 2
         if kept := step.size < 0 and not undone:  # a gain may yet prove to be a recovery, with its bins in the record
@@ -285,7 +209,7 @@ class Steps:
             self._taken_out, self._course.level = self._taken_out - each.size, self._course.level + each.size
         self._course.least_step, self._magnified, self.unexplained = 2 * abs(self.unexplained[-1].size), 0.0, []
 
-    def _take_out(self, excursion: _Excursion, *, keep_bins: bool = False) -> None:
+    def _take_out(self, excursion: Excursion, *, keep_bins: bool = False) -> None:
         self._taken_out += excursion.size
         still_fresh = min(self._magnifier.freshness / (excursion.magnifier.freshness or 1.0), 1.0)
         self._magnified, self._magnifier = excursion.size + still_fresh * self._magnified, excursion.magnifier
