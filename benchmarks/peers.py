@@ -23,8 +23,7 @@ def stack_ukf(stack, samples, step_h):
     """The tracker's states and the stack's model, with no screening, spike test, adaptation or binning."""
     model, tracker = stack.physics(), Tracker(stack.physics())
     tracker.update(samples[0], 0.0)
-    start = tracker.state()
-    health = start["memory"]["first_health"]
+    health = tracker.memory.first_health
 
     def fx(x, dt, load, cell_v):
         x = x.copy()
@@ -36,7 +35,7 @@ def stack_ukf(stack, samples, step_h):
         return np.array([x[TEMPERATURE], model.cell_voltage(load, float(x[TEMPERATURE]), health) + H @ x])
 
     ukf = UnscentedKalmanFilter(STATES, 2, step_h, hx=hx, fx=fx, points=JulierSigmaPoints(STATES, 0))
-    ukf.x, ukf.P = np.array(start["x"]), np.array(start["P"]) + 1e-8 * np.eye(STATES)
+    ukf.x, ukf.P = tracker.ukf.x.copy(), tracker.ukf.P + 1e-8 * np.eye(STATES)
     ukf.Q, ukf.R = np.diag([0.5, *[1e-9] * (STATES - 1)]), np.diag([0.25, 4e-6])
     H = np.zeros(STATES)
     H[WEAR], H[OFFSET], H[SHAPE] = -1.0, 1.0, 0.01
