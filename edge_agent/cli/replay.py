@@ -1,7 +1,8 @@
 import argparse
+import sqlite3
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from edge_agent.analysis.replay import Replay, Thinned, notes, seeding
@@ -15,6 +16,7 @@ from edge_agent.monitor import Monitor
 from edge_agent.outputs.table import ForecastTable
 from edge_agent.status import State
 from edge_agent.store.folder import StateFolder
+from edge_agent.store.store import Store
 
 _NOTHING_USED = "Check each signal's column and unit, the sign of the current, and the stack's cells and rated point."
 
@@ -38,7 +40,7 @@ def main(args: argparse.Namespace) -> None:
         if args.out:
             takers.append(ForecastTable(held.enter_context(replacing(args.out, inputs)), config).write)
         if args.save_state:
-            store = held.enter_context(StateFolder(config.agent.state_dir).owned())
+            store = held.enter_context(_backed_up_after(StateFolder(config.agent.state_dir)))
             takers.append(held.enter_context(seeding(store, config, replay.monitors)))
         for name, forecast in replay:
             for take in takers:
@@ -52,6 +54,15 @@ def main(args: argparse.Namespace) -> None:
 
         write_replay_report(args.report, config, args.files, replay.monitors, thinned, samples.tally)
     print(*_account(config, samples, replay.monitors), sep="\n", file=sys.stderr)
+
+
+@contextmanager
+def _backed_up_after(folder: StateFolder) -> Iterator[Store]:
+    """Or a repair would lose what was seeded, and the agent would have to copy it all as it starts."""
+    with folder.owned() as store:
+        yield store
+        with suppress(sqlite3.Error, OSError):  # the seeding stands; the agent tries again, and reports a failure
+            store.copy_to(folder.backup.path)
 
 
 @contextmanager

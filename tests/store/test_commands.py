@@ -61,6 +61,13 @@ def test_seeding_never_replaces_a_history_but_follows_a_reset(command, record, f
     assert len(list(folder.store.forecasts("A", 2))) == 50
 
 
+def test_a_seeded_history_outlasts_a_repair(command, record, folder):
+    assert command("replay", record, "--save-state")[0] == 0
+    folder.store.path.write_bytes(b"damaged")
+    with folder.owned() as store:
+        assert store.lives() == [("A", 1)] and len(list(store.forecasts("A", 1))) == 50
+
+
 def test_a_replay_that_fails_seeds_nothing(command, record, folder, tmp_path):
     (tmp_path / record).write_text("operating_hours,health\n1,Bad\n2,Bad\n")
     assert command("replay", record, "--save-state")[0] == 2
