@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 
 # Those that meet the operating system. The numerics are the same everywhere, and would take long under Wine.
 WINDOWS_TESTS ?= tests/windows tests/hil/test_demo.py tests/hil/test_habits.py tests/agent/test_unattended.py \
-	tests/store tests/sources tests/history/test_containers.py tests/test_listeners.py tests/test_pki.py
+	tests/io/store tests/io/sources tests/io/history/test_containers.py tests/io/test_listeners.py tests/io/test_pki.py
 
 export OPENBLAS_NUM_THREADS = 1
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from edge_agent.bins import Bin
 from edge_agent.config.stack import StackSettings
+from edge_agent.core.bins import Bin
 from edge_agent.forecast.base import Limit
 from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.methods import make_method

@@ -21,7 +21,7 @@ from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import StackSettings
 from edge_agent.forecast.base import Limit
 from edge_agent.measure.sample import Sample
-from edge_agent.monitor import Monitor
+from edge_agent.pipeline import Monitor
 from simulators.plants.plant import Plant
 
 MINUTE_H = 1 / 60

@@ -10,7 +10,7 @@ from edge_agent.forecast.knowledge import EarlierLives, Knowledge
 from edge_agent.measure.measurer import Measurer
 from simulators.plants.incidents import Poisoning, SensorStep
 from simulators.plants.plant import Plant
-from tests.monitor.plants import sample, settings
+from tests.measure.plants import sample, settings
 
 LIVES, LIFE_H, BIN_H = 6, 16_000, 24
 SHARES = np.linspace(0.4, 0.9, 11)

@@ -8,13 +8,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from edge_agent import status
 from edge_agent.config.load import dotted
 from edge_agent.config.stack import INDICATOR, StackSettings, required_signals
+from edge_agent.core import status
+from edge_agent.core.schema import mistakes_in
+from edge_agent.io.store.experience import knowledge_of
 from edge_agent.measure.sample import FIELDS, Sample
-from edge_agent.monitor import Monitor
-from edge_agent.schema import mistakes_in
-from edge_agent.store.experience import knowledge_of
+from edge_agent.pipeline import Monitor
 
 _KINDS = {name: kind for kind, name in FIELDS.items() if kind != "operating_hours"}
 

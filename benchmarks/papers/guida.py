@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyvander
 from scipy import signal, special
 
-from edge_agent.analysis.cells.abnormal import departures
-from edge_agent.analysis.cells.model import CellModel, Limit, Population
+from edge_agent.tools.cells.abnormal import departures
+from edge_agent.tools.cells.model import CellModel, Limit, Population
 
 
 def _symmetric(*lower: float) -> np.ndarray:

@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks import lives
 from benchmarks.papers import replace_table
 from benchmarks.papers.records import FC1, FC2, data_folder, falling_indicator, phm_stack, phm_table
-from edge_agent.analysis.compare.backtest import Trial
-from edge_agent.analysis.compare.entrants import Entrant, everyone
+from edge_agent.tools.compare.backtest import Trial
+from edge_agent.tools.compare.entrants import Entrant, everyone
 
 SHARES_OF_FALL = (0.6, 0.7, 0.8)
 SYNTHETIC, SYNTHETIC_BINS = "Synthetic", 600

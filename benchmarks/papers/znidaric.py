@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.papers import Row
 from benchmarks.papers.records import moments_at, simulated
-from edge_agent.analysis.compare.backtest import forecasts
 from edge_agent.config.forecast import ForecastSettings
+from edge_agent.tools.compare.backtest import forecasts
 from simulators.plants.plant import Plant
 
 LIVES = 100

@@ -12,13 +12,13 @@ import structlog
 from edge_agent.agent.host import steady_s
 from edge_agent.agent.stack import LiveStack
 from edge_agent.agent.throttle import Condition
-from edge_agent.errors import Refusal
-from edge_agent.status import Forecast
-from edge_agent.store.checkpoint import checkpoint
-from edge_agent.store.folder import Request, StateFolder
-from edge_agent.store.resume import stored_forecaster
-from edge_agent.store.schema import Update
-from edge_agent.store.snapshot import snapshot
+from edge_agent.core.errors import Refusal
+from edge_agent.core.status import Forecast
+from edge_agent.io.store.checkpoint import checkpoint
+from edge_agent.io.store.folder import Request, StateFolder
+from edge_agent.io.store.resume import stored_forecaster
+from edge_agent.io.store.schema import Update
+from edge_agent.io.store.snapshot import snapshot
 
 log = structlog.get_logger()
 

@@ -16,14 +16,14 @@ from edge_agent.agent.keeper import Keeper
 from edge_agent.agent.poller import Poller
 from edge_agent.agent.stack import SHOWN_EVENTS, LiveStack
 from edge_agent.config.root import Config
-from edge_agent.outputs.base import Output
-from edge_agent.outputs.opcua import OpcuaServer
-from edge_agent.sources import make_sources
-from edge_agent.spares import SparesCounter
-from edge_agent.status import AgentStatus, Event
-from edge_agent.store.folder import StateFolder
-from edge_agent.store.resume import resume, unclaimed
-from edge_agent.store.store import Store
+from edge_agent.core.status import AgentStatus, Event
+from edge_agent.forecast.spares import SparesCounter
+from edge_agent.io.outputs.base import Output
+from edge_agent.io.outputs.opcua import OpcuaServer
+from edge_agent.io.sources import make_sources
+from edge_agent.io.store.folder import StateFolder
+from edge_agent.io.store.resume import resume, unclaimed
+from edge_agent.io.store.store import Store
 
 log = structlog.get_logger()
 
@@ -46,11 +46,11 @@ class Agent:
         self._spares = SparesCounter(config.stacks)
         self._outputs: list[Output] = [OpcuaServer(config, folder.store)]
         if config.web:
-            from edge_agent.outputs.web import WebServer  # its libraries cost memory
+            from edge_agent.io.outputs.web import WebServer  # its libraries cost memory
 
             self._outputs.append(WebServer(config, folder.store))
         if config.mqtt:
-            from edge_agent.outputs.mqtt import MqttUplink  # an extra
+            from edge_agent.io.outputs.mqtt import MqttUplink  # an extra
 
             self._outputs.append(MqttUplink(config, folder.store))
         # However slow the polls, the heartbeat, the data's age and the watchdog move at least once a second.

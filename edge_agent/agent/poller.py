@@ -10,9 +10,9 @@ import structlog
 from edge_agent.agent.host import steady_s
 from edge_agent.agent.stack import LiveStack
 from edge_agent.agent.throttle import Condition
-from edge_agent.outputs.write_back import write_back_values
-from edge_agent.sources.base import LinkError, Source
-from edge_agent.status import Event
+from edge_agent.core.status import Event
+from edge_agent.io.outputs.write_back import write_back_values
+from edge_agent.io.sources.base import LinkError, Source
 
 log = structlog.get_logger()
 

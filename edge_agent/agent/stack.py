@@ -10,17 +10,17 @@ import structlog
 
 from edge_agent.agent.host import steady_s
 from edge_agent.agent.throttle import Condition, Throttle
-from edge_agent.bins import Bin
 from edge_agent.config.stack import StackSettings
+from edge_agent.core.bins import Bin
+from edge_agent.core.status import Event, Explanation, Forecast, Input, Life, StackStatus
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.outlook import changes
+from edge_agent.io.sources.base import Reading
+from edge_agent.io.store.experience import knowledge_of
 from edge_agent.measure.cells import CellWatch
 from edge_agent.measure.measurer import Measurer
 from edge_agent.measure.sample import Sampler
-from edge_agent.monitor import Monitor
-from edge_agent.sources.base import Reading
-from edge_agent.status import Event, Explanation, Forecast, Input, Life, StackStatus
-from edge_agent.store.experience import knowledge_of
+from edge_agent.pipeline import Monitor
 
 log = structlog.get_logger()
 

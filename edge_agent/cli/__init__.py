@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
 
-from edge_agent.errors import Failure, Refusal
+from edge_agent.core.errors import Failure, Refusal
 
 COMMANDS = {
     "demo": "run simulated plants, the agent and an OPC UA client, in accelerated time",

@@ -3,8 +3,8 @@ import sqlite3
 from pathlib import Path
 
 from edge_agent.config.load import load_config
-from edge_agent.errors import Failure, Refusal
-from edge_agent.store.folder import StateFolder, explained, is_damage
+from edge_agent.core.errors import Failure, Refusal
+from edge_agent.io.store.folder import StateFolder, explained, is_damage
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

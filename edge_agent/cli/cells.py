@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from edge_agent.analysis.cells.findings import Findings
-from edge_agent.analysis.cells.model import Estimate, Limit
-from edge_agent.analysis.cells.record import read_cells
-from edge_agent.analysis.cells.source import Selection
 from edge_agent.config.history import HistorySettings
 from edge_agent.config.load import load_config
-from edge_agent.files import check_results, replacing
+from edge_agent.io.files import check_results, replacing
+from edge_agent.tools.cells.findings import Findings
+from edge_agent.tools.cells.model import Estimate, Limit
+from edge_agent.tools.cells.record import read_cells
+from edge_agent.tools.cells.source import Selection
 
 _MOST_TIMES = 10_000
 _REPORTED = ("time", "columns", "cell_column", "exclude", "unit", "stack", "below", "above", "degree")
@@ -50,7 +50,7 @@ def main(args: argparse.Namespace) -> None:
             table.writerow(Estimate._fields)
             table.writerows(["" if value is None else f"{value:.10g}" for value in row] for row in findings.estimates)
         if args.report:
-            from edge_agent.analysis.cells.report import write_cells_report
+            from edge_agent.tools.cells.report import write_cells_report
 
             given = {key.replace("_", "-"): vars(args)[key] for key in _REPORTED}
             used = {

@@ -5,19 +5,19 @@ from contextlib import ExitStack, suppress
 from math import isfinite
 from pathlib import Path
 
-from edge_agent.analysis.compare import entrants, results
-from edge_agent.analysis.compare.backtest import Result, Trial, ranked
-from edge_agent.analysis.compare.course import Course
-from edge_agent.analysis.compare.fleet import FEWEST_LIVES, Fleet, pooled
-from edge_agent.analysis.report.compare import write_compare_report
 from edge_agent.cli.replay import progress_bar
 from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
-from edge_agent.errors import Refusal, suggest
-from edge_agent.files import check_results, replacing
-from edge_agent.history.samples import StackSamples
-from edge_agent.history.tally import Tally
-from edge_agent.store.experience import complete_knowledge_of
+from edge_agent.core.errors import Refusal, suggest
+from edge_agent.io.files import check_results, replacing
+from edge_agent.io.history.samples import StackSamples
+from edge_agent.io.history.tally import Tally
+from edge_agent.io.store.experience import complete_knowledge_of
+from edge_agent.tools.compare import entrants, results
+from edge_agent.tools.compare.backtest import Result, Trial, ranked
+from edge_agent.tools.compare.course import Course
+from edge_agent.tools.compare.fleet import FEWEST_LIVES, Fleet, pooled
+from edge_agent.tools.report.compare import write_compare_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,7 @@ import argparse
 import asyncio
 import logging
 
-from edge_agent.demo.show import show
+from edge_agent.tools.demo.show import show
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

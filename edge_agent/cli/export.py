@@ -2,9 +2,9 @@ import argparse
 from pathlib import Path
 
 from edge_agent.config.load import load_config
-from edge_agent.files import replacing
-from edge_agent.outputs.table import ForecastTable
-from edge_agent.store.folder import StateFolder, explained
+from edge_agent.io.files import replacing
+from edge_agent.io.outputs.table import ForecastTable
+from edge_agent.io.store.folder import StateFolder, explained
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,16 +2,16 @@ import argparse
 import sys
 from pathlib import Path
 
-from edge_agent.analysis.learn import account
-from edge_agent.analysis.learn.gather import Gathered
-from edge_agent.analysis.report.document import Section, write_report
 from edge_agent.cli.replay import progress_bar
 from edge_agent.config.load import load_config
-from edge_agent.errors import Refusal
-from edge_agent.files import check_results, replacing
+from edge_agent.core.errors import Refusal
 from edge_agent.forecast.experience import MOST_LIVES
-from edge_agent.store.experience import write_experience
-from edge_agent.store.folder import StateFolder
+from edge_agent.io.files import check_results, replacing
+from edge_agent.io.store.experience import write_experience
+from edge_agent.io.store.folder import StateFolder
+from edge_agent.tools.learn import account
+from edge_agent.tools.learn.gather import Gathered
+from edge_agent.tools.report.document import Section, write_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,13 +6,13 @@ from pydantic import ValidationError
 from edge_agent.cli.stored import add_stack_arguments, amount, life_left, named_stack
 from edge_agent.config.knowledge import NOTE_KINDS, Note
 from edge_agent.config.stack import StackSettings
-from edge_agent.errors import Refusal
-from edge_agent.logs import configure_logs
-from edge_agent.schema import mistakes_in
-from edge_agent.store.folder import InUse, StateFolder, explained
-from edge_agent.store.resume import resume, stored_forecaster
-from edge_agent.store.schema import VERSION
-from edge_agent.store.store import Store
+from edge_agent.core.errors import Refusal
+from edge_agent.core.schema import mistakes_in
+from edge_agent.io.logs import configure_logs
+from edge_agent.io.store.folder import InUse, StateFolder, explained
+from edge_agent.io.store.resume import resume, stored_forecaster
+from edge_agent.io.store.schema import VERSION
+from edge_agent.io.store.store import Store
 
 _FLAGS = {"at_h": "--at", "until_h": "--until", "text": "--text"}
 

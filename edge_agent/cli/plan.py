@@ -6,17 +6,17 @@ from datetime import datetime
 
 from pydantic import ValidationError
 
-from edge_agent.charts.words import hours
 from edge_agent.cli.stored import add_stack_arguments, amount, life_left, named_stack
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.knowledge import Plan
 from edge_agent.config.stack import INDICATOR, StackSettings
-from edge_agent.errors import Refusal
+from edge_agent.core.errors import Refusal
+from edge_agent.core.schema import mistakes_in
 from edge_agent.forecast.adaptive.method import Adaptive
 from edge_agent.forecast.base import Planned, Prediction
-from edge_agent.schema import mistakes_in
-from edge_agent.store.folder import explained
-from edge_agent.store.resume import resume
+from edge_agent.io.store.folder import explained
+from edge_agent.io.store.resume import resume
+from edge_agent.views.words import hours
 
 _FLAGS = {
     "current_a": ("--current", "A"),

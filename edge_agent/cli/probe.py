@@ -3,15 +3,15 @@ import asyncio
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from edge_agent.commissioning.survey import Finding, StackSurvey, survey
 from edge_agent.config.load import load_config
 from edge_agent.config.nodes import node_parts
 from edge_agent.config.root import Config
 from edge_agent.config.signals import TABLES, Signal
 from edge_agent.config.sources import OpcuaSource
-from edge_agent.errors import Failure, Refusal, suggest
-from edge_agent.logs import configure_logs
-from edge_agent.sources.base import LinkError
+from edge_agent.core.errors import Failure, Refusal, suggest
+from edge_agent.io.logs import configure_logs
+from edge_agent.io.sources.base import LinkError
+from edge_agent.tools.probe.survey import Finding, StackSurvey, survey
 
 _LONGEST_VALUE = 40
 _BRANCHES_SHOWN = 10
@@ -91,7 +91,7 @@ def _in_manual(number: int) -> str:
 
 
 def _browse(config: Config, name: str, under: str | None) -> None:
-    from edge_agent.commissioning.browse import MOST_NODES, OBJECTS, browse  # a Modbus plant need not wait for asyncua
+    from edge_agent.tools.probe.browse import MOST_NODES, OBJECTS, browse  # a Modbus plant need not wait for asyncua
 
     servers = {name: source for name, source in config.sources.items() if isinstance(source, OpcuaSource)}
     if name not in servers:

@@ -2,10 +2,10 @@ import argparse
 from pathlib import Path
 
 from edge_agent.config.load import load_config
-from edge_agent.errors import Refusal, suggest
-from edge_agent.logs import configure_logs
-from edge_agent.store.checkpoint import changed_identity
-from edge_agent.store.folder import StateFolder
+from edge_agent.core.errors import Refusal, suggest
+from edge_agent.io.logs import configure_logs
+from edge_agent.io.store.checkpoint import changed_identity
+from edge_agent.io.store.folder import StateFolder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

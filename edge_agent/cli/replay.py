@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from edge_agent.analysis.replay import Replay, Thinned, notes, seeding
 from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
-from edge_agent.errors import Refusal
-from edge_agent.files import check_results, replacing
-from edge_agent.history.samples import StackSamples
-from edge_agent.logs import configure_logs
-from edge_agent.monitor import Monitor
-from edge_agent.outputs.table import ForecastTable
-from edge_agent.status import State
-from edge_agent.store.folder import StateFolder
-from edge_agent.store.store import Store
+from edge_agent.core.errors import Refusal
+from edge_agent.core.status import State
+from edge_agent.io.files import check_results, replacing
+from edge_agent.io.history.samples import StackSamples
+from edge_agent.io.logs import configure_logs
+from edge_agent.io.outputs.table import ForecastTable
+from edge_agent.io.store.folder import StateFolder
+from edge_agent.io.store.store import Store
+from edge_agent.pipeline import Monitor
+from edge_agent.tools.replay import Replay, Thinned, notes, seeding
 
 _NOTHING_USED = "Check each signal's column and unit, the sign of the current, and the stack's cells and rated point."
 
@@ -50,7 +50,7 @@ def main(args: argparse.Namespace) -> None:
                 "\n".join(["no sample could be used:", *_account(config, samples, replay.monitors), _NOTHING_USED])
             )
     if args.report:
-        from edge_agent.analysis.report.replay import write_replay_report
+        from edge_agent.tools.report.replay import write_replay_report
 
         write_replay_report(args.report, config, args.files, replay.monitors, thinned, samples.tally)
     print(*_account(config, samples, replay.monitors), sep="\n", file=sys.stderr)

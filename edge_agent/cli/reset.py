@@ -2,10 +2,10 @@ import argparse
 
 from edge_agent.cli.stored import add_stack_arguments, named_stack
 from edge_agent.config.stack import StackSettings
-from edge_agent.logs import configure_logs
-from edge_agent.store.folder import InUse, explained
-from edge_agent.store.schema import VERSION, Update
-from edge_agent.store.store import Store
+from edge_agent.io.logs import configure_logs
+from edge_agent.io.store.folder import InUse, explained
+from edge_agent.io.store.schema import VERSION, Update
+from edge_agent.io.store.store import Store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,9 +8,9 @@ from edge_agent.agent.loop import Agent
 from edge_agent.config.forecast import METHODS
 from edge_agent.config.load import load_config, refusal
 from edge_agent.config.root import Config
-from edge_agent.logs import configure_logs
-from edge_agent.schema import Mistake
-from edge_agent.store.folder import StateFolder
+from edge_agent.core.schema import Mistake
+from edge_agent.io.logs import configure_logs
+from edge_agent.io.store.folder import StateFolder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

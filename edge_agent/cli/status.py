@@ -12,10 +12,10 @@ from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
 from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
-from edge_agent.errors import Failure
-from edge_agent.outputs.tags import AGENT, NAMESPACE_INDEX, SPARES, Tag, all_tags, stack_path
-from edge_agent.pki import kept_certificate
-from edge_agent.status import QUARTERS, Input
+from edge_agent.core.errors import Failure
+from edge_agent.core.status import QUARTERS, Input
+from edge_agent.io.outputs.tags import AGENT, NAMESPACE_INDEX, SPARES, Tag, all_tags, stack_path
+from edge_agent.io.pki import kept_certificate
 
 _TIMEOUT_S = 5
 _TAGS_PER_READ = 1000

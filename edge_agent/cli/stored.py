@@ -4,13 +4,13 @@ import argparse
 from math import isfinite
 from pathlib import Path
 
-from edge_agent.charts.words import hours
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.load import load_config
 from edge_agent.config.stack import StackSettings
-from edge_agent.errors import Refusal, suggest
-from edge_agent.status import Rul
-from edge_agent.store.folder import StateFolder
+from edge_agent.core.errors import Refusal, suggest
+from edge_agent.core.status import Rul
+from edge_agent.io.store.folder import StateFolder
+from edge_agent.views.words import hours
 
 
 def add_stack_arguments(parser: argparse.ArgumentParser) -> None:

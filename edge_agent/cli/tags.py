@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from edge_agent.config.load import load_config
-from edge_agent.files import spreadsheet_text
-from edge_agent.outputs.tags import NAMESPACE_INDEX, all_tags
+from edge_agent.io.files import spreadsheet_text
+from edge_agent.io.outputs.tags import NAMESPACE_INDEX, all_tags
 
 COLUMNS = ("node_id", "stack", "tag", "type", "unit", "low", "high", "states", "history", "description")
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from edge_agent.errors import suggest
-from edge_agent.schema import Mistake, Positive, Raw, Share, Table, Whole
+from edge_agent.core.errors import suggest
+from edge_agent.core.schema import Mistake, Positive, Raw, Share, Table, Whole
 
 STANDARD_LEVELS = (0.05, 0.5, 0.95)
 

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
-from edge_agent.errors import suggest
-from edge_agent.schema import Flag, Mistake, Number, Raw, Table, Text, Whole, one_of
+from edge_agent.core.errors import suggest
+from edge_agent.core.schema import Flag, Mistake, Number, Raw, Table, Text, Whole, one_of
 
 
 class TimeColumn(Table):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from edge_agent.schema import Mistake, Number, Positive, Raw, Table
+from edge_agent.core.schema import Mistake, Number, Positive, Raw, Table
 
 NoteKind = Literal["sensor", "repair", "upset"]
 NOTE_KINDS: tuple[str, ...] = get_args(NoteKind)

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from edge_agent.config.signals import LIVE_KEYS, TABLES
-from edge_agent.errors import suggest
-from edge_agent.schema import KeyPath, Mistake, Raw
+from edge_agent.core.errors import suggest
+from edge_agent.core.schema import KeyPath, Mistake, Raw
 
 KEYS = ("like", "address_offset", "replace")
 

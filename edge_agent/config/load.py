@@ -12,8 +12,8 @@ from pydantic import ValidationError
 from edge_agent.config.like import Likes
 from edge_agent.config.lines import key_lines
 from edge_agent.config.root import Config
-from edge_agent.errors import Refusal
-from edge_agent.schema import KeyPath, Mistake, mistakes_in
+from edge_agent.core.errors import Refusal
+from edge_agent.core.schema import KeyPath, Mistake, mistakes_in
 
 LARGEST_FILE = 4 * 2**20
 

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 
 from edge_agent.config.secret import Secret
 from edge_agent.config.server import Host, is_loopback
-from edge_agent.schema import FilePath, Flag, Mistake, Positive, Raw, Table, Whole
+from edge_agent.core.schema import FilePath, Flag, Mistake, Positive, Raw, Table, Whole
 
 PLAIN_PORT, TLS_PORT = 1883, 8883
 _TLS_KEYS = ("ca_file", "certificate")

@@ -15,9 +15,9 @@ from edge_agent.config.sources import PROTOCOLS, ModbusSource, SourceSettings, s
 from edge_agent.config.stack import INDICATOR, StackSettings, required_signals
 from edge_agent.config.web import WebSettings
 from edge_agent.config.write_back import write_back_conflicts
-from edge_agent.errors import suggest
+from edge_agent.core.errors import suggest
+from edge_agent.core.schema import FilePath, Mistake, Positive, Raw, Table, invalid, mistakes_in, subtable
 from edge_agent.models import MODELS
-from edge_agent.schema import FilePath, Mistake, Positive, Raw, Table, invalid, mistakes_in, subtable
 
 LONGEST_NAME = 100
 

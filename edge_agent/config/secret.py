@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import model_validator
 
-from edge_agent.errors import Refusal
-from edge_agent.schema import FilePath, Mistake, Raw, Table, Text, one_of
+from edge_agent.core.errors import Refusal
+from edge_agent.core.schema import FilePath, Mistake, Raw, Table, Text, one_of
 
 LARGEST_FILE = 4096
 

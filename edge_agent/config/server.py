@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, field_validator
 
 from edge_agent.config.secret import Secret
-from edge_agent.errors import suggest
-from edge_agent.schema import Flag, Mistake, Table, Text
+from edge_agent.core.errors import suggest
+from edge_agent.core.schema import Flag, Mistake, Table, Text
 
 DEFAULT_PORT = 4840
 ANYONE = "*"

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator
 
 from edge_agent.config.nodes import field_steps, node_parts
-from edge_agent.schema import Mistake, Number, Raw, Table, Text, Whole, one_of
+from edge_agent.core.schema import Mistake, Number, Raw, Table, Text, Whole, one_of
 
 RegisterType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64", "bcd16", "bcd32"]
 ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]

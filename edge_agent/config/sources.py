@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator
 
 from edge_agent.config.secret import Secret
-from edge_agent.errors import suggest
-from edge_agent.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Text, Whole, invalid
+from edge_agent.core.errors import suggest
+from edge_agent.core.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Text, Whole, invalid
 
 OPCUA_PORT = 4840
 

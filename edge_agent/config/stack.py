@@ -10,10 +10,10 @@ from pydantic import Field, ValidationInfo, field_validator
 from edge_agent.config.forecast import ForecastSettings
 from edge_agent.config.knowledge import Note, Plan
 from edge_agent.config.signals import MOST_CELLS, Signal, Signals, Target
-from edge_agent.errors import suggest
+from edge_agent.core.errors import suggest
+from edge_agent.core.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Whole, one_of, subtable
 from edge_agent.models import MODELS
 from edge_agent.models.base import Nameplate, StackModel
-from edge_agent.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Whole, one_of, subtable
 
 INDICATOR = "indicator"
 _STACK_SIGNALS = ("current", "voltage", "temperature")

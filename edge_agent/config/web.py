@@ -5,7 +5,7 @@ from ipaddress import IPv6Address
 
 from pydantic import field_validator
 
-from edge_agent.schema import Table, Text
+from edge_agent.core.schema import Table, Text
 
 _LISTEN = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>(?:[\w-]{1,63}\.)*[\w-]{1,63})):(?P<port>\d{1,5})", re.ASCII)
 

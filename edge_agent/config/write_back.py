@@ -7,8 +7,8 @@ from edge_agent.config.nodes import node_parts
 from edge_agent.config.signals import Address, Signal, Target
 from edge_agent.config.sources import SourceSettings
 from edge_agent.config.stack import StackSettings
-from edge_agent.errors import suggest
-from edge_agent.schema import Mistake
+from edge_agent.core.errors import suggest
+from edge_agent.core.schema import Mistake
 
 _FLAGS = ("valid", "heartbeat")
 

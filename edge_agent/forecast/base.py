@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from math import nan
 from typing import NamedTuple, Protocol
 
-from edge_agent.bins import Bin
+from edge_agent.core.bins import Bin
+from edge_agent.core.status import Explanation, Life
 from edge_agent.forecast.tabulated import Tabulated
-from edge_agent.status import Explanation, Life
 
 
 class Limit(NamedTuple):

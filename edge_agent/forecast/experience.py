@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from edge_agent.config.stack import INDICATOR, StackSettings
-from edge_agent.schema import Mistake, Number, Positive, Table, Text
+from edge_agent.core.schema import Mistake, Number, Positive, Table, Text
 
 FORMAT = "fuelcell-edge-agent experience"
 VERSION = 1

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, owens_t
 
-from edge_agent.arrays import Array
-from edge_agent.status import Rul
+from edge_agent.core.arrays import Array
+from edge_agent.core.status import Rul
 
 _NIL = 1e-9  # a probability, or a relative spread, too small to tell from none
 _REACH = 7.0  # standard deviations, past which there is no mass worth integrating

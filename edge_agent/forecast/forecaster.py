@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from edge_agent.bins import Bin
+from edge_agent.core.bins import Bin
+from edge_agent.core.status import Explanation, Forecast, Life
 from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.methods import make_method
 from edge_agent.forecast.outlook import Outlook
 from edge_agent.forecast.scale import wear_scale
-from edge_agent.status import Explanation, Forecast, Life
 
 
 class Forecaster:

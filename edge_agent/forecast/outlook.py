@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import exp, isnan
 
-from edge_agent.bins import Bin
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.bins import Bin
+from edge_agent.core.status import Event, Forecast, Life, PlanForecast, Rul, State
 from edge_agent.forecast.base import Prediction
 from edge_agent.forecast.scale import WearScale
-from edge_agent.status import Event, Forecast, Life, PlanForecast, Rul, State
 
 _CLEARS_AT = 1.25  # times its lead time
 _WORN_IN = 0.8  # state of health

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from math import nan
 
-from edge_agent.bins import Bin
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.bins import Bin
 from edge_agent.forecast.base import Limit
 
 _FIRST_HOURS = 8.0  # over which the stack's own state when new is learnt

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from edge_agent.arrays import Array
-from edge_agent.status import Rul
+from edge_agent.core.arrays import Array
+from edge_agent.core.status import Rul
 
 _LEVELS = ndtr(np.linspace(-3.2, 3.2, 49))  # the table has a row near each of these chances
 _NODES = np.linspace(-2.7, 2.7, 13)  # of a normal distribution, in standard deviations

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import floor, isnan, nan, sqrt
 from typing import Any
 
-from edge_agent.bins import HIGH_LOAD_ABOVE, IDLING_BELOW, LOAD_CHANGE, Bin
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.bins import HIGH_LOAD_ABOVE, IDLING_BELOW, LOAD_CHANGE, Bin
 from edge_agent.measure.hours import Timed
 from edge_agent.measure.sample import Sample
 from edge_agent.measure.wear import WearSource

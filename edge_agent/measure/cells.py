@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge_agent.arrays import Array
-from edge_agent.status import CellSpread
+from edge_agent.core.arrays import Array
+from edge_agent.core.status import CellSpread
 
 _SMOOTHING = 0.2  # so that noise does not pass the title of weakest cell around
 _PLAUSIBLE_V = 2.0  # either way: a starved cell reverses

@@ -6,10 +6,10 @@ from math import isnan, nan
 from typing import NamedTuple
 
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.status import Input
 from edge_agent.measure.advice import Advice
 from edge_agent.measure.sample import Sample
 from edge_agent.measure.screen import Screened
-from edge_agent.status import Input
 
 _LEAST_JUMP_H = 1.5  # a counter that ticks once an hour does not jump
 _SPEED_MARGIN = 10

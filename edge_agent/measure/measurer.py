@@ -2,15 +2,15 @@
 
 from math import isnan, nan
 
-from edge_agent.bins import Bin
 from edge_agent.config.stack import StackSettings
+from edge_agent.core.bins import Bin
+from edge_agent.core.status import Input
 from edge_agent.measure.advice import Advice
 from edge_agent.measure.binning import Binner
 from edge_agent.measure.hours import HourMeter
 from edge_agent.measure.sample import Sample
 from edge_agent.measure.screen import Screen, Screened, Verdict
 from edge_agent.measure.wear import wear_source
-from edge_agent.status import Input
 
 
 class Measurer:

@@ -5,10 +5,10 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.status import Input
 from edge_agent.measure.frozen import Sensor, Stillness
 from edge_agent.measure.sample import FIELDS, Sample
 from edge_agent.models import MODELS
-from edge_agent.status import Input
 
 IDLE_SHARE = 0.03  # of the rated current
 _LARGEST = 1e30  # controllers mark "no data" with the largest float32, 3.4e38

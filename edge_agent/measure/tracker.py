@@ -13,9 +13,9 @@ from math import exp, isfinite, isnan, log, nan, sqrt
 
 import numpy as np
 
-from edge_agent.filters.backlash import Backlash
-from edge_agent.filters.ukf import Innovation, Ukf
+from edge_agent.core.ukf import Innovation, Ukf
 from edge_agent.measure import tuning
+from edge_agent.measure.backlash import Backlash
 from edge_agent.measure.sample import Sample
 from edge_agent.models.base import Load, StackModel
 

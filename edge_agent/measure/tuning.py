@@ -3,7 +3,7 @@
 Volts are per cell, and a spread is a standard deviation. The origins:
 
     physics     the size that the effect has in real stacks, rounded up
-    simulated   chosen on the simulators' plants under changing load (tests/monitor/test_load.py)
+    simulated   chosen on the simulators' plants under changing load (tests/measure/test_load.py)
     measured    chosen on the PEM records of FCLAB and of Zuo et al.
     convention  the usual value for such a test
 """

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from math import nan
 from typing import Any, ClassVar, NamedTuple
 
-from edge_agent.schema import Table
+from edge_agent.core.schema import Table
 
 R = 8.314462  # J/(mol K)
 F = 96485.33  # C/mol

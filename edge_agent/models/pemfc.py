@@ -2,8 +2,8 @@
 
 from math import log, nan
 
+from edge_agent.core.schema import Positive, Table
 from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, StackModel
-from edge_agent.schema import Positive, Table
 
 # Past this share of the limiting current the logarithm goes on as its tangent, so that every h has a voltage.
 _NEARLY_STARVED = 0.95

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from edge_agent.errors import suggest
+from edge_agent.core.errors import suggest
+from edge_agent.core.schema import Mistake, Number, Positive, Raw, Share, Table, subtable
 from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, R, StackModel
 from edge_agent.models.gas import AIR, Enthalpy, reformed, shifted
-from edge_agent.schema import Mistake, Number, Positive, Raw, Share, Table, subtable
 
 FUEL_GASES = ("H2", "H2O", "CH4", "CO", "CO2", "N2")
 _LEAST_USE, _MOST_USE = 0.01, 0.98  # a flow meter that implies more or less is wrong

@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from asyncua import Client
 
-from edge_agent.store.folder import StateFolder
-from tests.sources.modbus_device import Device, words
-from tests.store.lives import samples, signals_of, stack_table
+from edge_agent.io.store.folder import StateFolder
+from tests.io.sources.modbus_device import Device, words
+from tests.io.store.lives import samples, signals_of, stack_table
 from tests.support import AGENT, edge_agent, until
 
 

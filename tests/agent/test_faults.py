@@ -8,10 +8,10 @@ from structlog.testing import capture_logs
 from edge_agent.agent.poller import Poller
 from edge_agent.agent.stack import LiveStack
 from edge_agent.agent.throttle import Condition
-from edge_agent.monitor import Monitor
-from edge_agent.sources.base import LinkError, Reading
-from edge_agent.status import Event, Input
-from tests.store.lives import plant, stack_table
+from edge_agent.core.status import Event, Input
+from edge_agent.io.sources.base import LinkError, Reading
+from edge_agent.pipeline import Monitor
+from tests.io.store.lives import plant, stack_table
 
 DAY_S = 86400
 MONTH = range(0, 30 * DAY_S, 600)

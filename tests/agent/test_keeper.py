@@ -8,10 +8,10 @@ from structlog.testing import capture_logs
 from edge_agent.agent.host import steady_s
 from edge_agent.agent.keeper import Keeper
 from edge_agent.agent.stack import LiveStack
-from edge_agent.sources.base import Reading
-from edge_agent.store.folder import StateFolder
-from edge_agent.store.resume import resume
-from tests.store.lives import plant, stack_table
+from edge_agent.io.sources.base import Reading
+from edge_agent.io.store.folder import StateFolder
+from edge_agent.io.store.resume import resume
+from tests.io.store.lives import plant, stack_table
 
 DAY_S = 86400
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.store.lives import plant
+from tests.io.store.lives import plant
 from tests.support import until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has none of these signals")

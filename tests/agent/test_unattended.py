@@ -14,8 +14,8 @@ from random import Random
 import psutil
 import pytest
 
-from edge_agent.status import Input
-from tests.store.lives import plant, samples
+from edge_agent.core.status import Input
+from tests.io.store.lives import plant, samples
 from tests.support import until
 
 KILLS = int(os.environ.get("EDGE_AGENT_KILLS", "10"))

@@ -11,9 +11,9 @@ import pytest
 from edge_agent import forecast_health
 from edge_agent.cli import main
 from edge_agent.config.load import load_config
-from edge_agent.store.experience import LARGEST_FILE, read_experience
-from edge_agent.store.folder import StateFolder
-from edge_agent.store.resume import resume
+from edge_agent.io.store.experience import LARGEST_FILE, read_experience
+from edge_agent.io.store.folder import StateFolder
+from edge_agent.io.store.resume import resume
 
 LIVES_H = {"A": 190, "B": 200, "C": 210, "D": 220, "E": 205}
 SOFC = """
@@ -124,7 +124,7 @@ def test_history_store_backup_and_export_teach_the_same_life_and_it_counts_once(
 
 
 def test_an_experience_file_of_version_1_still_opens():
-    lives = read_experience(Path(__file__).parent.parent / "store/formats/experience-1.json")
+    lives = read_experience(Path(__file__).parent.parent / "io/store/formats/experience-1.json")
     assert [(life.model, len(life.hours)) for life in lives] == [("sofc", 66)]
     assert np.interp(0.1, lives[0].loss, lives[0].hours) == pytest.approx(10_000, rel=0.01)
 

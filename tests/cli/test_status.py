@@ -3,8 +3,8 @@ import time
 
 import pytest
 
-from edge_agent.status import Input
-from tests.outputs.opcua.rig import ODD_NAME, STACKS, running, serving
+from edge_agent.core.status import Input
+from tests.io.outputs.opcua.rig import ODD_NAME, STACKS, running, serving
 from tests.support import edge_agent
 
 

@@ -2,7 +2,7 @@ import csv
 import re
 from pathlib import Path
 
-from tests.outputs.opcua.rig import ODD_NAME, STACKS
+from tests.io.outputs.opcua.rig import ODD_NAME, STACKS
 from tests.support import edge_agent
 
 

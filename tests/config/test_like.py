@@ -1,6 +1,6 @@
 import pytest
 
-from edge_agent.errors import Refusal
+from edge_agent.core.errors import Refusal
 from tests.support import edge_agent
 
 SOURCES = """sources.plc = { protocol = "modbus-tcp", host = "plc" }

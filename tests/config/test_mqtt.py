@@ -1,7 +1,7 @@
 import pytest
 
-from edge_agent.errors import Refusal
-from tests.outputs.opcua.rig import STACKS
+from edge_agent.core.errors import Refusal
+from tests.io.outputs.opcua.rig import STACKS
 
 NAMES = '[mqtt]\ngroup = "Site"\nnode = "Agent"\n'
 

@@ -1,7 +1,7 @@
 import pytest
 
 from edge_agent.config.secret import Secret
-from edge_agent.errors import Refusal
+from edge_agent.core.errors import Refusal
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

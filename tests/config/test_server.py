@@ -1,7 +1,7 @@
 import pytest
 
-from edge_agent.errors import Refusal
-from tests.outputs.opcua.rig import STACKS
+from edge_agent.core.errors import Refusal
+from tests.io.outputs.opcua.rig import STACKS
 
 USER = 'users.hmi = { env = "HMI_PASSWORD" }'
 EVERYWHERE = 'endpoint = "opc.tcp://0.0.0.0:4840"'

@@ -1,7 +1,7 @@
 import pytest
 
-from edge_agent.errors import Refusal
-from tests.sources.support import indicators
+from edge_agent.core.errors import Refusal
+from tests.io.sources.support import indicators
 
 TCP = "protocol = 'modbus-tcp', host = 'plc'"
 RTU = "protocol = 'modbus-rtu', port = 'COM3'"

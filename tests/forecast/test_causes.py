@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge_agent.bins import CONDITIONS
+from edge_agent.core.bins import CONDITIONS
 from tests.forecast.stacks import after, left, sofc_bins, taught
 
 BIN_H, RATED_LIFE_H, START_H = 20, 25_000, 80

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edge_agent.core.status import State
 from edge_agent.forecast.adaptive.population import population
 from edge_agent.forecast.knowledge import EarlierLives
-from edge_agent.status import State
 from tests.forecast.stacks import INDICATOR, SOFC, after, indicator_bins, left, sofc_bins, taught
 
 SHAPES = {

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from edge_agent.filters.particles import Cloud
 from edge_agent.forecast.base import Limit
+from edge_agent.forecast.papers.particle_filter import Cloud
 from edge_agent.forecast.papers.sampled import Sampled, first_passage
 from tests.forecast.methods import fed, noisy_line, quantiles, remaining
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.papers import yu
-from edge_agent.filters.placements import PLACEMENTS, Placements
+from edge_agent.forecast.papers.placements import PLACEMENTS, Placements
 from edge_agent.forecast.papers.ssue import UNIT_BINS
 from tests.forecast.methods import fed, remaining
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.whole_lives import forecasts_at, simulated
+from edge_agent.core.status import State
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.knowledge import Knowledge
-from edge_agent.status import State
 from simulators.plants.ageing import Knee
 from simulators.plants.incidents import SensorStep
 from simulators.plants.plant import Plant

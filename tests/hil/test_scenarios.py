@@ -5,7 +5,7 @@ import shutil
 import pytest
 from pymodbus.client import AsyncModbusTcpClient
 
-from edge_agent.status import Input
+from edge_agent.core.status import Input
 from tests.support import until
 
 PLANT = "serve", "sofc", "--life-h=300", "--stops=0", "--load=constant", "--step-h=0.5"

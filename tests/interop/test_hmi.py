@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from edge_agent.outputs.tags import all_tags
-from edge_agent.status import Input
-from tests.outputs.opcua.rig import forecast, running, serving
+from edge_agent.core.status import Input
+from edge_agent.io.outputs.tags import all_tags
+from tests.io.outputs.opcua.rig import forecast, running, serving
 
 pytestmark = pytest.mark.interop
 

@@ -12,14 +12,14 @@ import pytest
 from cryptography.hazmat.primitives.serialization import Encoding
 from structlog.testing import capture_logs
 
-from edge_agent.outputs.mqtt import MqttUplink, backlog, session, uplink
-from edge_agent.outputs.tags import tags_by_stack
-from edge_agent.pki import own_certificate
-from edge_agent.status import AgentStatus, Event, Input, StackStatus
-from edge_agent.store.schema import Update
-from edge_agent.store.store import Store
+from edge_agent.core.status import AgentStatus, Event, Input, StackStatus
+from edge_agent.io.outputs.mqtt import MqttUplink, backlog, session, uplink
+from edge_agent.io.outputs.tags import tags_by_stack
+from edge_agent.io.pki import own_certificate
+from edge_agent.io.store.schema import Update
+from edge_agent.io.store.store import Store
 from tests.interop.broker import Broker
-from tests.outputs.opcua.rig import BEGAN_S, ODD_NAME, STACKS, forecast, running
+from tests.io.outputs.opcua.rig import BEGAN_S, ODD_NAME, STACKS, forecast, running
 from tests.support import until
 
 pytestmark = pytest.mark.interop

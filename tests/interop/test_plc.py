@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from edge_agent.config.signals import Target
-from edge_agent.sources.base import Beat, LinkError
-from tests.sources.support import first_values, indicators, opened, values
+from edge_agent.io.sources.base import Beat, LinkError
+from tests.io.sources.support import first_values, indicators, opened, values
 from tests.support import AGENT, edge_agent, until
 
 pytestmark = pytest.mark.interop

@@ -6,12 +6,12 @@ from pathlib import Path
 import aiohttp
 import pytest
 
-from edge_agent.outputs.web import WebServer
-from edge_agent.spares import SparesCounter
-from edge_agent.status import AgentStatus
-from tests.outputs.web import fleet
+from edge_agent.core.status import AgentStatus
+from edge_agent.forecast.spares import SparesCounter
+from edge_agent.io.outputs.web import WebServer
+from tests.forecast.test_spares import stack
+from tests.io.outputs.web import fleet
 from tests.support import until
-from tests.test_spares import stack
 
 pytestmark = pytest.mark.interop
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.sources.modbus_device import Device
-from tests.sources.support import registers
+from tests.io.sources.modbus_device import Device
+from tests.io.sources.support import registers
 
 FOLDER = os.environ.get("EDGE_AGENT_WINE")
 pytestmark = pytest.mark.skipif(not FOLDER, reason="`make windows` runs it")
@@ -18,7 +18,7 @@ READER = """
 import asyncio, sys
 from pathlib import Path
 from edge_agent.config.load import load_config
-from tests.sources.support import opened, values
+from tests.io.sources.support import opened, values
 
 async def main():
     told = None

@@ -4,8 +4,8 @@ from math import hypot, inf, nan
 
 import numpy as np
 
-from edge_agent.bins import Bin
 from edge_agent.config.stack import StackSettings
+from edge_agent.core.bins import Bin
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.causes import Ageing
 from edge_agent.forecast.adaptive.duty import History

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 
 
 class Blocks:

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
+from edge_agent.core.status import CauseLoss
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.duty import History, Spells
 from edge_agent.forecast.adaptive.evidence import cosine_basis
 from edge_agent.forecast.experience import EarlierLife
-from edge_agent.status import CauseLoss
 
 _STEPS = 3  # of Gauss and Newton
 _FEWEST_POINTS = 24

@@ -6,7 +6,7 @@ from math import nan
 
 import numpy as np
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.blocks import Blocks
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.arrays import Array
-from edge_agent.bins import Bin
 from edge_agent.config.stack import Rated
+from edge_agent.core.arrays import Array
+from edge_agent.core.bins import Bin
 from edge_agent.forecast.adaptive.blocks import Blocks
 from edge_agent.forecast.experience import Duty
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.adaptive import priors
 
 WANDERS = np.repeat([False, True], [len(priors.STEADY_NOISES), len(priors.WANDERING_NOISES)])[:, None, None]

@@ -4,9 +4,9 @@ from math import exp, hypot, sqrt
 
 import numpy as np
 
-from edge_agent.arrays import Array
 from edge_agent.config.knowledge import Plan
 from edge_agent.config.stack import StackSettings
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.causes import Ageing
 from edge_agent.forecast.adaptive.duty import YEAR_H, History

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.paths import USUAL_SHAPES, Record, match
 from edge_agent.forecast.adaptive.population import Length, Population

@@ -5,9 +5,9 @@ from hashlib import blake2s
 
 import numpy as np
 
-from edge_agent.bins import Bin
 from edge_agent.config.knowledge import Note
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.bins import Bin
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.method import Adaptive
 from edge_agent.forecast.adaptive.steps import Step

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from math import exp, inf, log
 from typing import NamedTuple
 
-from edge_agent.bins import Bin
+from edge_agent.core.bins import Bin
 from edge_agent.forecast.adaptive import priors
 from edge_agent.models.base import StackModel
 

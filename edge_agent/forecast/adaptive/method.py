@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.arrays import Array
-from edge_agent.bins import Bin
 from edge_agent.config.knowledge import Plan
 from edge_agent.config.stack import INDICATOR
+from edge_agent.core.arrays import Array
+from edge_agent.core.bins import Bin
+from edge_agent.core.status import EarlierPath, Explanation
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.baseline import Baseline
 from edge_agent.forecast.adaptive.causes import Ageing, Weights, fit_causes, losses
@@ -31,7 +32,6 @@ from edge_agent.forecast.adaptive.trend import Trend
 from edge_agent.forecast.base import Limit, Prediction
 from edge_agent.forecast.knowledge import NO_LIVES, Knowledge
 from edge_agent.forecast.tabulated import Tabulated
-from edge_agent.status import EarlierPath, Explanation
 
 _DRAWN_LIVES = 24
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.adaptive import priors
 
 OLDEST = 1.6  # lives; a shape goes on straight from its end to here

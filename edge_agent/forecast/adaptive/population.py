@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.paths import AGES, USUAL_ODDS, USUAL_SHAPES, Matches, Record, match, shape_through
 from edge_agent.forecast.experience import EarlierLife

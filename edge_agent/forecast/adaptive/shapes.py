@@ -6,7 +6,7 @@ the indicator's unit or on the length of a life.
 
 import numpy as np
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.adaptive import priors
 from edge_agent.forecast.adaptive.digest import POINTS
 from edge_agent.forecast.adaptive.evidence import Fits, Terms

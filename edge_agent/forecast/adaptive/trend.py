@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.adaptive import priors, shapes
 from edge_agent.forecast.adaptive.digest import POINTS, without_strays
 from edge_agent.forecast.adaptive.evidence import WANDERS, Fits, fit

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from edge_agent.arrays import Array
-from edge_agent.bins import Bin
 from edge_agent.config.forecast import ForecastSettings
-from edge_agent.errors import Refusal
+from edge_agent.core.arrays import Array
+from edge_agent.core.bins import Bin
+from edge_agent.core.errors import Refusal
 from edge_agent.forecast.base import Limit, Prediction, WearCurve
 from edge_agent.forecast.papers.recursive import is_rising, opening_fit
 from edge_agent.forecast.papers.sampled import Sampled, draw_limits, first_passage

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 
 _ROLLERS, _BREEDERS, _FORAGERS = 0.2, 0.4, 0.65  # where each kind's share of the population ends; the rest steal
 _DEFLECTION, _LIGHT, _THEFT = 0.1, 0.3, 0.5  # k, b and S

@@ -4,8 +4,8 @@ from math import sqrt
 
 import numpy as np
 
-from edge_agent.arrays import Array
-from edge_agent.filters.ukf import Ukf
+from edge_agent.core.arrays import Array
+from edge_agent.core.ukf import Ukf
 from edge_agent.forecast.base import Limit, Prediction
 from edge_agent.forecast.first_hit import FirstHit
 from edge_agent.forecast.papers.recursive import Recursive, is_rising, opening_fit, opening_health, wear_per_health

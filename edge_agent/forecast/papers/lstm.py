@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 
 
 class Lstm:

@@ -3,8 +3,8 @@
 from collections import deque
 from typing import NamedTuple
 
-from edge_agent.bins import Bin
 from edge_agent.config.forecast import ForecastSettings
+from edge_agent.core.bins import Bin
 from edge_agent.forecast.base import Limit, Prediction, WearCurve
 from edge_agent.forecast.first_hit import FirstHit
 

@@ -7,10 +7,10 @@ from math import sqrt
 
 import numpy as np
 
-from edge_agent.arrays import Array
-from edge_agent.filters.particles import Cloud, draw_normal
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.base import Limit, Prediction
 from edge_agent.forecast.papers.kalman import CUI_Q_OVER_R
+from edge_agent.forecast.papers.particle_filter import Cloud, draw_normal
 from edge_agent.forecast.papers.recursive import Recursive, is_rising, opening_fit
 from edge_agent.forecast.papers.sampled import Sampled, draw_limits, first_passage, widening_steps
 

@@ -10,9 +10,9 @@ from math import inf, nan, sqrt
 
 import numpy as np
 
-from edge_agent.arrays import Array
-from edge_agent.bins import Bin
 from edge_agent.config.forecast import ForecastSettings
+from edge_agent.core.arrays import Array
+from edge_agent.core.bins import Bin
 from edge_agent.forecast.base import Limit, Prediction, WearCurve
 
 OPENING_BINS = 16

@@ -5,9 +5,9 @@ from math import ceil, log2
 
 import numpy as np
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
+from edge_agent.core.status import Rul
 from edge_agent.forecast.base import Limit
-from edge_agent.status import Rul
 
 STEPS_PER_DOUBLING = 6
 

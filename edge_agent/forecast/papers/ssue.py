@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edge_agent.arrays import Array
-from edge_agent.filters.particles import draw_normal
-from edge_agent.filters.placements import PLACEMENTS, Placements, transitions
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.base import Limit, Prediction
 from edge_agent.forecast.papers.kalman import YU_Q_OVER_R
+from edge_agent.forecast.papers.particle_filter import draw_normal
+from edge_agent.forecast.papers.placements import PLACEMENTS, Placements, transitions
 from edge_agent.forecast.papers.recursive import Recursive, is_rising, opening_health, wear_per_health
 from edge_agent.forecast.papers.sampled import STEPS_PER_DOUBLING, Sampled, draw_limits, first_passage, widening_steps
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge_agent.arrays import Array
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.papers.dung_beetle import minimise
 from edge_agent.forecast.papers.lstm import Lstm
 from edge_agent.forecast.papers.ssue import Ssue

@@ -1,0 +1,1 @@
+"""Private: the values that pass between packages."""

@@ -1,1 +1,0 @@
-"""Private: state estimators. They know no fuel cell."""

@@ -1,0 +1,1 @@
+"""Private: all that meets a socket or a file."""

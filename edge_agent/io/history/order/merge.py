@@ -1,0 +1,115 @@
+"""Sorted entries to rows: each moment once, with its tags side by side."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from math import inf, isnan, nan
+from struct import Struct
+
+from edge_agent.io.history.order.spool import Entry
+from edge_agent.io.history.tally import Tally
+
+CONFLICT = "same time as an earlier row, other values"
+
+_FLOAT32_ROUNDING = 1e-6
+_MOST_REMEMBERED = 100_000  # a counter stands still while the plant does
+
+
+class Held(float):
+    """A value that was logged earlier, and still stands."""
+
+
+@dataclass(slots=True)
+class _Moment:
+    """What a lane has given at its latest key."""
+
+    key: float = nan
+    number: int = 0
+    cells: bytes = b""
+    earlier: set[bytes] = field(default_factory=set)
+    in_first_export: bool = True
+
+
+def once_each(
+    entries: Iterable[Entry], packings: Sequence[Struct], coarse: bool, tally: Tally
+) -> Iterator[tuple[float, int, int, list[float]]]:
+    """Drops what exports repeat. With `coarse` keys, such as whole minutes, successive rows share theirs by right."""
+    moments = [_Moment() for _ in packings]
+    for key, lane, number, cells in entries:
+        moment, unpack = moments[lane], packings[lane].unpack
+        if key != moment.key:
+            moment.key, moment.in_first_export = key, True
+            moment.earlier.clear()
+        else:
+            if len(moment.earlier) < _MOST_REMEMBERED:
+                moment.earlier.add(moment.cells)
+            moment.in_first_export &= abs(number - moment.number) == 1
+            if cells in moment.earlier and not (coarse and moment.in_first_export):
+                reason = "repeated"
+            elif coarse or moment.in_first_export:
+                reason = ""
+            else:
+                reason = _against(unpack(moment.cells), unpack(cells))
+            if reason:
+                moment.number = number
+                tally.rows_dropped[reason] += 1
+                continue
+        moment.number, moment.cells = number, cells
+        yield key, lane, number, list(unpack(cells))
+
+
+def _against(first: Sequence[float], again: Sequence[float]) -> str:
+    """Why a second export's row adds nothing to the first's, if it does not."""
+    if sum(map(isnan, again)) < sum(map(isnan, first)):
+        return ""
+    alike = all(isnan(b) or _same_but_for_digits(a, b) for a, b in zip(first, again, strict=True))
+    return "repeated" if alike else CONFLICT
+
+
+def _same_but_for_digits(a: float, b: float) -> bool:
+    """Whether one is the other, rounded."""
+    slack = _FLOAT32_ROUNDING * abs(a)
+    return abs(a - b) <= slack or any(
+        abs(a - b) <= 0.5 * 10**-digits + slack and (a == round(a, digits) or b == round(b, digits))
+        for digits in range(7)
+    )
+
+
+def side_by_side(
+    entries: Iterable[tuple[float, int, int, list[float]]],
+    lanes: Sequence[Sequence[int]],
+    scan_lasts_s: float,
+    holds_s: Sequence[float],
+    fill: bool,
+) -> Iterator[tuple[float, list[float]]]:
+    """Joins the entries of one scan into a row. A column that a scan lacks keeps its value for its `holds_s`.
+
+    A missing value ends that, unless `fill` says that it only means "no change".
+    """
+    held, logged_s = [nan] * len(holds_s), [-inf] * len(holds_s)
+    scan: dict[int, float] = {}
+    scan_s = -inf
+
+    def row() -> list[float]:
+        for column, value in scan.items():
+            if not (fill and isnan(value)):
+                held[column], logged_s[column] = Held(value), scan_s
+        standing = [
+            value if scan_s - at_s <= hold_s else nan
+            for value, at_s, hold_s in zip(held, logged_s, holds_s, strict=True)
+        ]
+        for column, value in scan.items():
+            if not isnan(value):
+                standing[column] = value
+        return standing
+
+    for utc_s, lane, _, values in entries:
+        news = list(zip(lanes[lane], values, strict=True))
+        if utc_s - scan_s >= scan_lasts_s or any(not isnan(scan.get(column, nan) + value) for column, value in news):
+            if scan:
+                yield scan_s, row()
+            scan, scan_s = {}, utc_s
+        for column, value in news:
+            if isnan(scan.get(column, nan)):
+                scan[column] = value
+    if scan:
+        yield scan_s, row()

@@ -1,0 +1,127 @@
+"""The uplink as one of the agent's outputs. It has a thread of its own, so no broker can ever delay a poll."""
+
+import asyncio
+import random
+import ssl
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+import structlog
+
+from edge_agent.config.mqtt import MqttSettings
+from edge_agent.config.root import Config
+from edge_agent.core.status import AgentStatus, Archive
+from edge_agent.io.outputs.links import LinkWatch
+from edge_agent.io.outputs.mqtt.backlog import Backlog
+from edge_agent.io.outputs.mqtt.connection import Connection, Lost, Unreachable, tls_context
+from edge_agent.io.outputs.mqtt.format import Format, HostLeft
+from edge_agent.io.outputs.mqtt.plain import PlainJson
+from edge_agent.io.outputs.mqtt.session import Session
+from edge_agent.io.outputs.mqtt.sparkplug import Sparkplug
+from edge_agent.io.outputs.tags import tags_by_stack
+
+log = structlog.get_logger()
+
+FORMATS: dict[str, Callable[[MqttSettings, int], Format]] = {"sparkplug": Sparkplug, "json": PlainJson}
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 1.0, 60.0
+_SESSION_STORED_AS = "mqtt_bd_seq"
+_GOODBYE_WITHIN_S = 2.0
+_STORE_WITHIN_S = 5.0
+_SAME_PROBLEM_EVERY_S = 6 * 3600.0
+
+
+class MqttUplink:
+    _status: AgentStatus
+
+    def __init__(self, config: Config, archive: Archive) -> None:
+        assert config.mqtt
+        self._settings, self._archive, self._tags = config.mqtt, archive, tags_by_stack(config)
+        self._tls: ssl.SSLContext | None = None
+        self._links, self._stopping = LinkWatch(), threading.Event()
+        # A daemon, since nothing can cut short a look-up of the broker's name.
+        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+        self._logged_s: dict[str, float] = {}  # when each problem was
+        self._told_up = False
+
+    async def start(self) -> None:
+        settings = self._settings
+        self._tls = tls_context(settings) if settings.encrypted else None
+        if settings.password:
+            settings.password.read()  # so that a missing one stops the start
+        if settings.allow_insecure:
+            log.warning("mqtt_insecure", reason="allow_insecure lets anyone on the way read the data and the password")
+        self._thread.start()
+
+    async def publish(self, status: AgentStatus) -> None:
+        self._status = status
+
+    async def stop(self) -> None:
+        self._stopping.set()
+        await asyncio.to_thread(self._thread.join, 2 * _GOODBYE_WITHIN_S)
+
+    def _run(self) -> None:
+        while not self._status.heartbeat:  # the births should have the first poll's values
+            if self._stopping.wait(0.02):
+                return
+        backlog = Backlog(self._archive, self._tags, waits_for_host=bool(self._settings.primary_host))
+        last = self._archive.recall(_SESSION_STORED_AS)
+        number, pause_s = self._next_session(last if isinstance(last, int) else -1), FIRST_PAUSE_S
+        while not self._stopping.is_set():
+            began_s, used = time.monotonic(), True
+            try:
+                self._serve(number, backlog)
+            except HostLeft:
+                self._complain("the primary host has gone offline; bins and events wait for it")
+            except Lost as error:
+                used = not isinstance(error, Unreachable)
+                self._complain(str(error))
+            except Exception as error:  # the agent's main job goes on, and the next session may fare better
+                self._complain(f"internal error: {error!r}")
+            backlog.save()
+            backlog.rewind()
+            pause_s = FIRST_PAUSE_S if time.monotonic() - began_s > LONGEST_PAUSE_S else pause_s
+            # The jitter keeps a fleet from coming back all at once.
+            if not self._stopping.wait(pause_s * random.uniform(0.5, 1)) and used:
+                number = self._next_session(number)
+            pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+
+    def _next_session(self, last: int) -> int:
+        """It is stored before it is used, or a late will could end the session after a restart."""
+        number, until_s = (last + 1) % 256, time.monotonic() + _STORE_WITHIN_S
+        while not self._archive.remember(_SESSION_STORED_AS, number):  # a new store takes a moment to appear
+            if time.monotonic() > until_s or self._stopping.wait(0.1):
+                break
+        return number
+
+    def _serve(self, number: int, backlog: Backlog) -> None:
+        settings, in_order = self._settings, False
+        format = FORMATS[settings.format](settings, number)
+        link = Connection(settings, self._tls, format.will())
+        try:
+            link.open()
+            session = Session(settings, self._tags, link, format, backlog, self._links)
+            if not self._told_up:
+                self._told_up = True
+                waiting = {"waiting_for": settings.primary_host} if settings.primary_host else {}
+                log.info("mqtt_connected", broker=f"{settings.host}:{settings.broker_port}", **waiting)
+            try:
+                while not self._stopping.is_set():
+                    session.tick(self._status)
+                    session.wait()
+            finally:
+                with suppress(Lost):
+                    link.publish(format.will())
+                    link.settle(_GOODBYE_WITHIN_S)
+                    in_order = True
+        finally:
+            link.close(in_order)
+
+    def _complain(self, problem: str) -> None:
+        """An uplink that comes and goes gives a few lines a day."""
+        now_s = time.monotonic()
+        self._logged_s = {text: at_s for text, at_s in self._logged_s.items() if now_s < at_s + _SAME_PROBLEM_EVERY_S}
+        if problem not in self._logged_s:
+            self._logged_s[problem], self._told_up = now_s, False
+            log.warning("mqtt_down", broker=f"{self._settings.host}:{self._settings.broker_port}", detail=problem)

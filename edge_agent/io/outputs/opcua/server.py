@@ -1,0 +1,112 @@
+"""Put the server together, and run it as one of the agent's outputs."""
+
+import errno
+import logging
+import os
+import socket
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+import structlog
+from asyncua import Server, ua
+
+from edge_agent.config.root import Config
+from edge_agent.core.errors import Failure
+from edge_agent.core.status import AgentStatus, Archive
+from edge_agent.io.outputs.opcua.access import Everyone, Trusted
+from edge_agent.io.outputs.opcua.conditions import Conditions
+from edge_agent.io.outputs.opcua.connections import LIMITS, Listener
+from edge_agent.io.outputs.opcua.history import History, advertise_history
+from edge_agent.io.outputs.opcua.model import DEVICES_NAMESPACE, add_model
+from edge_agent.io.outputs.opcua.sessions import CAPABILITIES, Services
+from edge_agent.io.outputs.opcua.space import Space
+from edge_agent.io.outputs.opcua.values import Values
+from edge_agent.io.outputs.tags import NAMESPACE, tags_by_stack
+
+_PRODUCT = "fuelcell-edge-agent"
+_ENCRYPTED = [
+    ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
+    ua.SecurityPolicyType.Aes128Sha256RsaOaep_SignAndEncrypt,
+    ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
+]
+
+log = structlog.get_logger()
+
+
+class OpcuaServer:
+    def __init__(self, config: Config, archive: Archive) -> None:
+        self._settings, self._pki = config.opcua_server, config.agent.state_dir / "pki"
+        self._tags, self._archive = tags_by_stack(config), archive
+        self._values, self._space = Values(), Space()
+        self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, archive)
+        self._trusted: Trusted | None = None
+        self._server: Server | None = None
+
+    async def start(self) -> None:
+        settings = self._settings
+        logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it logs every mistake of every client
+        self._trusted = Trusted(settings, self._pki) if settings.encrypted else None
+        await self._conditions.load()
+        self._conditions.follow(self._values.status)
+        self._server = server = await self._build()
+        server.bserver = Listener(server.iserver, settings.host, settings.port, LIMITS)
+        server.bserver.set_policies(server._policies)
+        await server.iserver.start()
+        try:
+            await server.bserver.start()
+        except OSError as error:
+            await self.stop()
+            raise Failure(f"the OPC UA server cannot listen on {settings.endpoint}: {_advice(error)}") from None
+        log.info("opcua_server_started", endpoint=settings.endpoint, encrypted=settings.encrypted)
+        if not (settings.encrypted or settings.on_loopback):
+            log.warning("opcua_server_insecure", reason="allow_insecure lets anyone on the network read the tags")
+
+    async def publish(self, status: AgentStatus) -> None:
+        """It never yields to the event loop, so a Read or a notification holds one cycle's values and no other's."""
+        self._values.show(status)
+        if self._server:
+            self._conditions.follow(status)
+            await self._space.sample()
+        if self._trusted:
+            self._trusted.mind_expiry(status.utc_s)
+
+    async def stop(self) -> None:
+        server, self._server = self._server, None
+        if server:
+            for transport in list(server.iserver.asyncio_transports):
+                transport.abort()  # closing would wait for a client that has gone
+            await server.stop()
+            await self._conditions.saved()
+
+    async def _build(self) -> Server:
+        history = History(self._space.recorded, self._archive)
+        services = Services(self._trusted or Everyone(), self._space, history, self._conditions)
+        server, self._conditions.announce = Server(services), services.announce
+        server.name, server.product_uri = "Fuel-cell edge agent", NAMESPACE
+        server.application_type = ua.ApplicationType.Server
+        server.set_endpoint(self._settings.endpoint)
+        await server.init()
+        await server.set_build_info(NAMESPACE, _PRODUCT, server.name, version(_PRODUCT), "", datetime.now(UTC))
+        if self._trusted:
+            identity = self._trusted.identity
+            server.iserver.certificate, server.iserver.private_key = identity.certificate, identity.key
+            await server.set_application_uri(identity.application_uri)
+        else:
+            await server.set_application_uri(f"urn:{socket.gethostname()}:{_PRODUCT}:server")
+        server.set_security_policy(_ENCRYPTED if self._trusted else [ua.SecurityPolicyType.NoSecurity])
+        for namespace in NAMESPACE, DEVICES_NAMESPACE:
+            await server.register_namespace(namespace)
+        for name, limit in CAPABILITIES.items():
+            node = server.get_node(getattr(ua.ObjectIds, f"Server_ServerCapabilities_{name}"))
+            await node.write_value(limit, ua.VariantType.UInt32)
+        await advertise_history(server)
+        await add_model(server, self._space, self._tags, self._values, self._conditions)
+        await server._setup_server_nodes()
+        return server
+
+
+def _advice(error: OSError) -> str:
+    if error.errno == errno.EADDRINUSE:
+        return "the port is taken; stop the program that has it, or change opcua_server.endpoint"
+    reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
+    return f"{reason}; opcua_server.endpoint needs an address of this machine, and a port that this user may open"

@@ -1,0 +1,167 @@
+"""The web server. It only reads, and on the event loop it only hands out what worker threads have made."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from functools import partial
+from ipaddress import ip_address
+
+import structlog
+from aiohttp import web
+from markupsafe import Markup
+
+from edge_agent.config.root import Config
+from edge_agent.config.web import WebSettings
+from edge_agent.core.errors import Failure
+from edge_agent.core.status import AgentStatus, Archive
+from edge_agent.io.listeners import Watched
+from edge_agent.io.outputs.web import metrics
+from edge_agent.io.outputs.web.document import status_json
+from edge_agent.io.outputs.web.pages import Pages, assets
+from edge_agent.io.outputs.web.snapshot import Snapshot
+from edge_agent.io.outputs.web.worker import Worker
+
+log = structlog.get_logger()
+
+STALLED_AFTER_S = 10.0  # the heartbeat rises at least once a second, however slow the polls
+MOST_CONNECTIONS = 100
+WAIT_FOR_CHARTS_S = 2.0
+
+_HTML, _JSON = "text/html; charset=utf-8", "application/json"
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; base-uri 'none'; form-action 'none'",  # framing is allowed: HMIs embed the page
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+    "Server": "edge-agent",
+}
+
+
+class WebServer:
+    _status: AgentStatus
+
+    def __init__(self, config: Config, archive: Archive) -> None:
+        self._settings = config.web or WebSettings()
+        self._pages, self._assets = Pages(config, archive), assets()
+        # Two threads, so that a slow disk holds up nothing but the charts.
+        self._writer: Worker[bytes] = Worker("web", keep_s=0.25)
+        self._painter: Worker[list[Markup]] = Worker("charts", keep_s=1.5)
+        self._heartbeat, self._beat_s = -1, 0.0
+        self._listener: Watched | None = None
+        self._loopback_only = True
+        self._faults: set[str] = set()
+
+    async def start(self) -> None:
+        quiet = logging.Logger("web", logging.CRITICAL)  # aiohttp logs a traceback for every malformed request
+        self._http = web.Server(self._answer, access_log=None, logger=quiet, keepalive_timeout=75)
+        settings, loop = self._settings, asyncio.get_running_loop()
+        try:
+            listener = await loop.create_server(self._accept, settings.host, settings.port)
+        except OSError as error:
+            remedy = "stop what uses that port, or change web.listen"
+            raise Failure(f"the status page cannot listen on {settings.listen}: {error.strerror}; {remedy}") from None
+        self._loopback_only = all(_is_loopback(bound.getsockname()[0]) for bound in listener.sockets)
+        self._listener = Watched(listener, self._accept, settings.host)
+        self._beat_s = time.monotonic()  # the other outputs may have taken long to start
+        log.info("web_server_started", url=settings.url)
+
+    async def publish(self, status: AgentStatus) -> None:
+        self._status = status
+        if status.heartbeat != self._heartbeat:
+            self._heartbeat, self._beat_s = status.heartbeat, time.monotonic()
+
+    async def stop(self) -> None:
+        if self._listener:
+            self._listener.close()
+            self._http.pre_shutdown()
+            await self._http.shutdown(timeout=1)
+        await self._writer.close()
+        await self._painter.close()
+
+    def _accept(self) -> asyncio.Protocol:
+        """Make room by closing the oldest, so that clients can never use up the sockets that the plant's links need."""
+        for oldest in self._http.connections[: 1 - MOST_CONNECTIONS]:
+            oldest.force_close()
+        return self._http()
+
+    async def _answer(self, request: web.BaseRequest) -> web.Response:
+        if self._loopback_only and not self._is_own(request.headers.get("Host", "localhost")):
+            return _refusal(421, f"This server answers only to its own address: open {self._settings.url}")
+        if request.method not in ("GET", "HEAD"):
+            response = _refusal(405, "This server only reads: use GET.")
+            response.headers["Allow"] = "GET, HEAD"
+            return response
+        try:
+            return await self._route(request)
+        except Exception as error:
+            self._log_once(error)
+            return _refusal(500, "This could not be shown. The agent's log says why.")
+
+    async def _route(self, request: web.BaseRequest) -> web.Response:
+        stacks = self._status.stacks
+        match request.path:
+            case "/" if len(stacks) == 1:
+                return await self._stack_page(next(iter(stacks)))
+            case "/":
+                asked = request.query.get("page", "")
+                page = min(max(int(asked), 1), self._pages.page_count) if asked.isdecimal() and len(asked) < 9 else 1
+                return await self._written(f"/ {page}", partial(self._pages.overview, page=page), _HTML)
+            case "/stack" if request.query.get("name") in stacks:
+                return await self._stack_page(request.query["name"])
+            case "/status.json":
+                return await self._written("/status.json", status_json, _JSON)
+            case "/metrics":
+                return await self._written("/metrics", metrics.metrics_text, metrics.CONTENT_TYPE)
+            case "/health" if self._snapshot().stalled:
+                return _response(b'{"status": "stalled"}', _JSON, 503)
+            case "/health":
+                return _response(b'{"status": "ok"}', _JSON)
+            case path if path in self._assets:
+                return _response(*self._assets[path])
+        return _refusal(404, "There is no such page or stack. See /, /status.json, /health and /metrics.")
+
+    async def _stack_page(self, name: str) -> web.Response:
+        stack, charts = self._status.stacks[name], None
+        try:
+            async with asyncio.timeout(WAIT_FOR_CHARTS_S):
+                charts = await self._painter.get(name, stack.forecast, partial(self._pages.charts, name, stack))
+        except TimeoutError:
+            pass
+        except Exception as error:  # the numbers matter more than their charts
+            self._log_once(error)
+        return await self._written(f"/stack {name}", partial(self._pages.stack, name=name, charts=charts), _HTML)
+
+    async def _written(self, key: str, write: Callable[[Snapshot], bytes], content_type: str) -> web.Response:
+        snapshot = self._snapshot()
+        return _response(await self._writer.get(key, snapshot, partial(write, snapshot)), content_type)
+
+    def _snapshot(self) -> Snapshot:
+        still_s = time.monotonic() - self._beat_s
+        return Snapshot(self._status, still_s if still_s > STALLED_AFTER_S else 0.0)
+
+    def _is_own(self, host_header: str) -> bool:
+        """A web site can point its name at 127.0.0.1 to read from here, but the request then bears that name."""
+        host = host_header[1:].partition("]")[0] if host_header.startswith("[") else host_header.partition(":")[0]
+        return host.lower() in ("localhost", self._settings.host.lower()) or _is_loopback(host)
+
+    def _log_once(self, error: Exception) -> None:
+        if (kind := type(error).__name__) not in self._faults:
+            self._faults.add(kind)
+            log.error("web_page_failed", exc_info=error)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def _response(body: bytes, content_type: str, status: int = 200) -> web.Response:
+    return web.Response(body=body, status=status, headers={"Content-Type": content_type, **_HEADERS})
+
+
+def _refusal(status: int, text: str) -> web.Response:
+    return _response(f"{text}\n".encode(), "text/plain; charset=utf-8", status)

@@ -1,0 +1,243 @@
+"""The agent's own OPC UA certificates, and the list of those it trusts. All lie under `state_dir / "pki"`."""
+
+import hashlib
+import ipaddress
+import os
+import re
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Literal
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.serialization import Encoding
+from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from edge_agent.core.errors import Failure
+
+LIFETIME = timedelta(days=20 * 365)
+MOST_REJECTED = 50
+LARGEST_CERTIFICATE = 2**16
+
+Role = Literal["client", "server"]
+
+
+@dataclass(frozen=True)
+class Identity:
+    certificate_path: Path  # DER: the file to hand to the other side
+    key_path: Path  # PEM
+    certificate: x509.Certificate
+    key: rsa.RSAPrivateKey
+
+    @property
+    def der(self) -> bytes:
+        return self.certificate.public_bytes(Encoding.DER)
+
+    @property
+    def application_uri(self) -> str:
+        """Peers refuse an application that gives any other URI than its certificate's."""
+        return self._alternative_names.get_values_for_type(x509.UniformResourceIdentifier)[0]
+
+    def lacks(self, names: Iterable[str]) -> list[str]:
+        """Those of the host names and addresses that the certificate does not list."""
+        return [name for name in names if _general_name(name) not in self._alternative_names]
+
+    @property
+    def _alternative_names(self) -> x509.SubjectAlternativeName:
+        return self.certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+
+
+def own_certificate(folder: Path, names: Iterable[str] = (), role: Role = "client") -> Identity:
+    """Made on first use, for this machine and `names`, and never replaced: a new one would lose the peers' trust.
+
+    Each role has its own, so that the server's can be renewed without a visit to the controller.
+    """
+    certificate_path, key_path = _own_paths(folder, role)
+    if not certificate_path.exists():
+        key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
+        pem = key.private_bytes(Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+        try:
+            _write(key_path, pem, private=True)  # first, so that a power cut leaves no certificate without its key
+            _write(certificate_path, _self_signed(key, role, names).public_bytes(Encoding.DER))
+        except (OSError, subprocess.CalledProcessError) as error:
+            raise Failure(f"{certificate_path}: cannot be made ({error}); let this user write to state_dir") from None
+    return load_identity(certificate_path, key_path)
+
+
+def kept_certificate(folder: Path, role: Role) -> Identity | None:
+    """As `own_certificate`, but it makes none."""
+    certificate_path, key_path = _own_paths(folder, role)
+    return load_identity(certificate_path, key_path) if certificate_path.exists() else None
+
+
+def load_identity(certificate_path: Path, key_path: Path) -> Identity:
+    try:
+        certificate = parse_certificate(certificate_path.read_bytes())
+        key = serialization.load_pem_private_key(key_path.read_bytes(), password=None)
+        if not isinstance(key, rsa.RSAPrivateKey) or key.public_key() != certificate.public_key():
+            raise ValueError("no pair")
+        identity = Identity(certificate_path, key_path, certificate, key)
+        assert identity.application_uri
+    except OSError as error:
+        raise Failure(f"{error.filename}: {error.strerror}; run as the agent's user, with its state_dir") from None
+    except (ValueError, TypeError, IndexError, x509.ExtensionNotFound):
+        raise Failure(
+            f"{certificate_path} and {key_path} are not a certificate with an application URI and its unencrypted "
+            "RSA key; restore them, or delete both to have a new pair made"
+        ) from None
+    return identity
+
+
+def parse_certificate(data: bytes) -> x509.Certificate:
+    """The first certificate of a PEM file or of a DER chain. Raises ValueError."""
+    if b"-----BEGIN CERTIFICATE-----" in data:
+        return x509.load_pem_x509_certificate(data)
+    if data.startswith(b"\x30\x82"):  # a sequence, and its length in two bytes
+        data = data[: 4 + int.from_bytes(data[2:4])]
+    return x509.load_der_x509_certificate(data)
+
+
+class Untrusted(Exception):
+    """The message names the certificate and the remedy."""
+
+
+class Expired(Untrusted):
+    """The certificate is approved, but has run out."""
+
+
+class TrustList:
+    """A peer is trusted if its very certificate lies in trusted/. Files moved there count at once."""
+
+    def __init__(self, folder: Path) -> None:
+        self.trusted, self.rejected = folder / "trusted", folder / "rejected"
+        with suppress(OSError):  # a read-only disk trusts what it holds
+            self.trusted.mkdir(parents=True, exist_ok=True)
+            self.rejected.mkdir(exist_ok=True)
+
+    def check(self, peer: bytes | x509.Certificate, *, accept_expired: bool = False) -> x509.Certificate:
+        """Raises `Untrusted`, and keeps an unknown certificate in rejected/ for the engineer to approve."""
+        try:
+            certificate = parse_certificate(peer) if isinstance(peer, bytes) else peer
+            der, name = certificate.public_bytes(Encoding.DER), _file_name(certificate)
+        except (ValueError, x509.InvalidVersion):
+            raise Untrusted("the peer sent no readable certificate; set it to Sign or SignAndEncrypt") from None
+        if certificate not in self._approved():
+            with suppress(OSError):
+                self._keep(name, der)
+            raise Untrusted(f"the certificate is not trusted; to approve it, move {self.rejected / name} to trusted/")
+        first, last = certificate.not_valid_before_utc, certificate.not_valid_after_utc
+        if (now := datetime.now(UTC)) < first or (now > last and not accept_expired):
+            dates = f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
+            fault = Expired if now > last else Untrusted
+            raise fault(f"the certificate {name} is valid only {dates}; renew it, or set the clocks")
+        return certificate
+
+    def _approved(self) -> Iterator[x509.Certificate]:
+        for path in self.trusted.glob("*"):
+            try:
+                with path.open("rb") as file:
+                    certificate = parse_certificate(file.read(LARGEST_CERTIFICATE))
+            except (OSError, ValueError, x509.InvalidVersion):
+                continue  # a stray file does not lock everyone out
+            yield certificate
+
+    def _keep(self, name: str, der: bytes) -> None:
+        if len(der) > LARGEST_CERTIFICATE or (self.rejected / name).exists():
+            return
+        older = sorted(self.rejected.glob("*.der"), key=lambda path: path.stat().st_mtime_ns, reverse=True)
+        for path in older[MOST_REJECTED - 1 :]:
+            path.unlink()
+        _write(self.rejected / name, der)
+
+
+def thumbprint(certificate: x509.Certificate) -> str:
+    """SHA-1, since that is what other OPC UA products show. No trust rests on it."""
+    return hashlib.sha1(certificate.public_bytes(Encoding.DER), usedforsecurity=False).hexdigest().upper()
+
+
+def _file_name(certificate: x509.Certificate) -> str:
+    common_names = certificate.subject.get_attributes_for_oid(NameOID.COMMON_NAME)
+    label = re.sub(r"[^A-Za-z0-9]+", "-", str(common_names[0].value) if common_names else "")[:40].strip("-")
+    return f"{label or 'unnamed'}-{thumbprint(certificate)}.der"
+
+
+def _own_paths(folder: Path, role: Role) -> tuple[Path, Path]:
+    return folder / "own" / f"{role}.der", folder / "own" / f"{role}-key.pem"
+
+
+def _general_name(name: str) -> x509.GeneralName:
+    try:
+        return x509.IPAddress(ipaddress.ip_address(name))
+    except ValueError:
+        return x509.DNSName(name.encode("idna").decode().lower())
+
+
+def _self_signed(key: rsa.RSAPrivateKey, role: Role, names: Iterable[str]) -> x509.Certificate:
+    """As OPC 10000-6, 6.2.2 asks of an application instance certificate."""
+    host = re.sub(r"[^A-Za-z0-9.-]", "-", socket.gethostname())
+    subject = x509.Name(
+        [
+            x509.NameAttribute(NameOID.COMMON_NAME, f"edge-agent {role} on {host}"[:64]),
+            x509.NameAttribute(NameOID.ORGANIZATION_NAME, "fuelcell-edge-agent"),
+        ]
+    )
+    uri = x509.UniformResourceIdentifier(f"urn:{host}:fuelcell-edge-agent:{role}")
+    hosts = dict.fromkeys(map(_general_name, [host, *names, "localhost", "127.0.0.1", "::1"]))
+    usage = x509.KeyUsage(
+        digital_signature=True,
+        content_commitment=True,
+        key_encipherment=True,
+        data_encipherment=True,
+        key_cert_sign=True,
+        key_agreement=False,
+        crl_sign=False,
+        encipher_only=False,
+        decipher_only=False,
+    )
+    now, public_key = datetime.now(UTC), key.public_key()
+    return (
+        x509.CertificateBuilder(subject, subject, public_key, x509.random_serial_number())
+        .not_valid_before(now - timedelta(days=30))  # controllers' clocks are often behind
+        .not_valid_after(now + LIFETIME)
+        .add_extension(x509.SubjectAlternativeName([uri, *hosts]), critical=False)
+        .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+        .add_extension(usage, critical=True)
+        .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]), False)
+        .add_extension(x509.SubjectKeyIdentifier.from_public_key(public_key), critical=False)
+        .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(public_key), critical=False)
+        .sign(key, hashes.SHA256())
+    )
+
+
+def _write(path: Path, data: bytes, *, private: bool = False) -> None:
+    """All or nothing. A private file is closed to other users before it holds anything."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    handle, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".tmp")  # mode 0600
+    draft = Path(name)
+    try:
+        with os.fdopen(handle, "wb") as file:
+            if not private:
+                draft.chmod(0o644)
+            elif sys.platform == "win32":  # where modes mean nothing, and a file inherits its folder's readers
+                _close_to_others_on_windows(draft)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _close_to_others_on_windows(path: Path) -> None:
+    # By SID: a service's account does not go by the name in its environment.
+    user = subprocess.run(["whoami", "/user", "/fo", "csv", "/nh"], check=True, capture_output=True).stdout
+    sid = user.rsplit(b",", 1)[-1].strip(b'"\r\n').decode()
+    subprocess.run(["icacls", path, "/inheritance:r", "/grant:r", f"*{sid}:F"], check=True, capture_output=True)

@@ -1,0 +1,73 @@
+"""Get one unit's reply to a request, through a passing refusal or loss."""
+
+import asyncio
+from itertools import count
+from time import monotonic
+
+from pymodbus.pdu import ModbusPDU
+
+from edge_agent.config.sources import ModbusSource
+from edge_agent.io.sources.modbus.line import Line, NoConnection
+from edge_agent.io.sources.modbus.wire import NoReply
+
+# Exception codes: those that are about the request, and those that are about the unit.
+ILLEGAL_FUNCTION, _DEVICE_FAILURE = 1, 4
+_REFUSALS = {1: "illegal function", 2: "illegal data address", 3: "illegal data value", 4: "device failure"}
+_ABSENCES = {5: "is busy", 6: "is busy", 10: "has no path in the gateway", 11: "does not answer the gateway"}
+
+_FIRST_PAUSE_S = 0.02
+
+
+class Requester:
+    def __init__(self, line: Line, settings: ModbusSource, timeout_s: float) -> None:
+        self._line, self._timeout_s = line, timeout_s
+        self._retries, self._gap_s = settings.retries, settings.request_gap_s
+        self._reply_owed = False
+        self._failing: set[tuple[int, int]] = set()  # by function and address, where "device failure" has lasted
+        self.lost = 0  # requests that got no reply
+
+    async def ask(self, request: ModbusPDU, *, retry: bool) -> ModbusPDU:
+        """The reply, which may be a refusal. Raises `NoReply` if the unit is at fault, and `LinkError` if the line is.
+
+        A lost request costs a time-out, and is sent again `retries` times. A unit that is busy says so at once, and is
+        asked again for as long as one time-out.
+        """
+        deadline_s, key = monotonic() + self._timeout_s, (request.function_code, request.address)
+        for attempt in count():
+            is_last = not (retry and self._retries) or (attempt >= self._retries and monotonic() >= deadline_s)
+            try:
+                reply = await self._answer(request)
+                if reply.exception_code != _DEVICE_FAILURE:
+                    self._failing.discard(key)
+                    break
+                if is_last or key in self._failing:  # one failed input must not slow every poll of the others
+                    self._failing.add(key)
+                    break
+            except (NoReply, NoConnection):
+                if is_last:
+                    raise
+            await asyncio.sleep(min(_FIRST_PAUSE_S * 2**attempt, self._timeout_s / 4))
+        return reply
+
+    async def _answer(self, request: ModbusPDU) -> ModbusPDU:
+        # An RTU reply does not name its request. So after a loss the first reply may be a late one, and is dropped, as
+        # is whatever follows it within a time-out.
+        if self._reply_owed:
+            await self._exchange(request)
+            await asyncio.sleep(self._timeout_s)
+            self._reply_owed = False
+        reply = await self._exchange(request)
+        if reply.exception_code in _ABSENCES:
+            raise NoReply(_ABSENCES[reply.exception_code])
+        return reply
+
+    async def _exchange(self, request: ModbusPDU) -> ModbusPDU:
+        try:
+            return await self._line.ask(request, self._timeout_s, self._gap_s)
+        except NoReply:
+            self.lost, self._reply_owed = self.lost + 1, self._line.is_rtu
+            raise
+
+
+def refusal(reply: ModbusPDU) -> str:
+    return _REFUSALS.get(reply.exception_code, f"exception code {reply.exception_code}")

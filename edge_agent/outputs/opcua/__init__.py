@@ -1,5 +1,0 @@
-"""The agent's own OPC UA server."""
-
-from edge_agent.outputs.opcua.server import OpcuaServer
-
-__all__ = ["OpcuaServer"]

@@ -1,5 +1,0 @@
-"""Private: the status page, its JSON, the health route and Prometheus metrics."""
-
-from edge_agent.outputs.web.server import WebServer
-
-__all__ = ["WebServer"]

@@ -1,0 +1,134 @@
+"""The lives in whatever `learn` is given: recorded history, exports, stores, or experience files."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import isnan
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from edge_agent.config.root import Config
+from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.errors import Refusal
+from edge_agent.forecast.adaptive.lessons import Lesson
+from edge_agent.forecast.adaptive.priors import FEWEST_BINS
+from edge_agent.forecast.experience import EarlierLife
+from edge_agent.io.history.samples import StackSamples
+from edge_agent.io.store.checkpoint import as_it_was
+from edge_agent.io.store.experience import read_experience, stored_lesson
+from edge_agent.io.store.folder import StateFolder, explained
+from edge_agent.io.store.store import Store
+from edge_agent.measure.measurer import Measurer
+from edge_agent.tools.learn.exports import ExportedLife, exported_lives, is_export
+
+_SQLITE = b"SQLite format 3\0"
+_TOO_SHORT = (
+    f"it has fewer than {FEWEST_BINS} bins; check its columns with `edge-agent replay`, or lower forecast.bin_h"
+)
+_ONE_RECORD = (
+    "The files are read as one record. If each is another life, learn from each by itself, and then from those results"
+)
+_NO_LIKE_STACK = "the configuration has no stack of its model"
+
+
+class Taught(NamedTuple):
+    life: EarlierLife
+    limit: float  # the one that it ran under, as `EarlierLife.loss_at_limit` takes it; NaN if that is not known
+
+
+@dataclass
+class Gathered:
+    config: Config
+    taught: list[Taught] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    def from_state_folder(self) -> None:
+        self._from_store(StateFolder(self.config.agent.state_dir).existing_store(), "")
+
+    def from_files(self, paths: Sequence[Path], on_progress: Callable[[float], None] | None) -> None:
+        recorded = []
+        for path in paths:
+            try:
+                path = path / "store.sqlite" if path.is_dir() else path
+                with path.open("rb") as file:
+                    head = file.read(len(_SQLITE))
+            except OSError as error:
+                raise Refusal(
+                    f"{path}: {error.strerror}; name a record, an export, a backup or a state folder"
+                ) from None
+            site = f"{path.parent.name if path.name == 'store.sqlite' else path.stem}: "
+            if head == _SQLITE:
+                self._from_store(Store(path), site)
+            elif path.suffix.lower() == ".json":
+                self.taught += [Taught(life, float("nan")) for life in read_experience(path)]
+            elif is_export(path):
+                for exported in exported_lives(path):
+                    self._from_export(exported, site)
+            else:
+                recorded.append(path)
+        if recorded:
+            self._from_history(recorded, on_progress)
+
+    def distinct(self) -> list[Taught]:
+        """A life that came twice, as in two backups of one site, counts once, at its longest."""
+        kept: dict[object, Taught] = {}
+        for each in sorted(self.taught, key=lambda each: each.life.hours[-1]):
+            if earlier := kept.get(key := each.life.mark or each.life):
+                self.remarks.append(f"{earlier.life.name} is the same life as {each.life.name}, and counts once.")
+            kept[key] = each
+        return [each for each in self.taught if any(each is own for own in kept.values())]
+
+    def _from_history(self, paths: Sequence[Path], on_progress: Callable[[float], None] | None) -> None:
+        samples = StackSamples(self.config, paths, on_progress)
+        stacks = {name: self.config.stacks[name] for name in samples.stacks}
+        measurers = {name: Measurer(stack.as_recorded()) for name, stack in stacks.items()}
+        lessons = {name: Lesson(stack) for name, stack in stacks.items()}
+        try:
+            for name, sample in samples:
+                for closed in measurers[name].take(sample):
+                    lessons[name].add(closed)
+        except Refusal as refusal:
+            raise Refusal(f"{refusal}\n{_ONE_RECORD}" if len(paths) > len(stacks) else str(refusal)) from None
+        record = f"{paths[0].stem}: " if len(stacks) == 1 else ""  # one configuration may serve many such records
+        self.remarks += samples.tally.notes
+        for name, lesson in lessons.items():
+            self.remarks += [f"{name}: {text}." for text in measurers[name].advice.texts.values()]
+            self._keep(f"{record}{name}", lesson)
+
+    def _from_store(self, store: Store, site: str) -> None:
+        with explained(store.path):
+            for name, life in store.lives():
+                if (saved := store.checkpoint(name, life)) and store.last(name, life):
+                    stack = self._like(name, saved["identity"], own_site=not site)
+                    self._keep(f"{site}{name}, life {life}", stored_lesson(store, name, life, stack) if stack else None)
+
+    def _from_export(self, exported: ExportedLife, site: str) -> None:
+        title, stack = f"{site}{exported.stack}, life {exported.life}", self._like(exported.stack, exported.identity)
+        if not stack:
+            return self._keep(title, None)
+        lesson = Lesson(stack, exported.notes)
+        for closed in exported.bins:
+            if (closed.reference_voltage_v is None) != (stack.model == INDICATOR):
+                return self._keep(title, None)
+            if isnan(closed.wear):  # only its differences matter
+                closed = replace(closed, wear=-(closed.reference_voltage_v or 0.0) / (stack.cells or 1))
+            lesson.add(closed)
+        return self._keep(title, lesson)
+
+    def _like(self, name: str, identity: Mapping[str, Any], *, own_site: bool = False) -> StackSettings | None:
+        """The configured stack of that name, or else the first of that model, under the life's own nameplate."""
+        for other, stack in sorted(self.config.stacks.items(), key=lambda each: each[0] != name):
+            if then := as_it_was(stack, {"identity": identity}):
+                return then if own_site and other == name else then.model_copy(update={"events": ()})
+        return None
+
+    def _keep(self, title: str, lesson: Lesson | None) -> None:
+        if lesson and (life := lesson.life(title)):
+            self.taught.append(Taught(life, lesson.limit))
+            self.remarks += (f"{title}: {text}." for text in self._steps(lesson))
+        else:
+            self.remarks.append(f"{title} is left out, because {_TOO_SHORT if lesson else _NO_LIKE_STACK}.")
+
+    def _steps(self, lesson: Lesson) -> Iterator[str]:
+        for step in lesson.unexplained_steps:
+            taken_as = "damage" if step.size > 0 else "a change of sensor"
+            yield f"the step at {step.at_h:.0f} h is taken as {taken_as}; if it was not, note what it was"

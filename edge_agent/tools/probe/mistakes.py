@@ -1,0 +1,127 @@
+"""The usual mistakes in a signal's table. Each is tried out, and named if putting it right gives a likely value."""
+
+from collections.abc import Iterator, Mapping
+from math import inf, isclose, log
+from typing import NamedTuple, get_args
+
+from edge_agent.config.signals import REGISTERS_PER_TYPE, UNITS, ByteOrder, Channel, Signal
+from edge_agent.io.sources.base import Reading
+from edge_agent.io.sources.modbus.registers import decode
+from edge_agent.tools.probe.expect import Expected, is_garbage
+from edge_agent.tools.probe.moves import Move
+
+MOST_FIXES = 3
+
+
+class Fix(NamedTuple):
+    mistake: str
+    change: str  # as TOML
+    value: float  # that the signal would then have, in its standard unit
+
+
+def standard(value: float, channel: Channel) -> float:
+    factor, shift = channel.conversion
+    return value * factor + shift
+
+
+def likely_fixes(
+    channel: Channel, reading: Reading, elsewhere: Mapping[Move, Reading], expected: Expected, cells: int
+) -> list[Fix]:
+    """The likeliest first. `elsewhere` holds what was read at the signal's `moves`."""
+    value, moved = standard(reading.value, channel), _moved(channel, elsewhere)
+    # An unused register reads 0, which is a likely value of some signals but no evidence.
+    fixes = [
+        fix
+        for fix in (
+            *_misreadings(channel, value, cells),
+            *_bits(channel, reading),
+            *_decodings(channel, reading),
+            *moved,
+        )
+        if expected.holds(fix.value) and fix.value != standard(channel.signal.offset, channel)
+    ]
+    # Some factor brings almost any number into range, so these come last, and the nearest to the usual value first.
+    if not is_garbage(value) and channel.kind != "running":
+        factors = [fix for fix in _factors(channel, reading, expected) if expected.holds(fix.value)]
+        fixes += sorted(factors, key=lambda fix: _distance(fix.value, expected.usual))
+    fixes += [fix for fix in _as_bcd(channel, reading) if expected.holds(fix.value)]
+    if not fixes and reading.raw is None:  # refused here and answered there, though something else is wrong as well
+        fixes = [fix for fix in moved if "xxxx" in fix.mistake or channel.kind == "running"][:1]
+    if channel.kind == "running":  # every remedy gives 1
+        return fixes
+    distinct = {f"{fix.value:.9g}": fix for fix in reversed(fixes)}
+    return [fix for fix in fixes if fix in distinct.values()][:MOST_FIXES]
+
+
+def other_meanings(
+    channel: Channel, reading: Reading, elsewhere: Mapping[Move, Reading], expected: Expected
+) -> list[Fix]:
+    """Of a value that is plausible as it is. `elsewhere` holds what was read at the signal's `rival_moves`."""
+    value = standard(reading.value, channel)
+    # A fixed scale that equals today's exponent is right until the load changes. Any counter of 0 may be half of one.
+    found = [fix for fix in _moved(channel, elsewhere) if isclose(fix.value, value) != (value == 0)]
+    found += _as_bcd(channel, reading) if channel.kind == "operating_hours" else []
+    return [fix for fix in found if fix.value and expected.holds(fix.value)][:MOST_FIXES]
+
+
+def _moved(channel: Channel, elsewhere: Mapping[Move, Reading]) -> list[Fix]:
+    return [
+        Fix(move.mistake, move.change, standard(found.value, channel))
+        for move, found in elsewhere.items()
+        if not found.problem and move.is_borne_out(found)
+    ]
+
+
+def _bits(channel: Channel, reading: Reading) -> Iterator[Fix]:
+    if channel.kind == "running" and channel.signal.bit is None and reading.value % 1 == 0:
+        word = int(reading.value) % 2 ** (16 * len(channel.signal.registers) or 32)
+        if bits := [str(bit) for bit in range(word.bit_length()) if word >> bit & 1]:
+            yield Fix("this is a status word, and the flag one of its bits", f"bit = {' or '.join(bits)}", 1)
+
+
+def _as_bcd(channel: Channel, reading: Reading) -> Iterator[Fix]:
+    signal = channel.signal
+    if signal.raw_type.endswith(("int16", "int32")) and signal.bit is None and isinstance(reading.raw, tuple):
+        kind = f"bcd{signal.raw_type[-2:]}"
+        if (value := decode(reading.raw, signal.model_copy(update={"type": kind})).value) != reading.value:
+            yield Fix("the digits may be in BCD", f'type = "{kind}"', standard(value, channel))
+
+
+def _misreadings(channel: Channel, value: float, cells: int) -> Iterator[Fix]:
+    if channel.kind == "current":
+        yield Fix("the controller counts the stack's current as negative", _times(channel.signal, -1), -value)
+    if channel.kind == "voltage" and cells > 1:
+        yield Fix("this is one cell's voltage, not the stack's", _times(channel.signal, cells), value * cells)
+
+
+def _decodings(channel: Channel, reading: Reading) -> Iterator[Fix]:
+    signal = channel.signal
+    if not (signal.type and isinstance(reading.raw, tuple)):
+        return
+    size = len(signal.registers)
+    orders = get_args(ByteOrder) if size > 1 else ("ABCD", "BADC")
+    changes = [("the word or byte order is wrong", "order", order) for order in orders]
+    types = [name for name, words in REGISTERS_PER_TYPE.items() if words == size and not name.startswith("bcd")]
+    changes += [("the type is wrong", "type", name) for name in types]
+    for mistake, key, choice in changes:
+        value = decode(reading.raw, signal.model_copy(update={key: choice})).value
+        yield Fix(mistake, f'{key} = "{choice}"', standard(value, channel))
+
+
+def _factors(channel: Channel, reading: Reading, expected: Expected) -> Iterator[Fix]:
+    for unit, (factor, shift) in UNITS.get(channel.kind, {}).items():
+        if shift or channel.conversion.shift or expected.is_far_from(standard(reading.value, channel)):
+            mistake = "the value is in kelvin, not Celsius" if unit == "K" else f"the value is in {unit}"
+            yield Fix(mistake, f'unit = "{unit}"', reading.value * factor + shift)
+    if expected.is_far_from(standard(reading.value, channel)):
+        for factor in (1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3):
+            yield Fix("the scale is wrong", _times(channel.signal, factor), standard(reading.value * factor, channel))
+
+
+def _times(signal: Signal, factor: float) -> str:
+    offset = f", offset = {signal.offset * factor:.10g}" if signal.offset else ""
+    return f"scale = {signal.scale * factor:.10g}{offset}"
+
+
+def _distance(value: float, usual: float) -> float:
+    return abs(log(value / usual)) if value * usual > 0 else inf

@@ -1,0 +1,144 @@
+"""What lies behind a forecast and what to do about its flags, for the status page and the reports."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from edge_agent.config.forecast import STANDARD_LEVELS
+from edge_agent.config.knowledge import Note, Plan
+from edge_agent.config.stack import StackSettings
+from edge_agent.core.status import CauseLoss, Explanation, Forecast, Rul, State
+from edge_agent.views import words
+
+NOTE_KINDS = {"sensor": "Sensor changed", "repair": "Stack repaired", "upset": "Noted upset"}
+_CAUSES = {"time": "Time", "starts": "Starts", "load_changes": "Load changes"}
+_DUTY = {
+    "current_a": "{:g}\N{NO-BREAK SPACE}A",
+    "temperature_c": "{:g}\N{NO-BREAK SPACE}°C",
+    "starts_per_1000h": "starts: {:g} per 1000 h",
+    "load_changes_per_h": "load changes: {:g} per h",
+    "idling_percent": "idling {:g} %",
+}
+
+
+class Advice(NamedTuple):
+    flag: str
+    text: str
+
+
+class Listing(NamedTuple):
+    """A small table, and how to read it."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    remark: str = ""
+
+
+def advice(stack: StackSettings, forecast: Forecast, explanation: Explanation) -> Iterator[Advice]:
+    """For each flag that asks something of the operator."""
+    steps_h = explanation.unexplained_steps_h
+    if forecast.upset and any(note.at_h <= forecast.centre_h <= (note.until_h or -1) for note in explanation.notes):
+        yield Advice("Upset", "A note says that the present readings tell nothing of wear, so they are left out.")
+    elif forecast.upset:
+        since, steps_h = f" since {steps_h[-1]:,.0f} h" if steps_h else "", steps_h[:-1]
+        yield Advice(
+            "Upset",
+            f"Health has fallen far faster than wear does{since}, and may come back. Check the fuel, the air, the "
+            f"cooling and the sensors now. A fall that stays counts as a step after {stack.longest_upset_h:,.0f} h "
+            "at the latest.",
+        )
+    if forecast.step_seen:
+        at = " and ".join(f"{at_h:,.0f} h" for at_h in steps_h)
+        yield Advice(
+            "Step seen",
+            f"Nothing explains a lasting step{at and f' at {at}'}, so the interval covers both a changed sensor and a "
+            "changed stack. Find out which it was, and record it with “edge-agent note” as sensor or repair.",
+        )
+    if forecast.unlike_experience:
+        yield Advice(
+            "Unlike experience",
+            "This stack's own record contradicts its experience or expected life, and counts instead. Check that "
+            "those describe this kind of stack; if they do, look for what makes this one wear differently.",
+        )
+
+
+def basis(stack: StackSettings, forecast: Forecast, explanation: Explanation) -> str:
+    """How much the forecast rests on what was known beforehand."""
+    if forecast.rul is None or forecast.state is State.END_OF_LIFE:
+        return ""
+    if forecast.prior_share is None:
+        return "The forecast rests on this stack's own record alone."
+    count = len(explanation.earlier_paths)
+    sources = ["an earlier life" if count == 1 else "earlier lives"] if count else []
+    if stack.expected_life_h:
+        sources.append(f"the data sheet's {stack.expected_life_h:,.0f} h")
+    prior, percent = " and ".join(sources) or "experience", round(100 * forecast.prior_share)
+    if percent in (0, 100):
+        own = "this stack's own record"
+        return f"The forecast rests almost wholly on {prior if percent else f'{own}, and no longer on {prior}'}."
+    return f"The forecast rests {percent} % on {prior}, and {100 - percent} % on this stack's own trend."
+
+
+def listings(stack: StackSettings, forecast: Forecast, explanation: Explanation) -> Iterator[Listing]:
+    if forecast.plans and forecast.rul and forecast.state is State.TRACKING:
+        yield _plans(stack, forecast, forecast.rul)
+    # Before any loss can be seen there is none to share out.
+    if explanation.causes and forecast.loss_percent_per_1000h is not None and forecast.state is not State.NO_TREND:
+        yield _causes(explanation.causes)
+    if explanation.notes:
+        yield _notes(explanation.notes)
+
+
+def _plans(stack: StackSettings, forecast: Forecast, rul: Rul) -> Listing:
+    horizon_h = stack.forecast.horizon_h
+
+    def life(rul: Rul) -> list[str]:
+        early, median, late = (
+            f"{'> ' if (life_h := rul.quantiles_h[level]) >= horizon_h else ''}{words.hours(life_h)}"
+            for level in STANDARD_LEVELS
+        )
+        return [median, f"{early.removesuffix(' h')} to {late}"]
+
+    rows = [["As so far", *life(rul)]]
+    for name, plan in forecast.plans.items():
+        duty = _duty(stack.plans.get(name, Plan()))
+        rows.append([f"{name}{duty and f' ({duty})'}{', extrapolated' if plan.extrapolated else ''}", *life(plan.rul)])
+    remark = "The remaining life, had the stack that duty from now on."
+    if any(plan.extrapolated for plan in forecast.plans.values()):
+        remark += " An extrapolated plan lies far outside what the stack has seen, so take it as a rough guide."
+    return Listing("Plans", ["Plan", "Median", "90 % interval"], rows, remark)
+
+
+def _duty(plan: Plan) -> str:
+    return ", ".join(_DUTY[key].format(value) for key, value in plan if value is not None)
+
+
+def _causes(causes: Sequence[CauseLoss]) -> Listing:
+    def name(loss: CauseLoss) -> str:
+        return _CAUSES.get(loss.cause, loss.cause.capitalize())
+
+    def whole(percent: float) -> str:
+        return f"{percent:z,.0f}".replace("-", "−")
+
+    rows = [
+        [name(loss), f"{whole(loss.percent)} %", f"{whole(loss.low_percent)} to {whole(loss.high_percent)} %"]
+        for loss in causes
+    ]
+    remark = "Time is what the same hours would have cost at the rated point."
+    if any(round(loss.percent) < 0 for loss in causes):
+        remark += " A negative share has spared the stack."
+    if unknown := [name(loss).lower() for loss in causes if not loss.learned]:
+        named = " or ".join(filter(None, (", ".join(unknown[:-1]), unknown[-1])))
+        remark += f" The record cannot yet tell the weight of {named}, so values typical of such stacks stand in."
+    return Listing("Loss so far, by cause", ["Cause", "Share", "90 % interval"], rows, remark)
+
+
+def _notes(notes: Sequence[Note]) -> Listing:
+    rows = [
+        [
+            f"{NOTE_KINDS[note.kind]}{note.text and f': {note.text}'}",
+            f"{note.at_h:,.0f}{f' to {note.until_h:,.0f}' if note.until_h else ''} h",
+        ]
+        for note in notes
+    ]
+    return Listing("Notes", ["Event", "Operating hours"], rows)

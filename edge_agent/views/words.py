@@ -1,0 +1,94 @@
+"""A forecast in plain words, for the status page and the reports."""
+
+from math import floor, log10
+from typing import NamedTuple
+
+from edge_agent.config.forecast import STANDARD_LEVELS
+from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.status import Forecast, State
+from edge_agent.models import MODELS
+
+_SYMBOLS = {"degC": "°C", "ohm cm2": "Ω·cm²"}
+
+
+class Wording(NamedTuple):
+    headline: str
+    brief: str  # a few words, for a row of the overview
+    detail: str
+
+
+class Flag(NamedTuple):
+    text: str
+    look: str  # a class in the page's style sheet
+
+
+def remaining_life(forecast: Forecast | None, horizon_h: float) -> Wording:
+    if forecast is None or forecast.rul is None:
+        return Wording("Learning", "no forecast yet", "There are too few operating hours on record for a forecast.")
+    early_h, median_h, late_h = (forecast.rul.quantiles_h[level] for level in STANDARD_LEVELS)
+    early, median, late = hours(early_h), hours(median_h), hours(late_h)
+    if forecast.state is State.END_OF_LIFE:
+        return Wording("End of life", "the limit is reached", "The trend of this stack has reached its limit.")
+    if forecast.state is State.NO_TREND:
+        detail = "The record shows no clear wear towards the limit, so there is no date to plan for."
+        if early_h == 0:
+            return Wording("No trend", "but close to the limit", f"{detail} The stack may already be at its limit.")
+        return Wording("No trend", "no clear wear so far", detail)
+    beyond = f"beyond the horizon of {hours(horizon_h)}"
+    if early_h >= horizon_h:
+        return Wording(f"Over {median}", "beyond the horizon", f"The stack is wearing, but its end lies {beyond}.")
+    if late_h >= horizon_h:
+        detail = f"There is a 95 % chance of at least {early} more. The end may lie {beyond}."
+        return Wording(f"Over {median}" if median_h >= horizon_h else median, f"at least {early}", detail)
+    interval = f"{early.removesuffix(' h')} to {late}"
+    detail = f"There is a 90 % chance that the stack reaches its limit after another {interval} of operation."
+    return Wording(median, interval, detail)
+
+
+def flags(forecast: Forecast) -> list[Flag]:
+    """What is abnormal, the gravest first."""
+    due = [Flag("Alarm", "alarm")] if forecast.alarm else [Flag("Warning", "warning")] if forecast.warning else []
+    notices = {
+        "Step seen": forecast.step_seen,
+        "Rate changed": forecast.rate_changed,
+        "Unlike experience": forecast.unlike_experience,
+    }
+    upset = [Flag("Upset", "alarm")] if forecast.upset else []
+    return [*upset, *due, *(Flag(text, "notice") for text, raised in notices.items() if raised)]
+
+
+def facts(stack: StackSettings, forecast: Forecast) -> dict[str, str]:
+    """What is known beside the remaining life, by label."""
+    found = {}
+    if forecast.state_of_health_percent is not None:
+        found["State of health"] = f"{forecast.state_of_health_percent:.0f} %"
+    if forecast.reference_voltage_v is not None:
+        found["Voltage at the rated point"] = quantity(forecast.reference_voltage_v, "V")
+    found["Health value"] = quantity(forecast.health, health_unit(stack))
+    if forecast.state in (State.TRACKING, State.END_OF_LIFE):
+        if forecast.loss_percent_per_1000h is not None:
+            found["Loss rate"] = quantity(forecast.loss_percent_per_1000h, "%/1000 h", digits=3)
+        if forecast.loss_uv_per_h_per_cell is not None:
+            found["Loss per cell"] = quantity(forecast.loss_uv_per_h_per_cell, "µV/h", digits=3)
+    return found
+
+
+def health_unit(stack: StackSettings) -> str:
+    if stack.model == INDICATOR:
+        return (stack.signals.health and stack.signals.health.unit) or ""
+    unit = MODELS[stack.model].HEALTH_UNIT
+    return _SYMBOLS.get(unit, unit)
+
+
+def hours(value_h: float) -> str:
+    """To three digits at most: a forecast knows no more."""
+    rounded = float(f"{value_h:.3g}")
+    return f"{rounded:,.0f} h" if rounded >= 10 else f"{value_h:.2g} h"
+
+
+def quantity(value: float, unit: str, digits: int = 4) -> str:
+    if 1e-4 <= abs(value) < 1e9:
+        number = f"{value:,.{max(digits - 1 - floor(log10(abs(value))), 0)}f}"
+    else:
+        number = f"{value:.{digits}g}"
+    return f"{number} {_SYMBOLS.get(unit, unit)}".rstrip()

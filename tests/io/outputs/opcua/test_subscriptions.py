@@ -1,0 +1,70 @@
+import pytest
+from asyncua import ua
+
+from edge_agent.core.status import Input
+from tests.io.outputs.opcua.rig import Screen, forecast, node, running
+from tests.support import until
+
+LOST = "UncertainNoCommunicationLastUsableValue"
+
+
+@pytest.mark.parametrize(("kind", "band"), [(ua.DeadbandType.Absolute, 10), (ua.DeadbandType.Percent, 0.005)])
+async def test_a_deadband_hides_neither_a_slow_drift_nor_a_change_of_status(rig, client, kind, band):
+    subscription = await client.create_subscription(20, screen := Screen())
+    await subscription.deadband_monitor(node(client, "RUL.P50"), band, kind, queuesize=50)
+    for hours in range(101, 126):
+        await rig.publish(running(forecast=forecast(hours)))
+    await rig.publish(running(forecast=forecast(125), input=Input.NO_LINK))
+    await rig.publish(running(forecast=None))
+    await rig.publish(running(forecast=forecast(125)))
+    await until(lambda: len(screen.seen) >= 6)
+    drift = [(4900, "Good"), (4889, "Good"), (4878, "Good")]
+    assert screen.seen == [*drift, (4875, LOST), (None, "BadWaitingForInitialData"), (4875, "Good")]
+
+
+async def test_only_changes_are_sent_and_an_item_enabled_again_gets_its_value(rig, client):
+    subscription = await client.create_subscription(20, screen := Screen())
+    await subscription.subscribe_data_change(node(client, "StateOfHealth"), queuesize=50)
+    for hours in range(101, 110):
+        await rig.publish(running(forecast=forecast(hours)))
+    await rig.publish(running(input=Input.NO_LINK))
+    for mode in ua.MonitoringMode.Disabled, ua.MonitoringMode.Reporting:
+        await subscription.set_monitoring_mode(mode)
+    await until(lambda: len(screen.seen) >= 3)
+    assert screen.seen == [(97, "Good"), (97, LOST), (97, LOST)]
+
+
+async def test_a_queue_keeps_the_newest_values_up_to_its_limit_however_it_is_asked_for(rig, client):
+    subscription = await client.create_subscription(20, screen := Screen())
+    item = await subscription.subscribe_data_change(node(client, "Agent.Heartbeat"), queuesize=10**6)
+    (revised,) = await subscription.modify_monitored_item(item, 0, 10**6)
+    assert revised.RevisedQueueSize == 100
+    await until(lambda: screen.seen)
+    for _ in range(500):
+        await rig.publish(running())
+    await until(lambda: len(screen.seen) > 100)
+    assert [beat for beat, _ in screen.seen] == [1, *range(402, 502)]
+
+
+async def test_the_tags_of_a_forecast_arrive_in_one_message(rig, client):
+    messages = []
+    asked = ua.CreateSubscriptionParameters(0, 10_000, 1000, PublishingEnabled=True)
+    made = await client.uaclient.create_subscription(asked, messages.append)
+    items = [
+        ua.MonitoredItemCreateRequest(
+            ua.ReadValueId(node(client, f"RUL.{name}").nodeid, ua.AttributeIds.Value),
+            ua.MonitoringMode.Reporting,
+            ua.MonitoringParameters(handle),
+        )
+        for handle, name in enumerate(("P05", "P50", "P95"))
+    ]
+    await client.uaclient.create_monitored_items(ua.CreateMonitoredItemsParameters(made.SubscriptionId, 2, items))
+
+    def delivered():
+        batches = [batch for message in messages for batch in message.NotificationMessage.NotificationData]
+        return [[item.Value.Value.Value for item in batch.MonitoredItems] for batch in batches]
+
+    await until(delivered)
+    await rig.publish(running(forecast=forecast(101)))
+    await until(lambda: len(delivered()) > 1)
+    assert delivered() == [[3900, 4900, 6900], [3899, 4899, 6899]]

@@ -1,0 +1,26 @@
+"""Simulated plants, fed straight to a monitor."""
+
+import tomllib
+
+from edge_agent.config.stack import StackSettings
+from edge_agent.measure.sample import FIELDS, Sample
+from edge_agent.pipeline import Monitor
+
+
+def settings(plant, *, counter=True, **keys):
+    """All that the agent is told: the nameplate, and which signals there are."""
+    shown = next(plant.readings()).signals
+    kinds = [kind for kind, field in FIELDS.items() if field in shown and (counter or kind != "operating_hours")]
+    signals = {kind: {"column": kind} for kind in kinds}
+    return StackSettings.model_validate(tomllib.loads(plant.nameplate()) | {"signals": signals} | keys)
+
+
+def sample(reading, **changes):
+    return Sample(time_s=3600 * reading.clock_h, utc_s=1.7e9 + 3600 * reading.clock_h, **reading.signals | changes)
+
+
+def followed(plant, until=1.0, change=lambda reading: {}, **keys):
+    """The monitor, and each forecast with the reading that closed its bin."""
+    monitor = Monitor.of(settings(plant, **keys))
+    readings = plant.readings(until)
+    return monitor, [(forecast, r) for r in readings for forecast in monitor.feed(sample(r, **change(r)))]

@@ -1,0 +1,101 @@
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edge_agent.measure.measurer import Measurer
+from edge_agent.measure.sample import Sample
+from edge_agent.pipeline import Monitor
+from simulators.plants.plant import Plant
+from tests.measure.plants import followed, sample, settings
+
+INDICATOR = Plant("indicator")
+
+
+def after_a_swap():
+    return replace(Monitor.of(settings(INDICATOR)), measurer=Measurer(settings(INDICATOR), from_zero=True))
+
+
+def hours_from(counter, step_s=3600, monitor=None):
+    monitor = monitor or Monitor.of(settings(INDICATOR))
+    hours = []
+    for n, reading in enumerate(counter):
+        monitor.feed(Sample(time_s=n * step_s, operating_hours=reading, health=n))
+        hours.append(monitor.measurer.hours)
+    return hours
+
+
+@pytest.mark.parametrize(
+    ("counter", "expected"),
+    [
+        pytest.param([100, 101, 0, 103, 104], 104, id="one reading of 0"),
+        pytest.param([100, 101, 65535, 103, 104], 104, id="one huge reading"),
+        pytest.param([100, 101, 0, 0, 0, 102, 103], 103, id="0 while the controller boots"),
+        pytest.param([100, 101, 0, 1, 2, 3], 104, id="reset"),
+        pytest.param([65534, 65535, 0, 1, 2], 65537, id="roll-over"),
+        pytest.param([100, 101, 9000, 9001, 9002], 103, id="set to another value"),
+    ],
+)
+def test_a_counter_that_misbehaves_does_not_change_the_hours(counter, expected):
+    assert hours_from(counter)[-1] == expected
+
+
+def test_hours_that_were_run_while_the_agent_was_off_count():
+    monitor = Monitor.of(settings(INDICATOR))
+    hours_from([100, 101], monitor=monitor)
+    monitor.measurer.new_clock()
+    assert hours_from([500, 501], monitor=monitor)[-1] == 501
+
+
+def test_a_new_life_counts_from_zero():
+    assert hours_from([7000, 7001, 7002], monitor=after_a_swap()) == [0, 1, 2]
+
+
+def test_a_counter_that_ticks_once_an_hour_closes_a_bin_an_hour():
+    plant = Plant("sofc", step_h=0.05, stops=0)
+    _, pairs = followed(plant, 0.01, lambda reading: {"operating_hours": float(int(reading.operating_hours))})
+    assert [forecast.operating_hours for forecast, _ in pairs] == list(range(40))
+
+
+@pytest.mark.parametrize(
+    "shown",
+    [
+        pytest.param(lambda h: min(h, 20), id="for good"),
+        pytest.param(lambda h: 20 if 20 < h < 40 else h, id="and comes back right"),
+        pytest.param(lambda h: 20 if 20 < h < 24 else h, id="briefly"),
+        pytest.param(lambda h: min(h, max(h - 20, 20)), id="and goes on from there"),
+        pytest.param(lambda h: h // 24 * 24, id="for a day at a time"),
+    ],
+)
+def test_time_under_load_stands_in_for_a_counter_that_sticks(shown):
+    monitor, _ = followed(Plant("pem", stops=0), 0.02, lambda r: {"operating_hours": float(shown(r.operating_hours))})
+    assert monitor.measurer.hours == pytest.approx(80, abs=1)
+    assert "counter_stuck" in monitor.measurer.advice.texts
+
+
+def test_an_indicator_whose_counter_rests_is_not_running():
+    assert hours_from([5] * 20)[-1] == 5
+
+
+@given(st.lists(st.one_of(st.floats(0, 10), st.floats()), max_size=30))
+def test_hours_never_fall(counter):
+    assert all(earlier <= later for earlier, later in pairwise(hours_from(counter)))
+
+
+def test_without_a_counter_only_time_under_load_counts():
+    monitor, pairs = followed(Plant("pem", life_h=300), counter=False)
+    assert pairs[-1][1].clock_h > 350
+    assert monitor.measurer.hours == pytest.approx(300, abs=0.3)
+
+
+def test_a_gap_is_left_out_and_the_wall_clock_has_no_part():
+    plant = Plant("pem", stops=0, load="constant")
+    monitor = Monitor.of(settings(plant, counter=False))
+    for n, reading in enumerate(plant.readings(until=0.005)):
+        taken = sample(reading)
+        taken.time_s += 86400 * (n >= 40)  # the PC slept
+        taken.utc_s -= 3600 * (n >= 20)  # the clock was set back
+        monitor.feed(taken)
+    assert (monitor.measurer.hours, monitor.measurer.left_out_h) == pytest.approx((20 - 0.25, 24.25))
