@@ -72,9 +72,11 @@ class Poller:
             self._report_link(_described(error))
             return
         self._report_link("")
-        now_s, utc_s, first = steady_s(), time.time(), 0
+        now_s, utc_s, first, values = steady_s(), time.time(), 0, readings.values.tolist()
         for stack in self._stacks:
-            stack.take(readings[first : (first := first + len(stack.channels))], now_s, utc_s)
+            own = range(first, first := first + len(stack.channels))
+            problems = {at - own.start: readings.problems[at] for at in own if at in readings.problems}
+            stack.take(values[own.start : own.stop], problems, now_s, utc_s)
         await self._write_back()
 
     async def _write_back(self) -> None:

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +15,6 @@ from edge_agent.core.bins import Bin
 from edge_agent.core.status import Event, Explanation, Forecast, Input, Life, StackStatus
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.outlook import changes
-from edge_agent.io.sources.base import Reading
 from edge_agent.io.store.experience import knowledge_of
 from edge_agent.measure.cells import CellWatch
 from edge_agent.measure.measurer import Measurer
@@ -66,8 +65,8 @@ class LiveStack:
     def latest(self) -> Published:
         return Published(self.forecaster.forecast, self.forecaster.life, self.forecaster.explanation)
 
-    def take(self, readings: Sequence[Reading], now_s: float, utc_s: float) -> None:
-        sample = self._sampler([reading.value for reading in readings], now_s, utc_s)
+    def take(self, values: Sequence[float], problems: Mapping[int, str], now_s: float, utc_s: float) -> None:
+        sample = self._sampler(values, now_s, utc_s)
         try:
             if closed := self.measurer.take(sample):
                 self.catch_up()
@@ -77,8 +76,7 @@ class LiveStack:
             self._input, self._problem = Input.BAD_SIGNAL, f"internal error: {error!r}"
         self._signals, self._polled_utc_s = self._signals | self.measurer.latest.plausible, utc_s
         if self._input is Input.BAD_SIGNAL:
-            found = zip(self.channels, readings, strict=True)
-            self._problem = next((f"{c.name}: {r.problem}" for c, r in found if r.problem), self._problem)
+            self._problem = next((f"{self.channels[at].name}: {text}" for at, text in problems.items()), self._problem)
         else:
             self._good_s, self._read_utc_s = now_s, utc_s
         if self._input is Input.RUNNING:

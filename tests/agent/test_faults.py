@@ -2,6 +2,7 @@
 
 from math import nan
 
+import numpy as np
 import pytest
 from structlog.testing import capture_logs
 
@@ -9,7 +10,7 @@ from edge_agent.agent.poller import Poller
 from edge_agent.agent.stack import LiveStack
 from edge_agent.agent.throttle import Condition
 from edge_agent.core.status import Event, Input
-from edge_agent.io.sources.base import LinkError, Reading
+from edge_agent.io.sources.base import LinkError, Readings
 from edge_agent.pipeline import Monitor
 from tests.io.store.lives import plant, stack_table
 
@@ -25,7 +26,7 @@ class Scripted:
     async def read(self):
         if isinstance(self.outcome, Exception):
             raise self.outcome
-        return [Reading(value) for value in self.outcome]
+        return Readings(np.array(self.outcome, float), {})
 
 
 @pytest.fixture
@@ -67,7 +68,7 @@ def test_the_log_ends_up_telling_how_a_flapping_fault_stands_and_is_prompt_again
 def test_the_page_shows_the_latest_event_also_when_the_log_holds_it_back(stacks):
     for count in range(30):
         stacks[0].measurer.advice.events.append(Event(count, "state_changed", f"change {count}"))
-        stacks[0].take([Reading(0), Reading(1)], count, count)
+        stacks[0].take([0, 1], {}, count, count)
     assert stacks[0].status(30).events[-1].text == "change 29"
 
 

@@ -8,7 +8,6 @@ from structlog.testing import capture_logs
 from edge_agent.agent.host import steady_s
 from edge_agent.agent.keeper import Keeper
 from edge_agent.agent.stack import LiveStack
-from edge_agent.io.sources.base import Reading
 from edge_agent.io.store.folder import StateFolder
 from edge_agent.io.store.resume import resume
 from tests.io.store.lives import plant, stack_table
@@ -26,7 +25,7 @@ class Kept:
 
     def read(self, *hours):
         for hour in hours:
-            self.stack.take([Reading(hour), Reading(1 + hour)], 3600 * hour, 3600 * hour)
+            self.stack.take([hour, 1 + hour], {}, 3600 * hour, 3600 * hour)
             self.stack.catch_up()
 
     async def tend(self, after_s=0):

@@ -1,15 +1,29 @@
 """What the agent asks of a live source."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from edge_agent.config.signals import Target
+from edge_agent.core.arrays import Array
 
 
 class Reading(NamedTuple):
-    value: float  # `raw * scale + offset`, in the signal's unit; NaN if there is a problem
-    raw: object = None  # as it came: a tuple of 16-bit words, or a node's value
-    problem: str = ""  # a sentinel, a refused register, a status that is not Good; it names the place
+    """One channel of `Readings`."""
+
+    value: float
+    raw: object = None
+    problem: str = ""
+
+
+class Readings(NamedTuple):
+    """One poll of a source. Its channels are the signals that it was made with, in that order."""
+
+    values: Array  # `raw * scale + offset`, in each signal's unit; NaN where there is a problem
+    problems: dict[int, str]  # by channel: a sentinel, a refused register, a status that is not Good, with the place
+    raw: Callable[[int], object] = lambda channel: None  # as it came: a tuple of 16-bit words, or a node's value
+
+    def by_channel(self) -> list[Reading]:
+        return [Reading(float(value), self.raw(at), self.problems.get(at, "")) for at, value in enumerate(self.values)]
 
 
 class Beat(int):
@@ -30,8 +44,8 @@ class Source(Protocol):
     def lost_requests(self) -> int:
         """How many have had no reply, whether or not a retry made up for them."""
 
-    async def read(self) -> list[Reading]:
-        """A reading for each signal that the source was made with, in that order. Fails at once while backing off."""
+    async def read(self) -> Readings:
+        """Fails at once while backing off."""
 
     async def write(self, values: Sequence[tuple[Target, float]]) -> None:
         """Write in the order given, and stop at the first failure."""

@@ -1,13 +1,13 @@
 """Between a controller's raw numbers and ours."""
 
 import struct
-from math import isfinite, nan
 from typing import NamedTuple
 
-from edge_agent.config.signals import Signal, Target
-from edge_agent.io.sources.base import Beat, Reading
+from edge_agent.config.signals import Target
+from edge_agent.io.sources.base import Beat
 
 NO_DATA = "holds the sentinel for no data"
+NOT_FINITE = "holds no finite number"
 
 _LARGEST_FLOAT32 = 3.4028234663852886e38
 _LARGEST_FLOAT64 = 1.7976931348623157e308
@@ -37,22 +37,7 @@ NUMBER_TYPES = {
 }
 
 
-def scaled(number: float, raw: object, signal: Signal, type_name: str, exponent: int = 0) -> Reading:
-    """The reading for a number that came as a `type_name`, and with that power of ten."""
-    if any(number == _as_stored(sentinel, type_name) for sentinel in signal.sentinels):
-        return Reading(nan, raw, f"{signal.place} {NO_DATA}")
-    if signal.bit is not None:
-        lowest, highest, whole = NUMBER_TYPES[type_name]
-        if not whole or 2**signal.bit > highest - lowest:
-            return Reading(nan, raw, f"{signal.place} is beyond the bits of its type, {type_name}")
-        number = int(number) >> signal.bit & 1
-    if exponent:  # by division, so that 6025 hundredths are 60.25 exactly
-        number = number * 10**exponent if exponent > 0 else number / 10**-exponent
-    value = number * signal.scale + signal.offset
-    return Reading(value, raw) if isfinite(value) else Reading(nan, raw, f"{signal.place} holds no finite number")
-
-
-def _as_stored(sentinel: float, type_name: str) -> float:
+def as_stored(sentinel: float, type_name: str) -> float:
     """A float32 holds -999.9 only roughly, and manuals write an int16's -32768 as 0x8000."""
     lowest, highest, _ = NUMBER_TYPES[type_name]
     if type_name == "float32":

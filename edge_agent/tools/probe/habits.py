@@ -90,7 +90,7 @@ async def writing(name: str, targets: Mapping[str, Target], config: Config) -> l
     remarks = []
     async with opened(name, signals, config) as source:
         try:
-            for (key, target), reading in zip(unscaled.items(), await source.read(), strict=True):
+            for (key, target), reading in zip(unscaled.items(), (await source.read()).by_channel(), strict=True):
                 if reading.problem:
                     remarks.append(Remark(f"{key} was not written, since {reading.problem}"))
                 else:

@@ -123,7 +123,7 @@ async def _read(
         result: list[Reading] | LinkError
         try:
             for _ in range(times):
-                result = await source.read()
+                result = (await source.read()).by_channel()
         except LinkError as error:
             result = error
         return result, source.lost_requests

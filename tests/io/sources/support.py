@@ -45,7 +45,7 @@ async def opened(config):
 
 
 async def _read(source):
-    return [reading.problem or reading.value for reading in await source.read()]
+    return [reading.problem or reading.value for reading in (await source.read()).by_channel()]
 
 
 async def values(source):

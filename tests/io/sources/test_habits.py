@@ -12,9 +12,7 @@ from pymodbus.transport.serialtransport import SerialTransport
 from edge_agent.config.signals import Target
 from edge_agent.io.sources.base import LinkError
 from edge_agent.io.sources.modbus import unit
-from edge_agent.io.sources.modbus.framing import RtuFraming
-from edge_agent.io.sources.modbus.messages import mismatch, read_request
-from edge_agent.io.sources.modbus.plan import Span
+from edge_agent.io.sources.modbus.framing import READ_FUNCTIONS, Request, RtuFraming
 from tests.io.sources.modbus_device import crc, words
 from tests.io.sources.support import QUICK, asked, first_values, indicators, only, opened, registers, values
 from tests.support import until
@@ -193,12 +191,12 @@ async def test_an_adapters_echo_is_never_taken_for_a_reply(device, configure, af
 def test_the_first_reply_found_behind_an_echo_is_the_real_one_however_the_bytes_arrive(
     table, unit_id, address, count, glitch, data
 ):
-    request, framing = read_request(unit_id, Span(table, address, address + count)), RtuFraming()
+    request, framing = Request(unit_id, READ_FUNCTIONS[table], address, count), RtuFraming()
     size = 2 * count if table == "holding" else (count + 7) // 8
-    reply = bytes([unit_id, request.function_code, size]) + data[:size]
+    reply = bytes([unit_id, request.function, size]) + data[:size]
     stream = framing.frame(request) + glitch + reply + crc(reply)
     found = (each for end in range(len(stream) + 1) for each in framing.replies(request, stream[:end]))
-    assert next(each for each in found if not mismatch(request, each)) == reply[1:]
+    assert next(each for each in found if not request.mismatch(each)) == reply[1:]
 
 
 @only("modbus-rtu")

@@ -266,7 +266,7 @@ async def test_a_counter_that_wraps_does_not_turn_the_hours_back(device, configu
     async with opened(configure(device.source() + registers(0))) as (source,):
         for hour in range(65530, 65545):
             device.put(0, [hour % 65536])
-            counter.read((await source.read())[0].value, 3600.0 * hour)
+            counter.read((await source.read()).values[0], 3600.0 * hour)
             hours.append(counter.hours)
     assert hours == sorted(hours) and hours[-1] == pytest.approx(65544, abs=1)
 

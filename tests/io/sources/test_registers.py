@@ -1,6 +1,7 @@
 import struct
 from math import isfinite, isnan
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 from edge_agent.config.signals import Signal, Target
 from edge_agent.io.sources.base import Beat
 from edge_agent.io.sources.modbus.plan import Span, plan
-from edge_agent.io.sources.modbus.registers import decode, encode
+from edge_agent.io.sources.modbus.registers import WORD, Decoder, decode, encode
 from tests.io.sources.modbus_device import words
 
 FORMS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
@@ -94,6 +95,16 @@ def test_an_exponent_is_a_power_of_ten_in_the_same_byte_order(order, number, exp
     signal = Signal(holding=0, type="int32", order=order, exponent={"holding": 5})
     reading = decode([*words("i", number, order), *words("h", exponent, order)], signal)
     assert reading.value == float(f"{number}e{exponent}")
+
+
+@given(st.lists(st.tuples(types, orders, st.integers(0, 100), st.integers(0, 100)), min_size=1, max_size=30))
+def test_signals_that_are_decoded_together_each_get_their_own_number_and_problem(forms):
+    signals = [Signal(holding=0, type=kind, order=order, scale=2, sentinels=[no]) for kind, order, _, no in forms]
+    each = [words(FORMS[kind], number, order) for kind, order, number, _ in forms]
+    starts = np.cumsum([0, *map(len, each[:-1])])
+    values, problems = Decoder(signals)(np.concatenate(each).astype(WORD), starts)
+    np.testing.assert_equal(values, [np.nan if number == no else 2 * number for _, _, number, no in forms])
+    assert sorted(problems) == np.flatnonzero(np.isnan(values)).tolist()
 
 
 def test_an_exponent_that_is_not_implemented_is_no_power_of_ten():

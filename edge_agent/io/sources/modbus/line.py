@@ -6,19 +6,17 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
 from time import perf_counter  # on Windows the loop's own clock ticks every 16 ms, too seldom for a gap between frames
 
-from pymodbus.pdu import ModbusPDU
-
 from edge_agent.config.sources import ModbusRtuSource, ModbusTcpSource
 from edge_agent.io.sources.base import LinkError
 from edge_agent.io.sources.link import FIRST_WAIT_S, Backoff, cause
-from edge_agent.io.sources.modbus import ports
-from edge_agent.io.sources.modbus.framing import RtuFraming, TcpFraming
-from edge_agent.io.sources.modbus.wire import NoReply, Wire
+from edge_agent.io.sources.modbus.framing import Request, RtuFraming, TcpFraming
+from edge_agent.io.sources.modbus.wire import NoReply, Wire, advice
 
 _BITS_PER_CHARACTER = 11
 _LONGEST_EXCHANGE = 264  # characters, there and back
 _RETRY_SHARE = 0.2  # of the line's time, the most that dead units take from live ones
 _PATIENCE = 3  # time-outs in a row that a request waits through for its turn, and that a serial port stays open for
+_ONE_CONNECTION = "if it serves one master at a time, set keep_connection = false here and have the others do likewise"
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it would log every garbled frame
 
@@ -61,7 +59,7 @@ class Line:
             if not self._keeps_connection:  # in the loop's next round, by when the poll's writes have begun
                 asyncio.get_running_loop().call_soon(self._close_if_unused)
 
-    async def ask(self, request: ModbusPDU, timeout_s: float, gap_s: float) -> ModbusPDU:
+    async def ask(self, request: Request, timeout_s: float, gap_s: float) -> bytes:
         """Raises `NoReply` if the unit is at fault, and `LinkError` if the line is."""
         timeouts_before = self._timeouts
         async with self._turn:
@@ -107,7 +105,7 @@ class Line:
         if not self._users:
             self.close()
 
-    async def _exchange(self, request: ModbusPDU, timeout_s: float, gap_s: float) -> ModbusPDU:
+    async def _exchange(self, request: Request, timeout_s: float, gap_s: float) -> bytes:
         if self._wire and self._wire.is_open:
             with suppress(ConnectionError):  # devices hang up on idle connections, so try a new one before giving up
                 return await self._send(self._wire, request, timeout_s, gap_s)
@@ -117,10 +115,10 @@ class Line:
         try:
             return await self._send(self._wire, request, timeout_s, gap_s)
         except ConnectionError:
-            reason = "the port was lost" if self._character_s else f"the connection was closed; {ports.ONE_CONNECTION}"
+            reason = "the port was lost" if self._character_s else f"the connection was closed; {_ONE_CONNECTION}"
             raise self._no_connection(reason) from None
 
-    async def _send(self, wire: Wire, request: ModbusPDU, timeout_s: float, gap_s: float) -> ModbusPDU:
+    async def _send(self, wire: Wire, request: Request, timeout_s: float, gap_s: float) -> bytes:
         ready_s = max(self._quiet_until_s, self._last_heard_s + max(gap_s, self._between_frames_s))
         while (left_s := ready_s - perf_counter()) > 0:  # noqa: ASYNC110 (a sleep may end early by this clock)
             await asyncio.sleep(left_s)
@@ -137,12 +135,11 @@ class Line:
 
     async def _open(self, timeout_s: float) -> Wire:
         wire = Wire(self._framing)
-        self._framing.reopened()
         try:
-            await ports.connect(wire, self._settings, timeout_s)
+            await wire.connect(self._settings, timeout_s)
         except Exception as error:  # pyserial also raises ValueError and termios.error
             wire.close()
-            raise self._no_connection(f"{cause(error)}; {ports.advice(self._settings, error)}") from None
+            raise self._no_connection(f"{cause(error)}; {advice(self._settings, error)}") from None
         except asyncio.CancelledError:
             wire.close()
             raise

@@ -16,7 +16,12 @@ class Span(NamedTuple):
     @classmethod
     def of(cls, signal: Signal) -> "Span":
         assert signal.table
-        return cls(signal.table, signal.request[0], signal.request[-1] + 1)
+        request = signal.request
+        return cls(signal.table, request[0], request[-1] + 1)
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
 
     def __str__(self) -> str:
         return addresses(self.table, range(self.start, self.stop))
@@ -30,7 +35,7 @@ class Block(NamedTuple):
 
     def parts(self) -> list["Block"]:
         """What to ask for when the device refuses this: the same without its gaps, or else its two halves."""
-        size, half = self.whole.stop - self.whole.start, len(self.spans) // 2
+        size, half = self.whole.size, len(self.spans) // 2
         gapless = plan(self.spans, size, 0)
         return gapless if len(gapless) > 1 else plan(self.spans[:half], size, 0) + plan(self.spans[half:], size, 0)
 

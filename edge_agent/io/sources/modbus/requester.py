@@ -4,9 +4,8 @@ import asyncio
 from itertools import count
 from time import monotonic
 
-from pymodbus.pdu import ModbusPDU
-
 from edge_agent.config.sources import ModbusSource
+from edge_agent.io.sources.modbus.framing import Request, exception_code
 from edge_agent.io.sources.modbus.line import Line, NoConnection
 from edge_agent.io.sources.modbus.wire import NoReply
 
@@ -26,18 +25,18 @@ class Requester:
         self._failing: set[tuple[int, int]] = set()  # by function and address, where "device failure" has lasted
         self.lost = 0  # requests that got no reply
 
-    async def ask(self, request: ModbusPDU, *, retry: bool) -> ModbusPDU:
+    async def ask(self, request: Request, *, retry: bool) -> bytes:
         """The reply, which may be a refusal. Raises `NoReply` if the unit is at fault, and `LinkError` if the line is.
 
         A lost request costs a time-out, and is sent again `retries` times. A unit that is busy says so at once, and is
         asked again for as long as one time-out.
         """
-        deadline_s, key = monotonic() + self._timeout_s, (request.function_code, request.address)
+        deadline_s, key = monotonic() + self._timeout_s, (request.function, request.address)
         for attempt in count():
             is_last = not (retry and self._retries) or (attempt >= self._retries and monotonic() >= deadline_s)
             try:
                 reply = await self._answer(request)
-                if reply.exception_code != _DEVICE_FAILURE:
+                if exception_code(reply) != _DEVICE_FAILURE:
                     self._failing.discard(key)
                     break
                 if is_last or key in self._failing:  # one failed input must not slow every poll of the others
@@ -49,7 +48,7 @@ class Requester:
             await asyncio.sleep(min(_FIRST_PAUSE_S * 2**attempt, self._timeout_s / 4))
         return reply
 
-    async def _answer(self, request: ModbusPDU) -> ModbusPDU:
+    async def _answer(self, request: Request) -> bytes:
         # An RTU reply does not name its request. So after a loss the first reply may be a late one, and is dropped, as
         # is whatever follows it within a time-out.
         if self._reply_owed:
@@ -57,11 +56,11 @@ class Requester:
             await asyncio.sleep(self._timeout_s)
             self._reply_owed = False
         reply = await self._exchange(request)
-        if reply.exception_code in _ABSENCES:
-            raise NoReply(_ABSENCES[reply.exception_code])
+        if (code := exception_code(reply)) in _ABSENCES:
+            raise NoReply(_ABSENCES[code])
         return reply
 
-    async def _exchange(self, request: ModbusPDU) -> ModbusPDU:
+    async def _exchange(self, request: Request) -> bytes:
         try:
             return await self._line.ask(request, self._timeout_s, self._gap_s)
         except NoReply:
@@ -69,5 +68,7 @@ class Requester:
             raise
 
 
-def refusal(reply: ModbusPDU) -> str:
-    return _REFUSALS.get(reply.exception_code, f"exception code {reply.exception_code}")
+def refusal(reply: bytes) -> str:
+    """Empty if the reply is none."""
+    code = exception_code(reply)
+    return "" if code is None else _REFUSALS.get(code, f"exception code {code}")

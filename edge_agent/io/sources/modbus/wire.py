@@ -1,13 +1,14 @@
 """One open socket or serial port, with one request under way at a time."""
 
 import asyncio
+import errno
 from contextlib import suppress
 from typing import cast
 
-from pymodbus.pdu import ModbusPDU
+from pymodbus.transport.serialtransport import SerialTransport, create_serial_connection
 
-from edge_agent.io.sources.modbus.framing import RtuFraming, TcpFraming
-from edge_agent.io.sources.modbus.messages import mismatch, parsed
+from edge_agent.config.sources import ModbusRtuSource, ModbusTcpSource
+from edge_agent.io.sources.modbus.framing import Request, RtuFraming, TcpFraming
 
 _LONGEST_BACKLOG = 4096  # bytes; a frame has at most 260
 
@@ -21,11 +22,27 @@ class Wire(asyncio.Protocol):
         self.is_open = True
         self._framing = framing
         self._transport: asyncio.WriteTransport | None = None
-        self._pending: tuple[ModbusPDU, asyncio.Future[bytes]] | None = None
+        self._pending: tuple[Request, asyncio.Future[bytes]] | None = None
         self._sent = self._received = b""
         self._mismatch = ""
 
-    async def exchange(self, request: ModbusPDU, timeout_s: float) -> ModbusPDU:
+    async def connect(self, settings: ModbusTcpSource | ModbusRtuSource, timeout_s: float) -> None:
+        loop = asyncio.get_running_loop()
+        if isinstance(self._framing, RtuFraming):
+            self._framing.reopened()
+        if isinstance(settings, ModbusTcpSource):
+            async with asyncio.timeout(timeout_s):
+                await loop.create_connection(lambda: self, settings.host, settings.port)
+            return
+        character = settings.baudrate, 8, settings.parity, settings.stop_bits
+        port, _ = await create_serial_connection(loop, lambda: self, settings.port, *character)
+        self.connection_made(port)  # pymodbus would do so only some rounds of the loop later
+        await asyncio.sleep(0)  # in which it starts to watch the port
+        # On Windows a task polls the port. It dies when the adapter is pulled, and pymodbus tells no one.
+        if poll := cast(SerialTransport, port).poll_task:
+            poll.add_done_callback(lambda _: self.close() if not poll.cancelled() and poll.exception() else None)
+
+    async def exchange(self, request: Request, timeout_s: float) -> bytes:
         """The reply to `request`. Raises `NoReply`, or `ConnectionError` if the wire closes first."""
         if not (self.is_open and self._transport):
             raise ConnectionError
@@ -37,7 +54,7 @@ class Wire(asyncio.Protocol):
         try:
             self._sent = self._framing.frame(request)
             self._transport.write(self._sent)
-            return parsed(await reply)
+            return await reply
         finally:
             timer.cancel()
             self._pending = None
@@ -61,12 +78,12 @@ class Wire(asyncio.Protocol):
         request, future = self._pending
         self._received = (self._received + data)[-_LONGEST_BACKLOG:]
         for reply in self._framing.replies(request, self._received):
-            self._mismatch = mismatch(request, reply)
+            self._mismatch = request.mismatch(reply)
             if not self._mismatch:
                 future.set_result(reply)
                 return
         # On RTU it may be a late reply to another request, with the right one still to come.
-        if self._mismatch and self._framing.names_its_request:
+        if self._mismatch and isinstance(self._framing, TcpFraming):
             self._fail(NoReply(self._mismatch))
 
     def _time_out(self) -> None:
@@ -77,3 +94,12 @@ class Wire(asyncio.Protocol):
     def _fail(self, error: Exception) -> None:
         if self._pending and not self._pending[1].done():
             self._pending[1].set_exception(error)
+
+
+def advice(settings: ModbusTcpSource | ModbusRtuSource, error: Exception) -> str:
+    """What to do about a port that does not open."""
+    if isinstance(settings, ModbusTcpSource):
+        return "check host and port, and that the device has Modbus turned on and a connection to spare"
+    if settings.port.startswith("/dev/tty") and getattr(error, "errno", None) == errno.ENOENT:
+        return "a USB adapter may be renamed when it is replugged, so use its name under /dev/serial/by-id"
+    return "check port and its settings, that this user may open it, and that no other program has"

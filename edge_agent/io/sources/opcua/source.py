@@ -1,15 +1,16 @@
 """Nodes of an OPC UA server as a source."""
 
 from collections.abc import Mapping, Sequence
-from math import nan
+from math import isfinite
 
+import numpy as np
 from asyncua import ua
 
 from edge_agent.config.root import Config
 from edge_agent.config.signals import Signal, Target
 from edge_agent.config.sources import OpcuaSource
-from edge_agent.io.sources.base import LinkError, Reading, Source
-from edge_agent.io.sources.numbers import NUMBER_TYPES, scaled
+from edge_agent.io.sources.base import LinkError, Readings, Source
+from edge_agent.io.sources.numbers import NO_DATA, NOT_FINITE, NUMBER_TYPES, as_stored
 from edge_agent.io.sources.opcua.connection import Connection
 from edge_agent.io.sources.opcua.members import Members
 from edge_agent.io.sources.opcua.session import Session, status_of
@@ -52,10 +53,22 @@ class Nodes:
         self._connection, self._signals = connection, signals
         self._nodes = list(dict.fromkeys(signal.node or "" for signal in signals))  # once for all elements and members
 
-    async def read(self) -> list[Reading]:
+    async def read(self) -> Readings:
+        values, problems, raw = np.full(len(self._signals), np.nan), {}, {}
         async with self._connection.session() as session:
-            values, members = await session.values(self._nodes), Members(session)
-            return [await _reading(values.get(signal.node or ""), signal, members) for signal in self._signals]
+            found, members = await session.values(self._nodes), Members(session)
+            for channel, signal in enumerate(self._signals):
+                try:
+                    if not (data := found.get(signal.node or "")):
+                        raise Unreadable(f"is not found: {NO_NAMESPACE}")
+                    try:
+                        raw[channel], kind = await members.pick(data, signal)
+                    finally:  # a status explains more than whatever else is wrong
+                        _require_good(data)
+                    values[channel] = _scaled(raw[channel], kind, signal)
+                except Unreadable as error:
+                    problems[channel] = f"{signal.place} {error}"
+        return Readings(values, problems, raw.get)
 
     async def write(self, values: Sequence[tuple[Target, float]]) -> None:
         # A request for each, as a server may carry out the writes of one request in any order.
@@ -69,21 +82,24 @@ class Nodes:
         await self._connection.close()
 
 
-async def _reading(data: ua.DataValue | None, signal: Signal, members: Members) -> Reading:
-    if data is None:
-        return Reading(nan, None, f"{signal.place} is not found: {NO_NAMESPACE}")
-    status = status_of(data)
-    try:
-        raw, kind = await members.pick(data, signal)
-    except Unreadable as error:
-        raw, kind, problem = None, ua.VariantType.Null, str(error)
-    else:
-        problem = "holds no value" if raw is None else f"holds a {kind.name}, not a single number"
-    if not status.is_good():
-        return Reading(nan, raw, f"{signal.place} has the status {status.name}")
-    if kind not in TYPE_NAMES or not isinstance(raw, int | float):
-        return Reading(nan, raw, f"{signal.place} {problem}")
-    return scaled(raw, raw, signal, TYPE_NAMES[kind])
+def _require_good(data: ua.DataValue) -> None:
+    if not (status := status_of(data)).is_good():
+        raise Unreadable(f"has the status {status.name}")
+
+
+def _scaled(number: object, kind: ua.VariantType, signal: Signal) -> float:
+    if kind not in TYPE_NAMES or not isinstance(number, int | float):
+        raise Unreadable("holds no value" if number is None else f"holds a {kind.name}, not a single number")
+    if any(number == as_stored(sentinel, TYPE_NAMES[kind]) for sentinel in signal.sentinels):
+        raise Unreadable(NO_DATA)
+    if signal.bit is not None:
+        lowest, highest, whole = NUMBER_TYPES[TYPE_NAMES[kind]]
+        if not whole or 2**signal.bit > highest - lowest:
+            raise Unreadable(f"is beyond the bits of its type, {TYPE_NAMES[kind]}")
+        number = int(number) >> signal.bit & 1
+    if not isfinite(value := number * signal.scale + signal.offset):
+        raise Unreadable(NOT_FINITE)
+    return value
 
 
 async def _write(session: Session, target: Target, value: float) -> str:
