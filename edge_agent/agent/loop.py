@@ -16,7 +16,7 @@ from edge_agent.agent.keeper import Keeper
 from edge_agent.agent.poller import Poller
 from edge_agent.agent.stack import SHOWN_EVENTS, LiveStack
 from edge_agent.config.root import Config
-from edge_agent.core.status import AgentStatus, Event
+from edge_agent.core.status import AgentStatus, Event, StackStatus
 from edge_agent.forecast.spares import SparesCounter
 from edge_agent.io.outputs.base import Output
 from edge_agent.io.outputs.opcua import OpcuaServer
@@ -58,6 +58,7 @@ class Agent:
         self._cycle_s = config.agent.poll_interval_s / self._cycles_per_poll
         self._heartbeat = self._overruns = 0
         self._cycle_time_s = 0.0
+        self._last_stacks: dict[str, StackStatus] = {}
 
     async def run(self, stop: asyncio.Event) -> None:
         sys.setswitchinterval(2e-4)  # or a busy worker thread would hold up each of a poll's requests for 5 ms
@@ -105,6 +106,12 @@ class Agent:
     async def _publish(self) -> None:
         now_s = steady_s()
         stacks = {name: stack.status(now_s) for name, stack in self._stacks.items()}
+        last, self._last_stacks = self._last_stacks, stacks
+        changed = [
+            name
+            for name, now in stacks.items()
+            if name not in last or now.forecast is not last[name].forecast or now.input is not last[name].input
+        ]
         status = AgentStatus(
             utc_s=time.time(),
             heartbeat=self._heartbeat % _UINT32,
@@ -113,6 +120,7 @@ class Agent:
             read_errors=sum(poller.read_errors for poller in self._pollers) % _UINT32,
             store_ok=self._keeper.ok,
             stacks=stacks,
+            changed=changed,
             spares=self._spares.follow(stacks),
         )
         for output in self._outputs:

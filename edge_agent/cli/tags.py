@@ -31,7 +31,7 @@ def main(args: argparse.Namespace) -> None:
                 spreadsheet_text(tag.unit),
                 *([f"{bound:.10g}" for bound in tag.span] if tag.span else ["", ""]),
                 " ".join(f"{number}={name}" for number, name in enumerate(tag.state_names)),
-                "yes" if tag.recorded else "no",
+                "yes" if tag.history else "no",
                 tag.description,
             ]
         )

@@ -1,6 +1,6 @@
 """What the agent has to say. Every number here is finite; what is not known is None."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Protocol, TypeAlias
@@ -179,7 +179,8 @@ class AgentStatus:
     overruns: int
     read_errors: int
     store_ok: bool
-    stacks: Mapping[str, StackStatus]
+    stacks: Mapping[str, StackStatus]  # outputs look up only those that are asked for, also from their own threads
+    changed: Collection[str]  # the stacks with another forecast or input than in the last status; at first, all
     spares: Spares = Spares()
 
 

@@ -51,7 +51,7 @@ class Node:
         usual = {"cycle_time_s": 0.004, "overruns": 3, "read_errors": 2**32 - 1, "store_ok": True}
         stacks = {"A": stack, AWKWARD: StackStatus(input=Input.IDLE, signals={})}
         await self.output.publish(
-            AgentStatus(utc_s=BEGAN_S + after_s, heartbeat=next(self._beats), stacks=stacks, **usual)
+            AgentStatus(utc_s=BEGAN_S + after_s, heartbeat=next(self._beats), stacks=stacks, changed=stacks, **usual)
         )
 
     @asynccontextmanager

@@ -71,7 +71,7 @@ async def test_the_fleets_bound_is_that_of_one_site_with_all_the_stacks(programs
         config, own = fleet.config(names, web={"listen": f"127.0.0.1:{port}"}), {name: stacks[name] for name in names}
         usual = {"utc_s": 0, "heartbeat": 1, "cycle_time_s": 0, "overruns": 0, "read_errors": 0, "store_ok": True}
         servers.append(WebServer(config, None))
-        await servers[-1].publish(AgentStatus(stacks=own, spares=SparesCounter(own).follow(own), **usual))
+        await servers[-1].publish(AgentStatus(stacks=own, changed=own, spares=SparesCounter(own).follow(own), **usual))
         await servers[-1].start()
     try:
         ask = await prometheus(ports)

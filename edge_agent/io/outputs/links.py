@@ -8,19 +8,18 @@ FIRST_READ_WITHIN_S = 15.0
 
 class LinkWatch:
     def __init__(self) -> None:
-        self._down_since_s: dict[str, float] = {}
-        self._untried: set[str] | None = None
+        self.down: dict[str, float] = {}  # the stacks that have no link, and for how many more seconds that may pass
+        self._utc_s: float | None = None  # of the last status that followed a poll
 
-    def follow(self, status: AgentStatus) -> dict[str, bool]:
-        """The stacks that have no link now, each with whether it counts as lost yet."""
-        down = [name for name, stack in status.stacks.items() if stack.input is Input.NO_LINK]
-        if not status.heartbeat:  # nothing has been polled
-            return dict.fromkeys(down, False)
-        now_s = status.utc_s
-        # With `min`, a clock that is stepped back cannot put the alarm off.
-        self._down_since_s = {name: min(self._down_since_s.get(name, now_s), now_s) for name in down}
-        untried = self._untried = set(down) if self._untried is None else self._untried.intersection(down)
-        return {
-            name: now_s - since_s >= (FIRST_READ_WITHIN_S if name in untried else LOST_AFTER_S)
-            for name, since_s in self._down_since_s.items()
-        }
+    def follow(self, status: AgentStatus) -> set[str]:
+        """The stacks whose link counts as lost. It must be shown every status."""
+        # With `max`, a clock that is stepped back cannot put the alarm off.
+        passed_s = 0.0 if self._utc_s is None else max(status.utc_s - self._utc_s, 0.0)
+        self.down = {name: left_s - passed_s for name, left_s in self.down.items()}
+        for name in status.changed:
+            if status.stacks[name].input is Input.NO_LINK:
+                self.down.setdefault(name, FIRST_READ_WITHIN_S if self._utc_s is None else LOST_AFTER_S)
+            else:
+                self.down.pop(name, None)
+        self._utc_s = status.utc_s if status.heartbeat else None
+        return {name for name, left_s in self.down.items() if left_s <= 0}

@@ -1,75 +1,73 @@
 """Forecasts as CSV, a row per bin."""
 
 import csv
-from collections.abc import Mapping
-from datetime import UTC, datetime, timedelta
-from typing import TextIO
+from collections.abc import Callable, Mapping
+from typing import Any, TextIO
 
-from edge_agent.config.forecast import STANDARD_LEVELS, quantile_name
+from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.root import Config
 from edge_agent.core.bins import CONDITIONS
 from edge_agent.core.status import Forecast
 from edge_agent.io.files import spreadsheet_text
+from edge_agent.io.outputs.tags import FORECAST_TAGS, Tag, iso_time, rul_tags
 
-_EPOCH = datetime.fromtimestamp(0, UTC)
-_RATES = ("state_of_health_percent", "loss_percent_per_1000h", "loss_uv_per_h_per_cell")
-_FLAGS = ("rate_changed", "warning", "alarm")
-_LATER_FLAGS = ("upset", "step_seen", "unlike_experience")
-_OF_THE_LIFE = ("model", "cells", "rated.current_a", "rated.temperature_c", "notes")
-_MEASURED = (*CONDITIONS, "centre_h", "wear", "wear_sd")
+# Columns are only ever added at the end, for readers that count them. So any that is not named here follows the plans.
+_FIRST = """stack operating_hours health reference_voltage_v rul_mean_h rul_p05_h rul_p50_h rul_p95_h state time
+    probability_within_horizon state_of_health_percent loss_percent_per_1000h loss_uv_per_h_per_cell replacement_date
+    rate_changed warning alarm {levels} {life} upset step_seen unlike_experience prior_share current_a current_sd_a
+    voltage_v temperature_c idling_h high_load_h starts load_changes centre_h wear wear_sd {nameplate}"""
+_OF_THE_LIFE = {
+    key.replace(".", "_"): key for key in ("model", "cells", "rated.current_a", "rated.temperature_c", "notes")
+}
+_MEASURED = ("operating_hours", "health", "reference_voltage_v", *CONDITIONS, "centre_h", "wear", "wear_sd")
+_AS_TEXT: dict[str, Callable[[Any], str]] = {
+    "DateTime": lambda utc_s: iso_time(round(utc_s))[:10],
+    "String": spreadsheet_text,
+}
 
 
 class ForecastTable:
     def __init__(self, file: TextIO, config: Config, *, stored: bool = False) -> None:
         """A table of `stored` bins also tells the life of each, with its nameplate and its notes."""
-        self._of_the_life = _OF_THE_LIFE if stored else ()
         levels = {level for stack in config.stacks.values() for level in stack.forecast.quantiles}
-        self._more_levels = sorted(levels.difference(STANDARD_LEVELS))
+        more_levels = _quantiles(*levels.difference(STANDARD_LEVELS))
+        plans = dict.fromkeys(plan for stack in config.stacks.values() for plan in stack.plans)
+        measured = (Tag("", key, "Double") for key in _MEASURED)
+        tags = (*rul_tags(*STANDARD_LEVELS), *more_levels, *FORECAST_TAGS, *measured)
+        cells = {
+            tag.key.replace("rul_", f"rul_{plan}_"): _cell(tag, plan)
+            for plan in plans
+            for tag in _quantiles(*STANDARD_LEVELS)
+        } | {column_name(tag): _cell(tag) for tag in tags if column_name(tag)}
+        life, nameplate = ("life", " ".join(_OF_THE_LIFE)) if stored else ("", "")
+        first = _FIRST.format(levels=" ".join(tag.key for tag in more_levels), life=life, nameplate=nameplate)
+        self._columns = {column: cells.get(column) for column in (*first.split(), *cells)}
         self._writer, self.rows = csv.writer(file, lineterminator="\n"), 0
-        standard, more = (
-            [f"rul_{quantile_name(level).lower()}_h" for level in some] for some in (STANDARD_LEVELS, self._more_levels)
-        )
-        first = ["stack", "operating_hours", "health", "reference_voltage_v", "rul_mean_h", *standard, "state"]
-        later = ["time", "probability_within_horizon", *_RATES, "replacement_date", *_FLAGS, *more, *["life"] * stored]
-        self._plans = list(dict.fromkeys(plan for stack in config.stacks.values() for plan in stack.plans))
-        planned = [column.replace("rul_", f"rul_{plan}_") for plan in self._plans for column in standard]
-        of_the_life = [key.replace(".", "_") for key in self._of_the_life]
-        # Columns are only ever added at the end, for readers that count them.
-        self._writer.writerow([*first, *later, *_LATER_FLAGS, "prior_share", *_MEASURED, *of_the_life, *planned])
+        self._writer.writerow(self._columns)
 
     def write(
         self, stack: str, forecast: Forecast, life: int | None = None, facts: Mapping[str, object] | None = None
     ) -> None:
-        rul = forecast.rul
-        quantiles = rul.quantiles_h if rul else {}
-        plans = [forecast.plans.get(name) for name in self._plans]
+        others = {column: facts.get(key) for column, key in _OF_THE_LIFE.items()} if facts else {}
+        time = None if forecast.utc_s is None else iso_time(round(forecast.utc_s))
+        others.update(stack=spreadsheet_text(stack), state=forecast.state.name.lower(), time=time, life=life)
+        self._writer.writerow([cell(forecast) if cell else others.get(name) for name, cell in self._columns.items()])
         self.rows += 1
-        self._writer.writerow(
-            [
-                spreadsheet_text(stack),
-                *map(_number, (forecast.operating_hours, forecast.health, forecast.reference_voltage_v)),
-                _number(rul.mean_h if rul else None),
-                *(_number(quantiles.get(level)) for level in STANDARD_LEVELS),
-                forecast.state.name.lower(),
-                _iso(forecast.utc_s),
-                _number(rul.probability_within_horizon if rul else None),
-                *(_number(getattr(forecast, name)) for name in _RATES),
-                _iso(forecast.replacement_utc_s)[:10],
-                *(int(getattr(forecast, name)) for name in _FLAGS),
-                *(_number(quantiles.get(level)) for level in self._more_levels),
-                *([] if life is None else [life]),
-                *(int(getattr(forecast, name)) for name in _LATER_FLAGS),
-                *(_number(getattr(forecast, name)) for name in ("prior_share", *_MEASURED)),
-                *((facts or {}).get(key, "") for key in self._of_the_life),
-                *(_number(plan.rul.quantiles_h[level]) if plan else "" for plan in plans for level in STANDARD_LEVELS),
-            ]
-        )
 
 
-def _number(value: float | None) -> str:
-    return "" if value is None else f"{value:.10g}"
+def column_name(tag: Tag) -> str:
+    return tag.key if tag.column is None else tag.column
 
 
-def _iso(utc_s: float | None) -> str:
-    # Not fromtimestamp, which on Windows refuses times before 1970.
-    return "" if utc_s is None else f"{_EPOCH + timedelta(seconds=round(utc_s)):%Y-%m-%dT%H:%M:%SZ}"
+def _quantiles(*levels: float) -> list[Tag]:
+    return [tag for tag in rul_tags(*levels) if tag.labels]
+
+
+def _cell(tag: Tag, plan: str | None = None) -> Callable[[Forecast], str]:
+    as_text = _AS_TEXT.get(tag.data_type, "{:.10g}".format)
+
+    def cell(forecast: Forecast) -> str:
+        value = tag.value(forecast if plan is None else forecast.plans.get(plan))
+        return "" if value is None else as_text(value)
+
+    return cell

@@ -1,9 +1,14 @@
-"""Every published tag: its name, type, unit and meaning, and where its value comes from."""
+"""Every output value, as one row.
+
+From a row follow the OPC UA tag, the MQTT metric, the JSON key, the Prometheus metric, the CSV column and the line in
+the manual. To publish a new field of `Forecast`, add a row to `FORECAST_TAGS`.
+"""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, replace
+from datetime import UTC, datetime, timedelta
 from enum import Enum, IntEnum, auto
-from functools import partial
+from functools import cache
 from math import isfinite
 from operator import attrgetter
 from typing import Any, Literal, TypeAlias
@@ -15,12 +20,9 @@ from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.status import QUARTERS, Forecast, Input, StackStatus, State
 from edge_agent.models import MODELS
 
-NAMESPACE = "urn:fuelcell-edge-agent"
-NAMESPACE_INDEX = 2
-AGENT = "Agent"
-STACKS = "Stacks"
-LIFETIME = "Lifetime"
-SPARES = "Spares"
+NAMESPACE, NAMESPACE_INDEX = "urn:fuelcell-edge-agent", 2
+AGENT, STACKS, SPARES, LIFETIME = "Agent", "Stacks", "Spares", "Lifetime"
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 _HIGHEST_CELL_V = 1.3
 
@@ -42,98 +44,265 @@ class Quality(Enum):
     NO_LINK = auto()
     UNKNOWN = auto()  # there is no value
 
+    @classmethod
+    def of(cls, stack: StackStatus) -> "Quality":
+        return (
+            cls.NO_LINK
+            if stack.input is Input.NO_LINK
+            else cls.BAD_SIGNAL
+            if stack.input is Input.BAD_SIGNAL
+            else cls.GOOD
+        )
 
-_BY_INPUT = {Input.BAD_SIGNAL: Quality.BAD_SIGNAL, Input.NO_LINK: Quality.NO_LINK}
 
-
-def input_quality(stack: StackStatus) -> Quality:
-    return _BY_INPUT.get(stack.input, Quality.GOOD)
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False)
 class Tag:
-    name: str  # under its stack, or under Agent
-    data_type: DataType
-    description: str
-    # Of a StackStatus or the AgentStatus. It is None if unknown, and a date is in seconds since 1970.
-    value: Callable[[Any], Any] = field(compare=False)
-    basis: Basis = Basis.CYCLE
+    name: str  # on OPC UA and MQTT, under its stack or under Agent; empty for a value that is on neither
+    key: str  # in the JSON; empty for a value that is not there
+    data_type: DataType  # a DateTime is in seconds since 1970
+    description: str = ""
     unit: str = ""
+    _: KW_ONLY
     span: Span | None = None  # for the scale of a gauge; a value may lie outside it
     states: type[IntEnum] | None = None
-    recorded: Callable[[Forecast], Any] | None = field(default=None, compare=False)  # its value in a stored bin
+    # Where it comes from: `owner` picks a part of the StackStatus or AgentStatus, and `get` the value from that part.
+    owner: Callable[[Any], Any] = lambda status: status
+    get: Callable[[Any], Any] | None = None  # by default, the attribute named `key`
+    basis: Basis = Basis.CYCLE
+    history: bool = False  # clients can read its past from the stored bins
     signal: str = ""  # the kind of signal that it shows, if it shows one
+    applies: Callable[[StackSettings], object] = lambda stack: True  # whether a stack has the tag
+    scale: Callable[[StackSettings], tuple[str, Span | None]] | None = None  # unit and span, where stacks differ
+    # None is a name that follows from `key`, and an empty one leaves the value out.
+    column: str | None = None
+    metric: str | None = None
+    labels: tuple[tuple[str, str], ...] = ()  # that set it apart from the other series of its metric
+    help: str = ""  # for such a metric as a whole
 
     @property
     def state_names(self) -> list[str]:
         return [state.name.lower() for state in self.states or ()]
 
+    def value(self, owner: Any) -> Any:
+        """None if it is not known."""
+        return None if owner is None else self.get(owner) if self.get else getattr(owner, self.key)
+
     def read(self, status: Any) -> tuple[Any, Quality]:
-        value = self.value(status)
+        value = self.value(self.owner(status))
         if value is None or (isinstance(value, float) and not isfinite(value)):
             return None, Quality.UNKNOWN
         if self.basis is Basis.CYCLE:
             return value, Quality.GOOD
         if self.signal and status.stale and status.input is not Input.NO_LINK:  # the other channels are still read
             return value, Quality.BAD_SIGNAL if self.signal in status.stale else Quality.GOOD
-        return value, input_quality(status)
+        return value, Quality.of(status)
 
 
-def _own(name: str, type: DataType, field: str, description: str, **more: Any) -> Tag:
-    return Tag(name, type, description, attrgetter(field), **more)
+def _all_with(*tags: Tag, **shared: Any) -> tuple[Tag, ...]:
+    return tuple(replace(tag, **shared) for tag in tags)
 
 
-def _spares(number: int) -> Iterator[Tag]:
-    def tag(name: str, type: DataType, span: str, field: str, text: str) -> Tag:
-        return Tag(
-            f"{SPARES}.Q{number}.{name}", type, text, lambda now: getattr(getattr(now.spares, span)[number - 1], field)
-        )
+def _from_forecast(*tags: Tag, while_learning: bool = False) -> tuple[Tag, ...]:
+    def owner(now: StackStatus) -> Forecast | None:
+        return now.forecast if while_learning or now.rul else None
 
-    for prefix, span, when in ("", "within", "in"), ("Total", "by_close", "by the close of"):
-        text = f"Stacks that will end {when} quarter {number} from now"
-        yield tag(f"{prefix}Expected", "Double", span, "expected", f"{text}, on average")
-        yield tag(f"{prefix}AtMost", "UInt32", span, "at_most", f"{text}: no more than this, nine times in ten")
+    return tuple(replace(tag, owner=owner, basis=Basis.FORECAST, history=tag.data_type == "Double") for tag in tags)
 
 
-AGENT_TAGS = (
-    _own("Heartbeat", "UInt32", "heartbeat", "Rises with each cycle, also when every source is down"),
-    _own("CycleTime", "Double", "cycle_time_s", "How long the last cycle took", unit="s"),
-    _own("Overruns", "UInt32", "overruns", "Cycles since the start that took longer than the poll interval"),
-    _own("ReadErrors", "UInt32", "read_errors", "Failed reads since the start"),
-    _own("StoreOk", "Boolean", "store_ok", "False while results cannot be saved to disk"),
-    *(tag for number in range(1, QUARTERS + 1) for tag in _spares(number)),
-    _own(f"{SPARES}.LeftOut", "UInt32", "spares.left_out", "Stacks that are not counted, as they have no forecast"),
+def _has_cells(stack: StackSettings) -> bool:
+    return stack.model != INDICATOR
+
+
+def _health_scale(stack: StackSettings) -> tuple[str, Span | None]:
+    signal = stack.signals.health
+    return (signal.unit or "", signal.range) if signal else (MODELS[stack.model].HEALTH_UNIT, None)
+
+
+def _life_left_percent(forecast: Any) -> float:
+    left_h: float = forecast.rul.quantiles_h[0.5]
+    return left_h and 100 * left_h / (left_h + max(float(forecast.operating_hours), 0.0))
+
+
+# fmt: off
+AGENT_OWN_TAGS = (
+    Tag("Heartbeat", "heartbeat", "UInt32", "Rises with each cycle, also when every source is down",
+        metric="cycles_total"),
+    Tag("CycleTime", "cycle_time_s", "Double", "How long the last cycle took", "s"),
+    Tag("Overruns", "overruns", "UInt32", "Cycles since the start that took longer than the poll interval",
+        metric="overruns_total"),
+    Tag("ReadErrors", "read_errors", "UInt32", "Failed reads since the start", metric="read_errors_total"),
+    Tag("StoreOk", "store_ok", "Boolean", "False while results cannot be saved to disk"),
 )
-
-_FLAGS = (
-    ("Upset", "upset", "The stack has fallen far faster than wear does, and may come back"),
-    ("StepSeen", "step_seen", "There is a lasting step that no event explains"),
-    ("UnlikeExperience", "unlike_experience", "The stack's own record contradicts its experience or expected life"),
+COUNT_TAGS = (  # of each quarter: `spares_tags` says which
+    Tag("Expected", "expected", "Double", "Stacks that will end {}, on average", metric="spares_expected"),
+    Tag("AtMost", "at_most", "UInt32", "Stacks that will end {}: no more than this, nine times in ten",
+        metric="spares_at_most"),
+    Tag("", "", "Double", "Variance of how many stacks will end {}, from what each does by itself",
+        get=attrgetter("own_variance"), metric="spares_own_variance"),
+    Tag("", "", "Double", "Standard deviation of how many stacks will end {}, from the error that they share",
+        get=attrgetter("shared_sd"), metric="spares_shared_deviation"),
 )
+COUNTED_TAGS = _all_with(
+    Tag("", "counted", "UInt32", "Stacks that are counted, as they have a forecast", metric="spares_stacks_counted"),
+    Tag(f"{SPARES}.LeftOut", "left_out", "UInt32", "Stacks that are not counted, as they have no forecast",
+        metric="spares_stacks_left_out"),
+    owner=attrgetter("spares"),
+)
+STACK_TAGS = (
+    Tag("RUL.Valid", "valid", "Boolean", "A forecast exists, and Input is running or idle"),
+    Tag("State", "state", "Int32", "What the forecast rests on", states=State),
+    Tag("Input", "input", "Int32", "What the stack's signals show", states=Input),
+    Tag("Problem", "problem", "String", "Why Input is not running; empty when it is", metric=""),
+    Tag("DataAge", "data_age_s", "Double", "Time since the last good reading", "s"),
+    Tag("OperatingHours", "operating_hours", "Double", "Operating hours of this life", "h",
+        basis=Basis.READING, metric="operating_seconds"),
+    Tag("Health", "health", "Double", "The health value", basis=Basis.READING, history=True, scale=_health_scale),
+    Tag("ReferenceVoltage", "reference_voltage_v", "Double",
+        "Stack voltage that today's health would give at the rated point", "V",
+        basis=Basis.READING, history=True, applies=_has_cells, scale=lambda own: ("V", _usual_span(own, "voltage"))),
+)
+FORECAST_TAGS = (
+    *_from_forecast(
+        Tag("", "trend_health", "Double", "Where the trend stands now, as a health value", column="", metric=""),
+        Tag("", "limit_health", "Double", "Where life ends, as a health value", column="", metric=""),
+        Tag("StateOfHealth", "state_of_health_percent", "Double", "100 when new, 0 at the end-of-life limit", "%",
+            span=(0.0, 100.0), help="1 when new, 0 at the end-of-life limit"),
+        Tag(LIFETIME, "", "Double", "Median remaining life, as a share of itself and the hours run", "%",
+            span=(0.0, 100.0), get=_life_left_percent),
+        Tag("LossRate", "loss_percent_per_1000h", "Double", "Rate of wear, as a share of the value when new",
+            "%/1000 h", metric=""),
+        Tag("LossRatePerCell", "loss_uv_per_h_per_cell", "Double", "Voltage that a cell loses at the rated point",
+            "µV/h", applies=_has_cells, metric=""),
+        Tag("ReplacementDate", "replacement_time", "DateTime", "When the median life runs out at the recent duty",
+            get=attrgetter("replacement_utc_s"), column="replacement_date", metric="replacement_timestamp_seconds"),
+        Tag("RateChanged", "rate_changed", "Boolean", "The rate of wear has recently changed"),
+        Tag("Warning", "warning", "Boolean", "P05 is under the warning lead time, or Alarm is set"),
+        Tag("Alarm", "alarm", "Boolean", "P05 is under the alarm lead time; with none set, life has ended"),
+    ),
+    *_from_forecast(
+        Tag("Upset", "upset", "Boolean", "The stack has fallen far faster than wear does, and may come back"),
+        Tag("StepSeen", "step_seen", "Boolean", "There is a lasting step that no event explains"),
+        Tag("UnlikeExperience", "unlike_experience", "Boolean",
+            "The stack's own record contradicts its experience or expected life"),
+        Tag("", "prior_share", "Double", "How much of the forecast rests on experience or the data sheet, from 0 to 1",
+            metric="prior_share_ratio"),
+        while_learning=True,
+    ),
+)
+CELL_TAGS = _all_with(
+    Tag("Cells.Weakest", "weakest", "Int32", "The cell with the lowest voltage under load, counted from 1", metric=""),
+    Tag("Cells.WeakestVoltage", "weakest_v", "Double", "The weakest cell's voltage when last under load", "V",
+        span=(0.0, _HIGHEST_CELL_V), metric="weakest_cell_volts"),
+    Tag("Cells.Variation", "variation_percent", "Double", "Standard deviation of cell voltages over their mean", "%",
+        metric="cell_variation_ratio"),
+    owner=attrgetter("cells"), basis=Basis.READING, applies=lambda stack: stack.signals.cell_voltages,
+)
+# fmt: on
 
-_SIGNALS = {
-    "current": "Stack current",
-    "voltage": "Stack voltage",
-    "temperature": "Stack temperature",
-    "inlet_temperature": "Inlet temperature",
-    "fuel_flow": "Fuel flow",
-    "air_flow": "Air flow",
-    "operating_hours": "The controller's hour counter",
-    "health": "The health indicator",
+
+def _signal_tag(kind: str, text: str, metric: str = "") -> Tag:
+    name, description = f"Signals.{kind.title().replace('_', '')}", f"{text}: the last good reading"
+    tag = Tag(name, "", "Double", description, basis=Basis.READING, signal=kind, metric=metric)
+    return replace(tag, get=lambda now: now.signals.get(kind))
+
+
+SIGNAL_TAGS = {
+    tag.signal: tag
+    for tag in (
+        _signal_tag("current", "Stack current", "current_amperes"),
+        _signal_tag("voltage", "Stack voltage", "voltage_volts"),
+        _signal_tag("temperature", "Stack temperature", "temperature_celsius"),
+        _signal_tag("inlet_temperature", "Inlet temperature"),
+        _signal_tag("fuel_flow", "Fuel flow"),
+        _signal_tag("air_flow", "Air flow"),
+        _signal_tag("operating_hours", "The controller's hour counter"),
+        _signal_tag("health", "The health indicator"),
+    )
 }
 
 
-def stack_path(stack: str) -> str:
-    return f"{STACKS}.{stack}"
+@cache
+def rul_tags(*levels: float) -> tuple[Tag, ...]:
+    """Their owner is a forecast, or a plan's."""
+
+    def hours(name: str, text: str, get: Callable[[Any], Any], **more: Any) -> Tag:
+        tag = Tag(f"RUL.{name}", f"rul_{name.lower()}_h", "Double", text, "h", get=get, **more)
+        return replace(tag, scale=lambda stack: ("h", (0.0, stack.forecast.horizon_h)))
+
+    def quantile(level: float) -> Tag:
+        return hours(
+            quantile_name(level),
+            f"Remaining life: the end comes sooner with a chance of {100 * level:g} %",
+            lambda own: own.rul and own.rul.quantiles_h.get(level),
+            metric="rul_seconds",
+            labels=(("level", f"{level:g}"),),  # `quantile` is kept for summaries
+            help="Quantile of the remaining life, capped at the horizon",
+        )
+
+    text = "Mean remaining life, if the end comes within the horizon"
+    mean = hours("Mean", text, lambda own: own.rul and own.rul.mean_h)
+    chance = Tag(
+        "RUL.ProbabilityWithinHorizon",
+        "probability_within_horizon",
+        "Double",
+        "Chance that the end comes within the horizon",
+        span=(0.0, 1.0),
+        get=lambda own: own.rul and own.rul.probability_within_horizon,
+        metric="within_horizon_ratio",
+    )
+    return _from_forecast(mean, *map(quantile, sorted(levels)), chance)
 
 
-def all_tags(config: Config) -> Iterator[tuple[str, str | None, Tag]]:
-    """Each tag with its NodeId's string, and the name of its stack if it has one."""
-    for name, tags in tags_by_stack(config).items():
-        for tag in tags:
-            yield f"{stack_path(name)}.{tag.name}", name, tag
-    for tag in AGENT_TAGS:
-        yield f"{AGENT}.{tag.name}", None, tag
+@cache
+def plan_tags(plan: str, *levels: float) -> tuple[Tag, ...]:
+    def owner(now: StackStatus) -> Any:
+        return now.forecast.plans.get(plan) if now.forecast and now.rul else None
+
+    text = "The plan lies far outside what the stack has seen"
+    flag = Tag("Extrapolated", "extrapolated", "Boolean", text, basis=Basis.FORECAST, metric="plan_extrapolated")
+    lives = (
+        replace(
+            tag,
+            description=f"{tag.description}, under this plan",
+            metric=f"plan_{tag.metric}" if tag.labels else "",  # only the quantiles
+            help=f"{tag.help}, under a plan",
+        )
+        for tag in rul_tags(*levels)
+    )
+    return tuple(
+        replace(tag, name=f"Plans.{plan}.{tag.name}", owner=owner, labels=(*tag.labels, ("plan", plan)))
+        for tag in (*lives, flag)
+    )
+
+
+def spares_tags(quarter: int, span: str) -> Iterator[Tag]:
+    prefix, when = ("", "in") if span == "within" else ("Total", "by the close of")
+    for tag in COUNT_TAGS:
+        yield replace(
+            tag,
+            name=tag.name and f"{SPARES}.Q{quarter}.{prefix}{tag.name}",
+            description=tag.description.format(f"{when} quarter {quarter} from now"),
+            owner=lambda now: getattr(now.spares, span)[quarter - 1],
+            labels=(("quarter", str(quarter)), ("span", span)),
+            help=tag.description.format("within a quarter or by its close"),
+        )
+
+
+SPANS = ("within", "by_close")
+SPARES_TAGS = (*(tag for n in range(QUARTERS) for span in SPANS for tag in spares_tags(n + 1, span)), *COUNTED_TAGS)
+AGENT_TAGS = tuple(tag for tag in (*AGENT_OWN_TAGS, *SPARES_TAGS) if tag.name)
+
+
+def stack_tags(stack: StackSettings) -> tuple[Tag, ...]:
+    """Those that the stack has on OPC UA and MQTT, with its own units and spans."""
+    levels = stack.forecast.quantiles
+    plans = (tag for plan in stack.plans for tag in plan_tags(plan, *levels))
+    signals = (_signal_of(stack, channel) for channel in stack.signals.channels() if channel.kind in SIGNAL_TAGS)
+    return tuple(
+        _scaled(tag, *tag.scale(stack)) if tag.scale else tag
+        for tag in (*rul_tags(*levels), *STACK_TAGS, *FORECAST_TAGS, *plans, *signals, *CELL_TAGS)
+        if tag.name and tag.applies(stack)
+    )
 
 
 def tags_by_stack(config: Config) -> dict[str, tuple[Tag, ...]]:
@@ -142,121 +311,40 @@ def tags_by_stack(config: Config) -> dict[str, tuple[Tag, ...]]:
     return {name: shared.setdefault(tags := stack_tags(stack), tags) for name, stack in config.stacks.items()}
 
 
-def stack_tags(stack: StackSettings) -> tuple[Tag, ...]:
-    return (
-        *_remaining_life(stack),
-        _own("State", "Int32", "state", "What the forecast rests on", states=State),
-        _own("Input", "Int32", "input", "What the stack's signals show", states=Input),
-        _own("Problem", "String", "problem", "Why Input is not running; empty when it is"),
-        _own("DataAge", "Double", "data_age_s", "Time since the last good reading", unit="s"),
-        *_condition(stack),
-        *_outlook(stack),
-        *(tag for plan in stack.plans for tag in _plan(stack, plan)),
-        *(_signal(stack, channel) for channel in stack.signals.channels() if channel.kind in _SIGNALS),
-        *(_CELL_TAGS if stack.signals.cell_voltages else ()),
-    )
+def all_tags(config: Config) -> Iterator[tuple[str, str | None, Tag]]:
+    """Each tag with its NodeId's string, and the name of its stack if it has one."""
+    for name, tags in tags_by_stack(config).items():
+        yield from ((f"{stack_path(name)}.{tag.name}", name, tag) for tag in tags)
+    yield from ((f"{AGENT}.{tag.name}", None, tag) for tag in AGENT_TAGS)
 
 
-def _forecast(name: str, type: DataType, get: Callable[[Any], Any], description: str, **more: Any) -> Tag:
-    """A tag that `get` takes from a forecast with a remaining life."""
-
-    def recorded(forecast: Forecast | None) -> Any:
-        return get(forecast) if forecast and forecast.rul else None
-
-    history = recorded if type == "Double" else None
-    return Tag(name, type, description, lambda now: recorded(now.forecast), Basis.FORECAST, recorded=history, **more)
+def stack_path(stack: str) -> str:
+    return f"{STACKS}.{stack}"
 
 
-def _rul_fields(stack: StackSettings) -> Iterator[tuple[str, Callable[[Any], Any], str, dict[str, Any]]]:
-    """Name, value, description and scale. The value is taken from a forecast or from a plan's."""
-    hours = {"unit": "h", "span": (0.0, stack.forecast.horizon_h)}
-    yield "RUL.Mean", attrgetter("rul.mean_h"), "Mean remaining life, if the end comes within the horizon", hours
-    for level in sorted(stack.forecast.quantiles):
-        text = f"Remaining life: the end comes sooner with a chance of {100 * level:g} %"
-        yield f"RUL.{quantile_name(level)}", partial(_quantile_h, level), text, hours
-    text, chance = "Chance that the end comes within the horizon", attrgetter("rul.probability_within_horizon")
-    yield "RUL.ProbabilityWithinHorizon", chance, text, {"span": (0.0, 1.0)}
+def status_at(stored: Forecast) -> StackStatus:
+    """The stack as it stood when the bin closed, for its tags to be read from."""
+    measured = {key: getattr(stored, key) for key in ("operating_hours", "health", "reference_voltage_v")}
+    return StackStatus(input=Input.RUNNING, signals={}, forecast=stored, **measured)
 
 
-def _quantile_h(level: float, forecast: Any) -> Any:
-    return forecast.rul.quantiles_h.get(level)
+def as_datetime(utc_s: float) -> Any:
+    return EPOCH + timedelta(seconds=utc_s)  # fromtimestamp refuses some years on Windows
 
 
-def _remaining_life(stack: StackSettings) -> Iterator[Tag]:
-    for name, get, text, more in _rul_fields(stack):
-        yield _forecast(name, "Double", get, text, **more)
-    yield _own("RUL.Valid", "Boolean", "valid", "A forecast exists, and Input is running or idle")
+def iso_time(utc_s: float, timespec: str = "seconds") -> str:
+    return str(as_datetime(utc_s).isoformat(timespec=timespec)).replace("+00:00", "Z")
 
 
-def _condition(stack: StackSettings) -> Iterator[Tag]:
-    def estimate(name: str, field: str, text: str, unit: str, span: Span | None) -> Tag:
-        return Tag(name, "Double", text, attrgetter(field), Basis.READING, unit, span, recorded=attrgetter(field))
-
-    text = "Operating hours of this life"
-    yield _own("OperatingHours", "Double", "operating_hours", text, basis=Basis.READING, unit="h")
-    if signal := stack.signals.health:
-        yield estimate("Health", "health", "The health value", signal.unit or "", signal.range)
-    else:
-        yield estimate("Health", "health", "The health value", MODELS[stack.model].HEALTH_UNIT, None)
-        text = "Stack voltage that today's health would give at the rated point"
-        yield estimate("ReferenceVoltage", "reference_voltage_v", text, "V", _usual_span(stack, "voltage"))
+@cache
+def _scaled(tag: Tag, unit: str, span: Span | None) -> Tag:
+    return replace(tag, unit=unit, span=span)
 
 
-def _outlook(stack: StackSettings) -> Iterator[Tag]:
-    def tag(name: str, type: DataType, field: str, description: str, **more: Any) -> Tag:
-        return _forecast(name, type, attrgetter(field), description, **more)
-
-    text = "100 when new, 0 at the end-of-life limit"
-    yield tag("StateOfHealth", "Double", "state_of_health_percent", text, unit="%", span=(0.0, 100.0))
-    text = "Median remaining life, as a share of itself and the hours run"
-    yield _forecast(LIFETIME, "Double", _life_left_percent, text, unit="%", span=(0.0, 100.0))
-    text = "Rate of wear, as a share of the value when new"
-    yield tag("LossRate", "Double", "loss_percent_per_1000h", text, unit="%/1000 h")
-    if stack.model != INDICATOR:
-        text = "Voltage that a cell loses at the rated point"
-        yield tag("LossRatePerCell", "Double", "loss_uv_per_h_per_cell", text, unit="µV/h")
-    yield tag("ReplacementDate", "DateTime", "replacement_utc_s", "When the median life runs out at the recent duty")
-    yield tag("RateChanged", "Boolean", "rate_changed", "The rate of wear has recently changed")
-    yield tag("Warning", "Boolean", "warning", "P05 is under the warning lead time, or Alarm is set")
-    yield tag("Alarm", "Boolean", "alarm", "P05 is under the alarm lead time; with none set, life has ended")
-    for name, flag, text in _FLAGS:  # an upset can come before the first remaining life
-        yield Tag(name, "Boolean", text, partial(_flag, flag), Basis.FORECAST)
-
-
-def _flag(name: str, now: StackStatus) -> bool | None:
-    return getattr(now.forecast, name, None)
-
-
-def _plan(stack: StackSettings, plan: str) -> Iterator[Tag]:
-    def tag(name: str, type: DataType, get: Callable[[Any], Any], text: str, **more: Any) -> Tag:
-        return _forecast(
-            f"Plans.{plan}.{name}", type, lambda f: get(f.plans[plan]) if plan in f.plans else None, text, **more
-        )
-
-    for name, get, text, more in _rul_fields(stack):
-        yield tag(name, "Double", get, f"{text}, under this plan", **more)
-    yield tag(
-        "Extrapolated", "Boolean", attrgetter("extrapolated"), "The plan lies far outside what the stack has seen"
-    )
-
-
-def _life_left_percent(forecast: Any) -> float:
-    left_h: float = forecast.rul.quantiles_h[0.5]
-    return left_h and 100 * left_h / (left_h + max(float(forecast.operating_hours), 0.0))
-
-
-def _signal(stack: StackSettings, channel: Channel) -> Tag:
-    kind, given, (factor, shift) = channel.kind, channel.signal.range, channel.conversion
-    return Tag(
-        f"Signals.{kind.title().replace('_', '')}",
-        "Double",
-        f"{_SIGNALS[kind]}: the last good reading",
-        lambda now: now.signals.get(kind),
-        Basis.READING,
-        channel.standard_unit,
-        (given[0] * factor + shift, given[1] * factor + shift) if given else _usual_span(stack, kind),
-        signal=kind,
-    )
+def _signal_of(stack: StackSettings, channel: Channel) -> Tag:
+    given, (factor, shift) = channel.signal.range, channel.conversion
+    span = (given[0] * factor + shift, given[1] * factor + shift) if given else _usual_span(stack, channel.kind)
+    return _scaled(SIGNAL_TAGS[channel.kind], channel.standard_unit, span)
 
 
 def _usual_span(stack: StackSettings, kind: str) -> Span | None:
@@ -269,21 +357,3 @@ def _usual_span(stack: StackSettings, kind: str) -> Span | None:
         "temperature": temperatures,
         "inlet_temperature": temperatures,
     }.get(kind)
-
-
-def _cell(name: str, type: DataType, field: str, description: str, **more: Any) -> Tag:
-    return Tag(f"Cells.{name}", type, description, lambda now: getattr(now.cells, field, None), Basis.READING, **more)
-
-
-_CELL_TAGS = (
-    _cell("Weakest", "Int32", "weakest", "The cell with the lowest voltage under load, counted from 1"),
-    _cell(
-        "WeakestVoltage",
-        "Double",
-        "weakest_v",
-        "The weakest cell's voltage when last under load",
-        unit="V",
-        span=(0.0, _HIGHEST_CELL_V),
-    ),
-    _cell("Variation", "Double", "variation_percent", "Standard deviation of cell voltages over their mean", unit="%"),
-)

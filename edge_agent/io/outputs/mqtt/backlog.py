@@ -3,13 +3,14 @@
 import time
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from math import inf
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from edge_agent.core.status import Archive, BinCursor, Event, Forecast, Input, StackStatus
+from edge_agent.core.status import Archive, BinCursor, Event, Forecast
 from edge_agent.io.outputs.mqtt.format import Value
-from edge_agent.io.outputs.tags import Basis, DataType, Tag
+from edge_agent.io.outputs.tags import Basis, Tag, status_at
 
 _STORED_AS, _FORMAT = "mqtt_cursors", 1
 LOOK_EVERY_S = 2.0
@@ -18,18 +19,15 @@ SAVE_EVERY_S = 30.0
 HOST_MAY_MISS_S = 180.0
 
 
-def _bin_tag(name: str, data_type: DataType, field: str, unit: str = "") -> Tag:
-    return Tag(f"Bin.{name}", data_type, "", attrgetter(f"forecast.{field}"), unit=unit)
-
-
+_bin_tag = partial(Tag, owner=attrgetter("forecast"))
 BIN_TAGS = (
-    _bin_tag("Current", "Double", "current_a", "A"),
-    _bin_tag("Voltage", "Double", "voltage_v", "V"),
-    _bin_tag("Temperature", "Double", "temperature_c", "degC"),
-    _bin_tag("Starts", "UInt32", "starts"),
-    _bin_tag("LoadChanges", "UInt32", "load_changes"),
-    Tag("Bin.Life", "UInt32", "", lambda status: None),
+    _bin_tag("Bin.Current", "current_a", "Double", unit="A"),
+    _bin_tag("Bin.Voltage", "voltage_v", "Double", unit="V"),
+    _bin_tag("Bin.Temperature", "temperature_c", "Double", unit="degC"),
+    _bin_tag("Bin.Starts", "starts", "UInt32"),
+    _bin_tag("Bin.LoadChanges", "load_changes", "UInt32"),
 )
+LIFE = Tag("Bin.Life", "", "UInt32")
 _ALSO_IN_A_BIN = {"State", "OperatingHours", "Health", "ReferenceVoltage"}
 
 
@@ -40,18 +38,10 @@ class StoredBin(NamedTuple):
 
     def values(self, tags: Sequence[Tag]) -> list[Value]:
         """Of the stack's tags, as they stood when the bin closed, and of the bin's own."""
-        forecast = self.forecast
-        then = StackStatus(
-            input=Input.RUNNING,
-            signals={},
-            operating_hours=forecast.operating_hours,
-            health=forecast.health,
-            reference_voltage_v=forecast.reference_voltage_v,
-            forecast=forecast,
-        )
+        then = status_at(self.forecast)
         kept = [tag for tag in tags if tag.basis is Basis.FORECAST or tag.name in _ALSO_IN_A_BIN]
         values = (Value(tag, *tag.read(then)) for tag in (*kept, *BIN_TAGS))
-        return [*(each for each in values if each.value is not None), Value(BIN_TAGS[-1], self.life)]
+        return [*(each for each in values if each.value is not None), Value(LIFE, self.life)]
 
 
 class StoredEvent(NamedTuple):

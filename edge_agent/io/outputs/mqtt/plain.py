@@ -2,16 +2,14 @@
 
 import json
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.status import Event
 from edge_agent.io.outputs.mqtt.format import Message, Value, topic_level
-from edge_agent.io.outputs.tags import Quality
+from edge_agent.io.outputs.tags import Quality, iso_time
 
 _ROOT = "edge-agent/v1"
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class PlainJson:
@@ -62,6 +60,4 @@ def _by_name(values: Sequence[Value]) -> dict[str, Any]:
 
 
 def _time(utc_s: float | None) -> str | None:
-    if utc_s is None:
-        return None
-    return (_EPOCH + timedelta(seconds=utc_s)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return None if utc_s is None else iso_time(utc_s, "milliseconds")

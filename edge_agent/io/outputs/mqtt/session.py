@@ -1,13 +1,12 @@
 """One MQTT session: births, then what has changed, and the stored bins and events at a bounded rate."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from itertools import cycle, islice
 from typing import NamedTuple
 
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.status import AgentStatus, Forecast, Input
-from edge_agent.io.outputs.links import LinkWatch
 from edge_agent.io.outputs.mqtt import connection
 from edge_agent.io.outputs.mqtt.backlog import Backlog, StoredBin
 from edge_agent.io.outputs.mqtt.connection import Connection
@@ -35,10 +34,9 @@ class Session:
         link: Connection,
         format: Format,
         backlog: Backlog,
-        links: LinkWatch,
     ) -> None:
         self._settings, self._tags, self._link, self._format = settings, tags, link, format
-        self._backlog, self._links = backlog, links
+        self._backlog = backlog
         self._told: dict[str | None, _Told] = {}  # only those that are alive to the host
         self._turns = cycle([None, *tags])
         self._ticked_s, self._turns_due, self._allowance = time.monotonic(), 0.0, 0.0
@@ -52,7 +50,8 @@ class Session:
             self._link.listen(left_s)
         self._link.listen(0)
 
-    def tick(self, status: AgentStatus) -> None:
+    def tick(self, status: AgentStatus, lost: Set[str]) -> None:
+        """`status.changed` counts from the last tick, and `lost` are the stacks whose link is lost."""
         passed_s = time.monotonic() - self._ticked_s
         self._ticked_s += passed_s
         self._hear()
@@ -63,25 +62,23 @@ class Session:
             self._told.clear()
             for name in None, *self._tags:
                 self._tell(name, status)
-        self._report(status, passed_s)
+        self._report(status, lost, passed_s)
         self._catch_up(status, passed_s)
 
     def _hear(self) -> None:
         while self._link.inbox:
             self._format.hear(self._link.inbox.popleft())
 
-    def _report(self, status: AgentStatus, passed_s: float) -> None:
+    def _report(self, status: AgentStatus, lost: Set[str], passed_s: float) -> None:
         """A new forecast or input goes at once. For all else the stacks take turns, so the load is even."""
-        lost = self._links.follow(status)
-        for name, stack in status.stacks.items():
-            told = self._told.get(name)
-            if lost.get(name):
-                if told and name != self._backlog.stack_in_hand:
-                    self._tell(name, status)
-                    self._send(self._format.death(name))
-                    del self._told[name]
-            elif not told or told.forecast is not stack.forecast or told.input is not stack.input:
+        for name in status.changed:
+            if name not in lost:
                 self._tell(name, status)
+        for name in lost:
+            if name in self._told and name != self._backlog.stack_in_hand:
+                self._tell(name, status)
+                self._send(self._format.death(name))
+                del self._told[name]
         self._turns_due += (len(self._tags) + 1) * min(passed_s / self._settings.interval_s, 1)
         turns, self._turns_due = divmod(self._turns_due, 1)
         for turn in islice(self._turns, int(turns)):

@@ -8,23 +8,17 @@ from typing import Any
 
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.status import Event
-from edge_agent.io.outputs.mqtt.backlog import BIN_TAGS
+from edge_agent.io.outputs.mqtt.backlog import BIN_TAGS, LIFE
 from edge_agent.io.outputs.mqtt.format import HostLeft, Message, Value, topic_level
 from edge_agent.io.outputs.mqtt.payload import DATA_TYPES, DecodeError, Payload, add_property
-from edge_agent.io.outputs.tags import DataType, Quality, Tag
+from edge_agent.io.outputs.tags import Quality, Tag
 
 _NAMESPACE = "spBv1.0"
 _QUALITIES = {Quality.GOOD: 192, Quality.BAD_SIGNAL: 500, Quality.NO_LINK: 500, Quality.UNKNOWN: 0}
-
-
-def _tag(name: str, data_type: DataType) -> Tag:
-    return Tag(name, data_type, "", lambda status: None)
-
-
-_SESSION, _REBIRTH = _tag("bdSeq", "UInt32"), _tag("Node Control/Rebirth", "Boolean")
+_SESSION, _REBIRTH = Tag("bdSeq", "", "UInt32"), Tag("Node Control/Rebirth", "", "Boolean")
 _EVENT_TAGS = (
-    *(_tag(f"Event.{name}", "String") for name in ("Stack", "Kind", "Text")),
-    _tag("Event.Abnormal", "Boolean"),
+    *(Tag(f"Event.{name}", "", "String") for name in ("Stack", "Kind", "Text")),
+    Tag("Event.Abnormal", "", "Boolean"),
 )
 
 
@@ -60,7 +54,7 @@ class Sparkplug:
 
     def birth(self, stack: str | None, values: Sequence[Value], utc_s: float) -> Message:
         # A host accepts no metric that the birth did not name.
-        later = [Value(tag, None) for tag in (_EVENT_TAGS if stack is None else BIN_TAGS)]
+        later = [Value(tag, None) for tag in (_EVENT_TAGS if stack is None else (*BIN_TAGS, LIFE))]
         if stack is None:
             self._seq, values = 0, [self._session, Value(_REBIRTH, False), *values]
         payload = _payload([*values, *later], utc_s)

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import structlog
 
@@ -40,6 +41,9 @@ class MqttUplink:
         self._settings, self._archive, self._tags = config.mqtt, archive, tags_by_stack(config)
         self._tls: ssl.SSLContext | None = None
         self._links, self._stopping = LinkWatch(), threading.Event()
+        self._news_lock = threading.Lock()
+        self._changed: dict[str, None] = {}  # since the thread last looked, in the order in which they did
+        self._lost: set[str] = set()
         # A daemon, since nothing can cut short a look-up of the broker's name.
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
         self._logged_s: dict[str, float] = {}  # when each problem was
@@ -55,11 +59,19 @@ class MqttUplink:
         self._thread.start()
 
     async def publish(self, status: AgentStatus) -> None:
-        self._status = status
+        lost = self._links.follow(status)
+        with self._news_lock:
+            self._status, self._lost = status, lost
+            self._changed |= dict.fromkeys(status.changed)
 
     async def stop(self) -> None:
         self._stopping.set()
         await asyncio.to_thread(self._thread.join, 2 * _GOODBYE_WITHIN_S)
+
+    def _take_news(self) -> tuple[AgentStatus, set[str]]:
+        with self._news_lock:
+            changed, self._changed = self._changed, {}
+            return replace(self._status, changed=changed), self._lost
 
     def _run(self) -> None:
         while not self._status.heartbeat:  # the births should have the first poll's values
@@ -101,14 +113,14 @@ class MqttUplink:
         link = Connection(settings, self._tls, format.will())
         try:
             link.open()
-            session = Session(settings, self._tags, link, format, backlog, self._links)
+            session = Session(settings, self._tags, link, format, backlog)
             if not self._told_up:
                 self._told_up = True
                 waiting = {"waiting_for": settings.primary_host} if settings.primary_host else {}
                 log.info("mqtt_connected", broker=f"{settings.host}:{settings.broker_port}", **waiting)
             try:
                 while not self._stopping.is_set():
-                    session.tick(self._status)
+                    session.tick(*self._take_news())
                     session.wait()
             finally:
                 with suppress(Lost):

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from asyncua import ua
 
-from edge_agent.io.outputs.opcua.values import EPOCH, standard
+from edge_agent.io.outputs.opcua.values import standard
+from edge_agent.io.outputs.tags import EPOCH
 
 # The historian's bits of a status code (OPC 10000-4, 7.39). They count only beside the first.
 _HAS_BITS, _CALCULATED, _INTERPOLATED, _PARTIAL, _MULTIPLE = 0x400, 0x1, 0x2, 0x4, 0x10

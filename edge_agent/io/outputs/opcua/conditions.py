@@ -12,8 +12,8 @@ from asyncua import ua
 from edge_agent.config.server import ANYONE
 from edge_agent.core.status import AgentStatus, Archive, Forecast
 from edge_agent.io.outputs.links import LinkWatch
-from edge_agent.io.outputs.opcua.values import GOOD, as_datetime, node_id, standard
-from edge_agent.io.outputs.tags import stack_path
+from edge_agent.io.outputs.opcua.values import GOOD, node_id, standard
+from edge_agent.io.outputs.tags import as_datetime, stack_path
 
 log = structlog.get_logger()
 
@@ -151,7 +151,6 @@ class Conditions:
     def __init__(self, stacks: Collection[str], may_acknowledge: Collection[str], archive: Archive) -> None:
         self._stacks, self._allowed, self._archive = stacks, may_acknowledge, archive
         self._known: dict[tuple[str, str], Condition] = {}  # those that have ever been raised
-        self._forecasts: dict[str, object] = {}  # the last that each stack's conditions followed
         self._links = LinkWatch()
         self._unlinked: set[str] = set()
         self._unsaved, self._tried_s = False, 0.0
@@ -208,14 +207,13 @@ class Conditions:
         return self._known.get((stack, kind)) or Condition(stack, kind)
 
     def _wanted(self, status: AgentStatus) -> Iterator[tuple[str, str, bool]]:
-        for name, stack in status.stacks.items():
-            if (forecast := stack.forecast) is not self._forecasts.get(name, self):
-                self._forecasts[name] = forecast
-                for kind, rule in KINDS.items():
-                    if kind != NO_LINK:
-                        yield name, kind, bool(forecast and rule.raised(forecast))
+        for name in status.changed:
+            forecast = status.stacks[name].forecast
+            for kind, rule in KINDS.items():
+                if kind != NO_LINK:
+                    yield name, kind, bool(forecast and rule.raised(forecast))
         # A link that is down, but not yet lost, leaves the condition as it was before the restart.
-        unlinked = {name for name, lost in self._links.follow(status).items() if lost or name in self._unlinked}
+        unlinked = self._links.follow(status) | self._unlinked.intersection(self._links.down)
         yield from ((name, NO_LINK, name in unlinked) for name in unlinked ^ self._unlinked)
         self._unlinked = unlinked
 

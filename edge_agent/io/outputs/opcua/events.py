@@ -10,7 +10,8 @@ from asyncua import ua
 from asyncua.server.internal_subscription import InternalSubscription
 from asyncua.server.monitored_item_service import MonitoredItemService, WhereClauseEvaluator
 
-from edge_agent.io.outputs.opcua.values import as_datetime, standard, status_code
+from edge_agent.io.outputs.opcua.values import standard, status_code
+from edge_agent.io.outputs.tags import as_datetime
 
 MOST_ITEMS = 5  # on one notifier, in a subscription
 LONGEST_QUEUE = 30_000  # a refresh of every condition of 5000 stacks fits

@@ -13,7 +13,8 @@ from asyncua import Server, ua
 from edge_agent.core.status import Archive
 from edge_agent.io.outputs.opcua.aggregates import AGGREGATES, Interval, Point, Series
 from edge_agent.io.outputs.opcua.space import Recorded
-from edge_agent.io.outputs.opcua.values import EPOCH, GOOD, as_datetime, standard, status_code
+from edge_agent.io.outputs.opcua.values import GOOD, standard, status_code
+from edge_agent.io.outputs.tags import EPOCH, as_datetime, status_at
 
 MOST_NODES = 100
 MOST_VALUES = 5000  # in one response, which is encoded between two polls
@@ -148,7 +149,7 @@ class History:
             assert stored.utc_s is not None
             if len(values) == most or place == asked - 1:
                 return values, (stored.utc_s, sum(given.utc_s == stored.utc_s for given in bins[:place]))
-            if (value := recorded.value(stored)) is not None and isfinite(value):
+            if (value := recorded.tag.read(status_at(stored))[0]) is not None:
                 values.append((stored.utc_s, value))
         return values, None
 

@@ -71,11 +71,9 @@ class _Builder:
     def add_tags(self, tags: Iterable[Tag], values: Values) -> None:
         for tag in tags:
             type_id = standard("AnalogItemType" if tag.span else _plain_type(tag))
-            node = self.tag(
-                tag, _devices_id(_LIFETIME_TYPE) if tag.name == LIFETIME else type_id, history=bool(tag.recorded)
-            )
+            node = self.tag(tag, _devices_id(_LIFETIME_TYPE) if tag.name == LIFETIME else type_id, tag.history)
             node.changing = Changing(partial(values.data_value, tag), partial(values.version, tag))
-            node.recorded = tag.recorded
+            node.recorded = tag if tag.history else None
             if tag.unit:
                 self._property(node, "EngineeringUnits", "EUInformation", _engineering_units(tag.unit))
             if tag.span:

@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 from asyncua import ua
 from asyncua.server.address_space import AddressSpace, NodeData, ViewService
 
-from edge_agent.core.status import Forecast
 from edge_agent.io.outputs.opcua.values import node_id, standard, status_code
-from edge_agent.io.outputs.tags import NAMESPACE_INDEX
+from edge_agent.io.outputs.tags import NAMESPACE_INDEX, Tag
 
 _LONGEST_PATH = 1000
 
@@ -27,7 +26,7 @@ class Changing(NamedTuple):
 
 class Recorded(NamedTuple):
     stack: str
-    value: Callable[[Forecast], Any]
+    tag: Tag
 
 
 class Link(NamedTuple):
@@ -48,7 +47,7 @@ class Member:
     type_id: ua.NodeId | None
     attributes: dict[ua.AttributeIds, ua.DataValue]
     changing: Changing | None = None
-    recorded: Callable[[Forecast], Any] | None = None
+    recorded: Tag | None = None
     links: list[Link] = field(default_factory=list)  # to nodes outside the shape
     children: list["Member"] = field(default_factory=list)
     also_by_root: str = ""  # a second kind of reference that leads here, from the root

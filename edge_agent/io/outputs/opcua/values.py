@@ -1,15 +1,12 @@
 """The tags' present values, with their status codes and time stamps. Each is worked out when a client wants it."""
 
-from datetime import UTC, datetime, timedelta
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from asyncua import ua
 
-from edge_agent.core.status import AgentStatus, Input
-from edge_agent.io.outputs.tags import NAMESPACE_INDEX, Basis, Quality, Tag, input_quality
-
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+from edge_agent.core.status import AgentStatus
+from edge_agent.io.outputs.tags import NAMESPACE_INDEX, Basis, Quality, Tag, as_datetime
 
 
 def status_code(name: str) -> ua.StatusCode:
@@ -23,10 +20,6 @@ def standard(name: str) -> ua.NodeId:
 
 def node_id(path: Any) -> ua.NodeId:
     return ua.NodeId(path, ua.Int16(NAMESPACE_INDEX))
-
-
-def as_datetime(utc_s: float) -> Any:
-    return EPOCH + timedelta(seconds=utc_s)  # fromtimestamp refuses some years on Windows
 
 
 GOOD = status_code("Good")
@@ -43,19 +36,14 @@ class Values:
     status: AgentStatus
 
     def __init__(self) -> None:
-        self._inputs: dict[str, _InputSince] = {}
+        self._qualities: dict[str, tuple[Quality, float]] = {}  # of each stack's input, and when it last changed
 
     def show(self, status: AgentStatus) -> None:
         self.status = status
-        for name, stack in status.stacks.items():
-            known = self._inputs.get(name)
-            if known is None:
-                self._inputs[name] = _InputSince(stack.input, input_quality(stack), 0.0)
-            elif known.input is not stack.input:
-                quality = input_quality(stack)
-                self._inputs[name] = _InputSince(
-                    stack.input, quality, known.since_s if quality is known.quality else status.utc_s
-                )
+        for name in status.changed:
+            quality = Quality.of(status.stacks[name])
+            if self._qualities.setdefault(name, (quality, 0.0))[0] is not quality:
+                self._qualities[name] = quality, status.utc_s
 
     def version(self, tag: Tag, stack: str | None) -> object:
         """It stays equal for as long as clients have nothing new to learn, and costs far less than `data_value`."""
@@ -85,10 +73,4 @@ class Values:
         else:  # while one channel is bad, the others are still read
             found_s = (tag.signal and stack.polled_utc_s) or stack.read_utc_s
         # A historian drops a change of status that repeats the time stamp before it.
-        return found_s and max(found_s, self._inputs[name].since_s)
-
-
-class _InputSince(NamedTuple):
-    input: Input
-    quality: Quality
-    since_s: float  # when the quality last changed
+        return found_s and max(found_s, self._qualities[name][1])

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from edge_agent.config.root import Config
 from edge_agent.core.status import QUARTER_H, QUARTERS, Archive, StackStatus
-from edge_agent.io.outputs.web.snapshot import Snapshot
+from edge_agent.io.outputs.web.document import Snapshot
 from edge_agent.io.outputs.web.view import StackView, duration, local_time, tally
 from edge_agent.views import style
 from edge_agent.views.axis import Axis

@@ -17,9 +17,8 @@ from edge_agent.core.errors import Failure
 from edge_agent.core.status import AgentStatus, Archive
 from edge_agent.io.listeners import Watched
 from edge_agent.io.outputs.web import metrics
-from edge_agent.io.outputs.web.document import status_json
+from edge_agent.io.outputs.web.document import Snapshot, status_json
 from edge_agent.io.outputs.web.pages import Pages, assets
-from edge_agent.io.outputs.web.snapshot import Snapshot
 from edge_agent.io.outputs.web.worker import Worker
 
 log = structlog.get_logger()

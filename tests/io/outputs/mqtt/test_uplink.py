@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.io.outputs.mqtt import MqttUplink
-from edge_agent.io.outputs.mqtt.backlog import BIN_TAGS
+from edge_agent.io.outputs.mqtt.backlog import BIN_TAGS, LIFE
 from edge_agent.io.outputs.mqtt.format import Message, topic_level
 from edge_agent.io.outputs.mqtt.sparkplug import Sparkplug
 from tests.config.test_mqtt import NAMES
@@ -62,5 +62,5 @@ def test_without_the_extra_the_agent_says_what_to_install(tmp_path):
 
 def test_the_manual_names_every_key_and_metric():
     manual = (Path(__file__).parents[4] / "docs" / "mqtt.md").read_text(encoding="utf-8")
-    names = [*MqttSettings.model_fields, *(tag.name.replace(".", "/") for tag in BIN_TAGS)]
+    names = [*MqttSettings.model_fields, *(tag.name.replace(".", "/") for tag in (*BIN_TAGS, LIFE))]
     assert [name for name in names if f"`{name}`" not in manual] == []

@@ -118,6 +118,7 @@ class Rig:
                 store_ok=True,
                 spares=Spares([Count(0.25, 1)] * 8, [Count(n / 4, n) for n in range(1, 9)], 1, 1),
                 stacks=dict.fromkeys(self.config.stacks, stack),
+                changed=self.config.stacks,
             )
         )
 

@@ -20,7 +20,7 @@ async def test_browsing_finds_each_listed_tag_described_and_read_only(rig, clien
         assert found[path].nodeid == ua.NodeId(path, 2)
         assert (await found[path].read_description()).Text == tag.description
         assert await found[path].read_value_rank() == ua.ValueRank.Scalar
-        access = {ua.AccessLevel.CurrentRead} | ({ua.AccessLevel.HistoryRead} if tag.recorded else set())
+        access = {ua.AccessLevel.CurrentRead} | ({ua.AccessLevel.HistoryRead} if tag.history else set())
         assert await found[path].get_access_level() == await found[path].get_user_access_level() == access
     assert await node(client, "RUL.P50").get_parent() == node(client, "RUL")
     assert (await node(client, f"Stacks.{ODD_NAME}").read_display_name()).Text == ODD_NAME

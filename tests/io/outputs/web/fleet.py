@@ -88,7 +88,7 @@ def status(names=LIVES, *, unplugged=(), **changes):
     counter = SparesCounter(stacks)
     *_, spares = (counter.follow(stacks) for _ in range(0, len(stacks), MOST_UPDATES))
     usual = {"heartbeat": 7, "cycle_time_s": 0.004, "overruns": 1, "read_errors": 2, "store_ok": True}
-    return AgentStatus(utc_s=START_UTC_S + 3600 * 1200, stacks=stacks, spares=spares, **usual | changes)
+    return AgentStatus(utc_s=START_UTC_S + 3600 * 1200, stacks=stacks, changed=stacks, spares=spares, **usual | changes)
 
 
 class Archive:

@@ -6,9 +6,8 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from edge_agent.io.outputs.web.document import status_json
-from edge_agent.io.outputs.web.metrics import HELP, metrics_text
-from edge_agent.io.outputs.web.snapshot import Snapshot
+from edge_agent.io.outputs.web.document import Snapshot, status_json
+from edge_agent.io.outputs.web.metrics import metrics_text
 from tests.io.outputs.opcua.rig import forecast, running
 from tests.io.outputs.web import fleet
 
@@ -31,9 +30,6 @@ def test_values_are_in_base_units_and_names_stay_whole():
     assert values["edge_agent_stack_state_of_health_ratio", "fuel cell"] == pytest.approx(0.6, abs=0.01)
     assert values["edge_agent_stack_state", "new", "learning"] == 1
     assert ("edge_agent_stack_rul_seconds", "0.5", "new") not in values
-    assert {name for name, *_ in values} == {f"edge_agent_{name}" for name in HELP} - {
-        f"edge_agent_stack_{name}" for name in ("plan_rul_seconds", "plan_extrapolated", "prior_share_ratio")
-    }
 
 
 def test_plans_and_flags_reach_the_metrics_and_the_json():
@@ -45,20 +41,20 @@ def test_plans_and_flags_reach_the_metrics_and_the_json():
     assert (shown["plans"]["gentle"]["rul_p50_h"], shown["upset"], shown["step_seen"]) == (10_000, True, False)
 
 
-def test_the_manual_names_every_metric_key_and_alert():
-    manual = (ROOT / "docs" / "web.md").read_text(encoding="utf-8")
+def test_the_manual_names_every_key_and_alert():
+    manual = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("web.md", "tags.md"))
     document = json.loads(status_json(Snapshot(fleet.status())))
     stack = document["stacks"]["fuel cell"]
-    keys = [*document, *stack, *stack["forecast"], *stack["cells"], *stack["events"][0]]
-    keys += [*document["spares"], *document["spares"]["within"][0]]
+    keys = [*document, *stack, *stack["forecast"], *stack["events"][0], *document["spares"]]
     alerts = re.findall(r"alert: (\w+)", RULES.read_text())
-    assert [name for name in (*HELP, *keys, *alerts) if f"`{name}`" not in manual] == []
+    assert [name for name in (*keys, *alerts) if f"`{name}`" not in manual] == []
 
 
 def test_the_rules_use_only_metrics_that_exist(promtool):
+    known = {sample.name.removeprefix("edge_agent_") for sample in samples(Snapshot(fleet.status()))}
     for rules in RULES, RULES.with_name("prometheus-fleet.yml"):
         promtool("check", "rules", rules)
-        assert set(re.findall(r"edge_agent_(\w+)", rules.read_text())) <= HELP.keys()
+        assert set(re.findall(r"edge_agent_(\w+)", rules.read_text())) <= known
 
 
 def test_the_rules_fire_for_the_right_stacks(promtool, tmp_path):
