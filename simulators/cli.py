@@ -9,15 +9,17 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from simulators.agent_config import agent_config
 from simulators.files import Refusal
-from simulators.plants.ageing import AGEINGS
+from simulators.plants.ageing import AGEINGS, Knee
+from simulators.plants.causes import Causes
 from simulators.plants.duty import LOADS
-from simulators.plants.options import add_life_options
+from simulators.plants.incidents import Damage, Poisoning, SensorStep
 from simulators.plants.plant import KINDS, Plant
 from simulators.plc.controller import Controller, Pace
 from simulators.plc.link import PASSWORD_VARIABLE, Link
@@ -134,6 +136,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _plant_options(parser: argparse.ArgumentParser) -> None:
+    """Each is named as its field of `Plant`."""
     add = parser.add_argument_group("the plant").add_argument
     add("kind", choices=KINDS, metavar="PLANT", help=", ".join(KINDS))
     add("--seed", type=int, default=0, metavar="N", help="picks the stack, its duty and its noise (0)")
@@ -145,7 +148,19 @@ def _plant_options(parser: argparse.ArgumentParser) -> None:
     add("--noise", type=float, default=1.0, metavar="X", help="times the instruments' usual noise (1)")
     add("--flow-meters", action="store_true", help="measure fuel and air flow too")
     add("--cell-voltages", action="store_true", help="measure each cell too")
-    add_life_options(parser)
+
+    add = parser.add_argument_group("its life", "KEYS is a list such as at_h=1500,loss_percent=3").add_argument
+
+    def add_table(flag: str, kind: type[Any], summary: str, **how: Any) -> None:
+        add(flag, type=_table(kind), metavar="KEYS", help=f"{summary}: {_keys(kind)}", **how)
+
+    add_table("--causes", Causes, "wear follows the duty, by the seed or by", nargs="?", const="typical")
+    add("--starts-per-1000h", type=float, metavar="N", help="shutdowns at random, in place of --stops")
+    add_table("--knee", Knee, "wear speeds up", nargs="?", const=Knee())
+    add("--yearly-swing-percent", type=float, default=0.0, metavar="X", help="the voltage follows the calendar (0)")
+    add_table("--poisoning", Poisoning, "a loss that clears", action="append", dest="poisonings", default=[])
+    add_table("--damage", Damage, "a loss that stays", action="append", dest="damages", default=[])
+    add_table("--sensor-step", SensorStep, "a new transducer", action="append", dest="sensor_steps", default=[])
 
 
 def _file_options(parser: argparse.ArgumentParser) -> None:
@@ -173,6 +188,34 @@ def _wire_options(parser: argparse.ArgumentParser) -> None:
     add("--speed", type=_speed, default=5.0, help="simulated hours each second, or `poll` for a reading per poll (5)")
     add("--speed-after", type=_change, default=(inf, None), metavar="H:SPEED", help="the speed from H hours on")
     add("--scenario", type=Path, metavar="TOML", help="the faults to inject")
+
+
+def _keys(kind: type[Any]) -> str:
+    return ", ".join(field.name for field in fields(kind))
+
+
+def _table(kind: type[Any]) -> Callable[[str], object]:
+    known = {field.name: field for field in fields(kind)}
+
+    def read(text: str) -> object:
+        if text == "typical" and kind is Causes:
+            return text
+        values: dict[str, float | str] = {}
+        for key, _, value in (pair.partition("=") for pair in text.replace(" ", "").split(",")):
+            if key not in known:
+                raise argparse.ArgumentTypeError(f"there is no key {key!r}; write KEY=VALUE, with {_keys(kind)}")
+            try:
+                values[key] = value if known[key].type is str else float(value)
+            except ValueError:
+                raise argparse.ArgumentTypeError(f"{key} should be a number, not {value!r}") from None
+        if missing := [key for key, field in known.items() if field.default is MISSING and key not in values]:
+            raise argparse.ArgumentTypeError(f"add {missing[0]}=NUMBER")
+        try:
+            return kind(**values)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return read
 
 
 def _positive(text: str) -> float:

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cell-column", metavar="COLUMN", help="with a row per cell and time: the column that names the cell")
     add("--exclude", action="append", default=[], metavar="CELL", help="leave this cell out; may be repeated")
     add("--unit", default="", help="of the limit; cells that carry another, such as mV for V, are converted")
-    add("--stack", metavar="NAME", help="read this stack's rows alone, by history.stack in the --config")
+    add("--stack", default="", metavar="NAME", help="read this stack's rows alone, by history.stack in the --config")
     add("--degree", type=int, choices=range(1, 6), default=3, help="of each cell's polynomial (default: 3)")
     add("--at", type=_hours, default=[], metavar="HOURS,...", help="times to estimate at (default: 11 in the record)")
     add("--config", type=Path, metavar="CONFIG", help="read the file as this configuration's [history] table says")
@@ -52,19 +52,11 @@ def main(args: argparse.Namespace) -> None:
         if args.report:
             from edge_agent.tools.cells.report import write_cells_report
 
-            given = {key.replace("_", "-"): vars(args)[key] for key in _REPORTED}
-            used = {
-                flag: ", ".join(value) if flag == "exclude" else value
-                for flag, value in given.items()
-                if value not in (None, [], "")
-            }
+            given = {key.replace("_", "-"): vars(args)[key] for key in _REPORTED} | {"exclude": ", ".join(args.exclude)}
+            used = {flag: value for flag, value in given.items() if value not in (None, "")}
             write_cells_report(args.report, findings, used, inputs)
-    parts = [
-        findings.summary(),
-        _aligned(*findings.estimate_table()),
-        _aligned(*findings.check_table()),
-        findings.cautions(),
-    ]
+    tables = _aligned(*findings.estimate_table()), _aligned(*findings.check_table())
+    parts = findings.summary(), *tables, findings.cautions()
     print("\n\n".join(map("\n".join, parts)).rstrip())
 
 

@@ -1,15 +1,13 @@
 import argparse
-import json
-import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import date, time
 from pathlib import Path
 from typing import Any
 
 from edge_agent.config.load import load_config, refusal, stacks_spelled_out
 from edge_agent.config.root import Config
+from edge_agent.config.toml import toml_key, toml_value
 from edge_agent.core.errors import Refusal
 from edge_agent.forecast.adaptive.lessons import limit_of
 from edge_agent.forecast.adaptive.priors import LEAST_PROGRESS
@@ -71,25 +69,10 @@ def _twins(config: Config) -> Iterator[tuple[str, str]]:
 
 
 def _table(name: str, stack: dict[str, Any]) -> str:
-    lines = [f"[stacks.{_key(name)}]"]
+    lines = [f"[stacks.{toml_key(name)}]"]
     for key, value in stack.items():
         if isinstance(value, dict) and value and all(isinstance(inner, dict | list) for inner in value.values()):
-            lines += [f"{_key(key)}.{_key(part)} = {_value(inner)}" for part, inner in value.items()]
+            lines += [f"{toml_key(key)}.{toml_key(part)} = {toml_value(inner)}" for part, inner in value.items()]
         else:
-            lines.append(f"{_key(key)} = {_value(value)}")
+            lines.append(f"{toml_key(key)} = {toml_value(value)}")
     return "\n".join(lines)
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = ", ".join(f"{_key(key)} = {_value(inner)}" for key, inner in value.items())
-        return f"{{ {pairs} }}" if pairs else "{}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return json.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and flags are TOML's too

@@ -4,9 +4,9 @@ from pathlib import Path
 from edge_agent.cli.replay import progress_bar
 from edge_agent.config.load import load_config, refusal
 from edge_agent.core.errors import Refusal
-from edge_agent.tools.fit.account import as_toml, comment
 from edge_agent.tools.fit.points import Recording, read_series, wanted_columns
 from edge_agent.tools.fit.solve import UNKNOWNS, fit
+from edge_agent.tools.fit.summary import as_toml, comment
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

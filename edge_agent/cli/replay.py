@@ -36,24 +36,23 @@ def main(args: argparse.Namespace) -> None:
     with ExitStack() as held:
         samples = StackSamples(config, args.files, held.enter_context(progress_bar("replay")))
         replay, thinned = Replay(config, samples), Thinned()
-        takers: list[Callable[..., None]] = [thinned.take] if args.report else []
+        sinks: list[Callable[..., None]] = [thinned.take] if args.report else []
         if args.out:
-            takers.append(ForecastTable(held.enter_context(replacing(args.out, inputs)), config).write)
+            sinks.append(ForecastTable(held.enter_context(replacing(args.out, inputs)), config).write)
         if args.save_state:
             store = held.enter_context(_backed_up_after(StateFolder(config.agent.state_dir)))
-            takers.append(held.enter_context(seeding(store, config, replay.monitors)))
+            sinks.append(held.enter_context(seeding(store, config, replay.monitors)))
         for name, forecast in replay:
-            for take in takers:
-                take(name, forecast)
+            for write in sinks:
+                write(name, forecast)
         if not any(monitor.measurer.advice.fates["used"] for monitor in replay.monitors.values()):
-            raise Refusal(
-                "\n".join(["no sample could be used:", *_account(config, samples, replay.monitors), _NOTHING_USED])
-            )
+            summary = _summary(config, samples, replay.monitors)
+            raise Refusal("\n".join(["no sample could be used:", *summary, _NOTHING_USED]))
     if args.report:
         from edge_agent.tools.report.replay import write_replay_report
 
         write_replay_report(args.report, config, args.files, replay.monitors, thinned, samples.tally)
-    print(*_account(config, samples, replay.monitors), sep="\n", file=sys.stderr)
+    print(*_summary(config, samples, replay.monitors), sep="\n", file=sys.stderr)
 
 
 @contextmanager
@@ -78,7 +77,7 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None] | None]:
         yield lambda share: bar.update(task, completed=share)
 
 
-def _account(config: Config, samples: StackSamples, monitors: Mapping[str, Monitor]) -> Iterator[str]:
+def _summary(config: Config, samples: StackSamples, monitors: Mapping[str, Monitor]) -> Iterator[str]:
     yield ", ".join(f"{count} {label}" for label, count in samples.tally.summary().items())
     yield from samples.tally.notes
     for name, monitor in monitors.items():

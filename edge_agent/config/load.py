@@ -10,8 +10,8 @@ import tomli
 from pydantic import ValidationError
 
 from edge_agent.config.like import Likes
-from edge_agent.config.lines import key_lines
 from edge_agent.config.root import Config
+from edge_agent.config.toml import key_lines
 from edge_agent.core.errors import Refusal
 from edge_agent.core.schema import KeyPath, Mistake, mistakes_in
 

@@ -1,23 +1,78 @@
 """The charts of one stack's life. `history` is its forecasts, oldest first, and is not empty."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
 from edge_agent.config.forecast import STANDARD_LEVELS
+from edge_agent.config.knowledge import Note
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.arrays import Array
 from edge_agent.core.status import Explanation, Forecast, Life, Rul, State
 from edge_agent.views.chart import Chart
-from edge_agent.views.course import Course, course_of
 from edge_agent.views.marks import Band, Dots, Level, Line, Mark, Spans, Tone, series_tone
 from edge_agent.views.reasons import NOTE_KINDS
-from edge_agent.views.words import quantity
+from edge_agent.views.words import health_unit, quantity
 
 _OFF_THE_CHART_H = 1e15
 _FEWEST_TO_MOVE = 3  # forecasts
 _NOTE_TONES: dict[str, Tone] = {"sensor": "dark", "repair": "mid", "upset": "mid"}
+
+
+class WearCurve(NamedTuple):
+    """What the wear of a stack is drawn as: its voltage at the rated point if it has one, else its health value."""
+
+    title: str
+    unit: str
+    rises: bool  # with age
+    hours: Array
+    as_read: Array
+    values: Array  # without the steps of noted sensors, as the trend and the limit are
+    trend: float | None  # now
+    limit: float | None
+    of_wear: Callable[[Array], Array]
+
+
+def wear_curve(stack: StackSettings, history: Sequence[Forecast], notes: Sequence[Note] = ()) -> WearCurve:
+    now, hours = history[-1], np.array([forecast.centre_h for forecast in history])
+    if now.reference_voltage_v is None:
+        rises = stack.end_of_life.health_above is not None
+        limit = stack.end_of_life.health_above if rises else stack.end_of_life.health_below
+        read = np.array([forecast.health for forecast in history])
+        values, shown = _without_sensor_steps(hours, read, notes), np.positive if rises else np.negative
+        return WearCurve("Health value", health_unit(stack), rises, hours, read, values, now.trend_health, limit, shown)
+    model, now_v = stack.physics(), now.reference_voltage_v
+    plate = model.nameplate
+
+    def of_health(health: float | None) -> float | None:
+        if health is None:
+            return None
+        then_v, today_v = (model.cell_voltage(model.rated, plate.rated_k, h) for h in (health, now.health))
+        return now_v + plate.cells * (then_v - today_v)
+
+    def of_wear(wear: Array) -> Array:
+        return now_v + plate.cells * (now.wear - wear)
+
+    # From wear, not from each bin's own voltage: that one steps whenever the filter learns more of the curve.
+    read = of_wear(np.array([forecast.wear for forecast in history]))
+    values, trend, limit = _without_sensor_steps(hours, read, notes), now.trend_health, now.limit_health
+    title = "Voltage at the rated point"
+    return WearCurve(title, "V", False, hours, read, values, of_health(trend), of_health(limit), of_wear)
+
+
+def _without_sensor_steps(hours: Array, read: Array, notes: Sequence[Note]) -> Array:
+    """Stored bins keep their steps, so each is measured here again. Medians forgive a note that is a little off."""
+    values, width = read, max(len(read) // 40, 5)
+    for place in np.searchsorted(hours, [note.at_h for note in notes if note.kind == "sensor"]).tolist():
+        if 0 < place < len(values):
+            before, after = slice(max(place - width, 0), place), slice(place, place + width)
+            slopes = (values[width:] - values[:-width]) / (hours[width:] - hours[:-width])
+            level = values - hours * (median(slopes) if len(slopes) > 2 * width else 0.0)
+            values = values - (hours >= hours[place]) * (median(level[after]) - median(level[before]))
+    return values
 
 
 def life_charts(
@@ -64,42 +119,36 @@ def _events(history: Sequence[Forecast], explanation: Explanation) -> Iterator[S
 def _health(
     stack: StackSettings, history: Sequence[Forecast], explanation: Explanation, events: Sequence[Mark]
 ) -> Chart:
-    now, course = history[-1], course_of(stack, history, explanation.notes)
-    now_h, hours, horizon_h = now.operating_hours, course.hours, stack.forecast.horizon_h
+    now, curve = history[-1], wear_curve(stack, history, explanation.notes)
+    now_h, hours, horizon_h = now.operating_hours, curve.hours, stack.forecast.horizon_h
     last_h = now_h + max(0.03 * (now_h - hours[0]), stack.forecast.bin_h)
-    marks: list[Mark] = [*_earlier_lives(course, explanation), *events]
+    marks: list[Mark] = [*_earlier_lives(curve, explanation), *events]
     note = ""
-    if (course.as_read != course.values).any():
-        marks.append(Line(hours, np.where(course.as_read != course.values, course.as_read, np.nan), "As read", "mid"))
+    if (curve.as_read != curve.values).any():
+        marks.append(Line(hours, np.where(curve.as_read != curve.values, curve.as_read, np.nan), "As read", "mid"))
         note = "The history, the limit and the forecast are shown as the first sensor would have read them."
-    marks += [Line(hours, course.values, "History"), Dots(hours[-1:], course.values[-1:])]
-    if course.limit is not None:
-        label = f"Limit, {quantity(course.limit, course.unit)}"
-        marks.append(Level(course.limit, label, "alarm" if now.state is State.END_OF_LIFE else "mid"))
-    if now.rul and now.state is State.TRACKING and course.trend is not None and course.limit is not None:
-        marks += _ahead(now, now.rul, course.trend, course.limit, horizon_h)
+    marks += [Line(hours, curve.values, "History"), Dots(hours[-1:], curve.values[-1:])]
+    if curve.limit is not None:
+        label = f"Limit, {quantity(curve.limit, curve.unit)}"
+        marks.append(Level(curve.limit, label, "alarm" if now.state is State.END_OF_LIFE else "mid"))
+    if now.rul and now.state is State.TRACKING and curve.trend is not None and curve.limit is not None:
+        marks += _ahead(now, now.rul, curve.trend, curve.limit, horizon_h)
         reach_h = min(_reach_h(now.rul, horizon_h), 2.5 * now.rul.quantiles_h[0.5])  # the history needs room too
         plans_h = [min(1.05 * plan.rul.quantiles_h[0.5], 1.5 * reach_h) for plan in now.plans.values()]
         last_h = max(last_h, now_h + max([reach_h, *plans_h]))
-    return Chart(
-        title=course.title,
-        x_label="Operating hours",
-        y_label=course.unit,
-        marks=marks,
-        x_range=(0 if hours[0] < 0.1 * last_h or explanation.earlier_paths else None, last_h),
-        note=note,
-    )
+    first_h = 0 if hours[0] < 0.1 * last_h or explanation.earlier_paths else None
+    return Chart(curve.title, "Operating hours", curve.unit, marks, x_range=(first_h, last_h), note=note)
 
 
-def _earlier_lives(course: Course, explanation: Explanation) -> Iterator[Line]:
+def _earlier_lives(curve: WearCurve, explanation: Explanation) -> Iterator[Line]:
     """Each ends at this stack's limit, or one that ran far past it would set the scale."""
     for path in explanation.earlier_paths:
-        hours, values = path.hours, course.of_wear(path.wear)
-        if course.limit is not None:
-            past = (values - course.limit) * (1 if course.rises else -1)
+        hours, values = path.hours, curve.of_wear(path.wear)
+        if curve.limit is not None:
+            past = (values - curve.limit) * (1 if curve.rises else -1)
             if end := int(np.argmax(past > 0)):
                 end_h = np.interp(0.0, past[end - 1 : end + 1], hours[end - 1 : end + 1])
-                hours, values = np.append(hours[:end], end_h), np.append(values[:end], course.limit)
+                hours, values = np.append(hours[:end], end_h), np.append(values[:end], curve.limit)
         yield Line(hours, values, "Earlier lives", "light")
 
 
@@ -121,9 +170,9 @@ def _movement(history: Sequence[Forecast], horizon_h: float, events: Sequence[Ma
     alive = max(place for place, forecast in enumerate(history) if forecast.state is not State.END_OF_LIFE) + 1
     hours, *lives_h = quantile_series(history[:alive], horizon_h)
     tracking = np.array([forecast.state is State.TRACKING for forecast in history[:alive]])
-    early, median, late = (hours + life_h for life_h in lives_h)
+    early, middle, late = (hours + life_h for life_h in lives_h)
     # The first forecasts are wild, so the scale suits the rest, and always the latest.
-    middles, highs = np.minimum([median, late], hours + horizon_h)[:, tracking]
+    middles, highs = np.minimum([middle, late], hours + horizon_h)[:, tracking]
     lows = np.minimum(early, hours + horizon_h)[~np.isnan(early)]
     low = min(_ranked(lows, 0.05), lows[-1])
     high = min(max(_ranked(highs, 0.85), highs[-1]), 2.5 * max(_ranked(middles, 0.5), middles[-1]))
@@ -135,8 +184,8 @@ def _movement(history: Sequence[Forecast], horizon_h: float, events: Sequence[Ma
         marks=[
             *events,
             Band(hours, early, late, "90 % interval"),
-            Line(hours, median, "" if tracking[~np.isnan(median)].all() else "Median, with no trend", "light"),
-            Line(hours, np.where(tracking, median, np.nan), "Median"),
+            Line(hours, middle, "" if tracking[~np.isnan(middle)].all() else "Median, with no trend", "light"),
+            Line(hours, np.where(tracking, middle, np.nan), "Median"),
         ],
         y_range=(max(low - room, 0), high + room),
         note="A level line is a forecast that holds.",

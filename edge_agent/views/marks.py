@@ -20,7 +20,7 @@ _FAR = 1000  # plots away: browsers drop a path with huge coordinates
 
 
 def series_tone(place: int) -> Tone:
-    """A colour for one of several like series. There are six; past them, set `dashed` as well."""
+    """A colour for one of several like series. There are six, and then they repeat."""
     return _SERIES[place % len(_SERIES)]
 
 

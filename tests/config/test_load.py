@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent.config.lines import key_lines
 from edge_agent.config.load import LARGEST_FILE, load_config
+from edge_agent.config.toml import key_lines
 from edge_agent.core.errors import Refusal
 
 EXAMPLE = files("edge_agent.config").joinpath("example.toml").read_text(encoding="utf-8")

@@ -4,9 +4,10 @@ import subprocess
 
 import pytest
 
+from edge_agent import cli as agent
 from simulators.cli import main
 from simulators.plants.plant import KINDS
-from tests.support import SIMULATOR, edge_agent
+from tests.support import SIMULATOR
 
 
 @pytest.mark.parametrize(
@@ -30,7 +31,7 @@ def test_a_recorded_life_replays_to_near_its_truth(tmp_path, capsys, configure):
     plant = ["record", "sofc-reformate", "--life-h", "600", "--flow-meters", "--cell-voltages"]
     assert main([*plant, "--out", str(tmp_path / "life.csv")]) == main([*plant, "--print-config"]) == 0
     configure(capsys.readouterr().out)
-    assert edge_agent("replay", "agent.toml", "life.csv", "--out", "rul.csv", cwd=tmp_path).returncode == 0
+    assert agent.main(["replay", f"{tmp_path}/agent.toml", f"{tmp_path}/life.csv", f"--out={tmp_path}/rul.csv"]) == 0
 
     def row_at_400_h(name):
         with (tmp_path / name).open(encoding="utf-8-sig") as file:

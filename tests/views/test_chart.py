@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent.views import Band, Chart, Dots, Level, Line, alpha_lambda
+from edge_agent.views import Band, Chart, Dots, Level, Line
 from edge_agent.views.axis import Axis
 from edge_agent.views.marks import MOST_POINTS, SIDE
 
@@ -57,10 +57,3 @@ def test_text_stays_text():
     text = '</svg><script>"&'
     figure = Chart(title=text, x_label=text, y_label=text, note=text, marks=[Line([0], [0], text)]).html()
     assert "".join(ElementTree.fromstring(figure).itertext()).count(text) == 5
-
-
-def test_alpha_lambda_has_the_truth_and_its_cone():
-    cone, truth, *methods = alpha_lambda(1000, {str(n): ([], []) for n in range(12)}, start_h=200).marks
-    assert (truth.x, truth.y) == ([200, 1000], [800, 0])
-    assert (cone.low[0], cone.high[0]) == pytest.approx((640, 960))
-    assert len({(line.tone, line.dashed) for line in methods}) == 12

@@ -1,5 +1,6 @@
 """The names of columns, tags and stacks: how they are compared, and how a missing one is told."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -16,6 +17,11 @@ def plain(name: str) -> str:
     """A name without what exports change in it: case, spaces, the forms of characters and a comment mark."""
     name = unicodedata.normalize("NFKC", name.replace("º", "°").replace("\0", "")).casefold()
     return "".join(name.split()).lstrip("\ufeff#;").strip("'\"")
+
+
+def letters(name: str) -> str:
+    """A plain name without its punctuation, as the usual names of columns are listed here."""
+    return re.sub(r"[\W_]", "", plain(name))
 
 
 def missing(label: str, name: str, offered: Sequence[str], kind: str) -> Refusal:

@@ -1,20 +1,22 @@
 """Recorded files as the samples of each stack."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
-from functools import partial
+from math import isnan, nan
 from pathlib import Path
 
 from edge_agent.config.load import dotted
 from edge_agent.config.root import Config
+from edge_agent.config.signals import UNITS, Channel, Signal
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.column import Column
-from edge_agent.io.history.picker import Picker, columns_of
+from edge_agent.io.history.merge import Held
 from edge_agent.io.history.record import Record
-from edge_agent.io.history.shapes.stacks import Share, Splitter, splitting
+from edge_agent.io.history.stacks import Splitter, StackAbsent
 from edge_agent.io.history.tally import Tally
-from edge_agent.measure.sample import Sample
+from edge_agent.io.history.units import Column
+from edge_agent.measure.sample import Sample, Sampler
+
+_FLOAT32_ROUNDING = 1e-6  # a file holds a sentinel to six or seven digits
 
 
 class StackSamples:
@@ -32,58 +34,36 @@ class StackSamples:
         self._settings, self._paths, self._on_progress = config.history, paths, on_progress
         self._channels = {name: stack.as_recorded().signals.channels() for name, stack in stacks.items()}
         # Stacks share a pass over the files, unless each has rows of its own or a counter of its own orders them.
-        self._passes: dict[tuple[str | None, Column | None], list[str]] = {}
+        self._passes: dict[tuple[str, Column | None], list[str]] = {}
         for name, channels in self._channels.items():
             counter = None if timed else columns_of([each for each in channels if each.kind == "operating_hours"])[0]
-            self._passes.setdefault((name if config.history.stack else None, counter), []).append(name)
-        self._records: list[Record] = []
-        self._split = Tally()
-
-    @property
-    def tally(self) -> Tally:
-        whole = Tally()
-        for tally in (self._split, *(record.tally for record in self._records)):
-            whole.rows_read = max(whole.rows_read, tally.rows_read)
-            if self._settings.stack:
-                whole.rows_dropped += tally.rows_dropped
-            else:  # each pass reads the same rows, and other cells
-                whole.rows_dropped |= tally.rows_dropped
-            whole.cells_dropped += tally.cells_dropped
-            for note in tally.notes:
-                whole.note(note)
-        return whole
+            self._passes.setdefault((name if config.history.stack else "", counter), []).append(name)
+        self.tally = Tally()  # complete once all samples have been read
 
     def __iter__(self) -> Iterator[tuple[str, Sample]]:
-        self._records, self._split, by = [], Tally(), self._settings.stack
-        with ExitStack() as held:
-            splitter = held.enter_context(splitting(by, self.stacks, self._split)) if by else None
-            for (stack, counter), names in self._passes.items():
-                yield from self._pass(names, counter, Share(splitter, stack) if splitter and stack else None)
-            if splitter and by:
-                self._account_for_absent_stacks(splitter, by.column)
+        splitter = Splitter(self._settings.stack, self.stacks) if self._settings.stack else None
+        self.tally, absent = splitter.tally if splitter else Tally(), []
+        for done, ((stack, counter), names) in enumerate(self._passes.items()):
+            columns = columns_of([channel for name in names for channel in self._channels[name]])
+            record = Record(self._paths, columns, self._settings, counter, self._progress(done), stack, splitter)
+            pickers = [(name, Picker(self._channels[name], columns)) for name in names]
+            try:
+                for utc_s, row in record:
+                    for name, picker in pickers:
+                        if sample := picker.sample(utc_s, row, record.tally):
+                            yield name, sample
+            except StackAbsent as refusal:
+                absent.append(refusal)
+                record.tally.note(refusal.reason)
+            for _, picker in pickers:
+                picker.remark(record.tally)
+            self.tally.add(record.tally, same_rows=not splitter)
+        if len(absent) == len(self.stacks):
+            raise absent[0]
 
-    def _pass(self, names: list[str], counter: Column | None, share: Share | None) -> Iterator[tuple[str, Sample]]:
-        columns = columns_of([channel for name in names for channel in self._channels[name]])
-        progress = self._on_progress and partial(_part_done, self._on_progress, len(self._records), len(self._passes))
-        self._records.append(record := Record(self._paths, columns, self._settings, counter, progress, share))
-        pickers = [(name, Picker(self._channels[name], columns)) for name in names]
-        for utc_s, row in record:
-            for name, picker in pickers:
-                if sample := picker.sample(utc_s, row, record.tally):
-                    yield name, sample
-        for _, picker in pickers:
-            picker.remark(record.tally)
-
-    def _account_for_absent_stacks(self, splitter: Splitter, column: str) -> None:
-        absent = [name for name in self.stacks if not splitter.has(name)]
-        if absent == self.stacks:
-            raise Refusal(f"{self._paths[0]}: {splitter.lacks(absent[0], column)}")
-        for name in absent:
-            self._split.note(splitter.lacks(name, column))
-
-
-def _part_done(on_progress: Callable[[float], None], part: int, parts: int, fraction: float) -> None:
-    on_progress((part + fraction) / parts)
+    def _progress(self, passes_done: int) -> Callable[[float], None] | None:
+        tell = self._on_progress
+        return None if tell is None else lambda fraction: tell((passes_done + fraction) / len(self._passes))
 
 
 def _mistakes(name: str, stack: StackSettings, timed: bool) -> Iterator[str]:
@@ -96,3 +76,71 @@ def _mistakes(name: str, stack: StackSettings, timed: bool) -> Iterator[str]:
             f'{dotted(("stacks", name))}: nothing tells the time of a row; add time = {{ column = "NAME" }} under '
             '[history], or signals.operating_hours = { column = "NAME", unit = "h" }'
         )
+
+
+def columns_of(channels: Sequence[Channel]) -> list[Column]:
+    return list(dict.fromkeys(_column(channel) for channel in channels if channel.signal.column))
+
+
+def _column(channel: Channel) -> Column:
+    kind, _, signal = channel
+    # With a factor the file may be in any unit, such as the millivolts of a shunt.
+    is_converted = kind in UNITS and (abs(signal.column_scale), signal.column_offset) == (1, 0)
+    unit = signal.unit or channel.standard_unit if is_converted or kind == "health" else ""
+    return Column(signal.column or "", kind, unit)
+
+
+class Picker:
+    """Takes one stack's sample out of a row of values."""
+
+    def __init__(self, channels: Sequence[Channel], columns: Sequence[Column]) -> None:
+        self._sampler = Sampler(channels)
+        place_of = {column: place for place, column in enumerate(columns)}
+        self._places = [place_of[_column(channel)] for channel in channels]
+        self._measured = [self._places[n] for n, channel in enumerate(channels) if channel.kind != "operating_hours"]
+        signals = list(enumerate(channel.signal for channel in channels))
+        self._sentinels = [(n, code) for n, signal in signals for code in _no_data_codes(signal)]
+        self._bits = [(n, signal.bit) for n, signal in signals if signal.bit is not None]
+        # Beside a live address, a column may hold the flag that the bit was logged as, or the whole status word.
+        self._words = {n for n, signal in signals if not (signal.table or signal.node)}
+        scales = ((n, signal.column_scale, signal.column_offset) for n, signal in signals)
+        self._scales = [(n, scale, offset) for n, scale, offset in scales if (scale, offset) != (1, 0)]
+        self._current = next((channel.signal for channel in channels if channel.kind == "current"), None)
+        self._drawn_a = self._fed_a = 0.0  # sums of the positive currents, and of the negative ones
+
+    def sample(self, utc_s: float, row: Sequence[float], tally: Tally) -> Sample | None:
+        for place in self._measured:
+            if not isnan(row[place]) and type(row[place]) is not Held:
+                break
+        else:
+            return None  # the row has news of other stacks only
+        values = [row[place] for place in self._places]
+        for n, code in self._sentinels:
+            if abs(values[n] - code) <= _FLOAT32_ROUNDING * abs(code):
+                values[n] = nan
+                tally.cells_dropped["sentinel"] += 1
+        for n, bit in self._bits:
+            if not isnan(values[n]) and (n in self._words or abs(values[n]) > 1):
+                self._words.add(n)
+                values[n] = int(values[n]) >> bit & 1
+        for n, scale, offset in self._scales:
+            values[n] = values[n] * scale + offset
+        sample = self._sampler(values, utc_s, utc_s)
+        if sample.current_a > 0:
+            self._drawn_a += sample.current_a
+        elif sample.current_a < 0:
+            self._fed_a -= sample.current_a
+        return sample
+
+    def remark(self, tally: Tally) -> None:
+        """After the last row."""
+        if self._current and self._fed_a > self._drawn_a:
+            tally.note(
+                f"the current in column {self._current.column!r} is mostly negative. If that is how it counts the "
+                f"power that the stack gives, set column_scale = {-self._current.column_scale:g} in signals.current"
+            )
+
+
+def _no_data_codes(signal: Signal) -> list[float]:
+    """A historian may have logged the register, or the value that it scales to."""
+    return [code for raw in signal.sentinels for code in (raw, raw * signal.scale + signal.offset)]

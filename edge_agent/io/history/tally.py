@@ -1,4 +1,4 @@
-"""An account of what was read, and of what was left out."""
+"""Counts of what was read, and of what was left out."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -14,6 +14,17 @@ class Tally:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def add(self, other: "Tally", *, same_rows: bool) -> None:
+        """Takes in another pass over the files, which read either other cells of the same rows, or other rows."""
+        self.rows_read = max(self.rows_read, other.rows_read)
+        if same_rows:
+            self.rows_dropped |= other.rows_dropped
+        else:
+            self.rows_dropped += other.rows_dropped
+        self.cells_dropped += other.cells_dropped
+        for note in other.notes:
+            self.note(note)
 
     def summary(self) -> dict[str, int]:
         """The counts under readable labels, such as "rows dropped: repeated"."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from edge_agent.core.arrays import Array
 from edge_agent.tools.cells.model import TAIL, CellModel, Limit
-from edge_agent.tools.cells.noise import Array
 
 FALSE_ALARMS = 0.05  # per stack
 _STRETCHES = 20

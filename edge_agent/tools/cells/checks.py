@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
+from edge_agent.core.arrays import Array
 from edge_agent.tools.cells.model import CellModel, Limit
-from edge_agent.tools.cells.noise import Array
 
 _LEVEL = 0.05
 _LILLIEFORS = 0.895  # Stephens' (1974) critical value at that level

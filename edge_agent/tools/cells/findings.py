@@ -30,7 +30,7 @@ class Findings:
         self.checks = check_assumptions(self.model, limit)
 
     @cached_property
-    def course(self) -> list[Estimate]:
+    def curve(self) -> list[Estimate]:
         """Closely spaced, over the record and all the times asked for."""
         hours = [self.record.hours[0], self.record.hours[-1], *(estimate.hours for estimate in self.estimates)]
         return self._estimates(np.linspace(min(hours), max(hours), 121).tolist())
@@ -58,12 +58,12 @@ class Findings:
         first, last = self.record.hours[0], self.record.hours[-1]
         if any(not first <= estimate.hours <= last for estimate in self.estimates):
             yield f"Outside {first:g} to {last:g} h the curves are extrapolated; no interval allows for a new shape."
-        if self.limit.sign * (self.course[0].mean - self.limit.value) > 0:
+        if self.limit.sign * (self.curve[0].mean - self.limit.value) > 0:
             yield "The mean is past the limit from the start. Check its value, and whether --above or --below is meant."
-        reliability = np.array([estimate.reliability for estimate in self.course])
+        reliability = np.array([estimate.reliability for estimate in self.curve])
         if (regained := reliability - np.minimum.accumulate(reliability) > 0.05).any():
             yield (
-                f"Reliability rises again by {self.course[regained.argmax()].hours:.4g} h, as the fitted curves turn "
+                f"Reliability rises again by {self.curve[regained.argmax()].hours:.4g} h, as the fitted curves turn "
                 "or fan out. A cell that has failed stays failed, so disregard it from there, or try a lower --degree."
             )
         if failed := sum(not check.holds for check in self.checks):

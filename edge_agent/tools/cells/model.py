@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg, optimize, special
 
-from edge_agent.tools.cells.noise import Array, fit_noise
+from edge_agent.core.arrays import Array
+from edge_agent.tools.cells.noise import fit_noise
 
 TAIL = 0.05  # each side of a 90 % interval
 _CERTAIN = 9.0  # standard deviations

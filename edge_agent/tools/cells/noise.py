@@ -1,14 +1,12 @@
 """Autoregressive noise, from the residuals of several cells taken as runs of one process (section 3.1)."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy import linalg, signal, special
 
-Array: TypeAlias = NDArray[np.float64]
+from edge_agent.core.arrays import Array
 
 _HIGHEST_ORDER = 12
 _POINTS_PER_ORDER = 10

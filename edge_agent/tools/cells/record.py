@@ -10,9 +10,9 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from edge_agent.config.history import HistorySettings
+from edge_agent.core.arrays import Array
 from edge_agent.core.errors import Refusal
 from edge_agent.io.history.names import listed
-from edge_agent.tools.cells.noise import Array
 from edge_agent.tools.cells.source import CellSource, Selection
 
 FEWEST_CELLS = 3

@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
 from fnmatch import fnmatchcase
 from glob import escape
 from itertools import islice
@@ -13,17 +12,15 @@ from typing import NamedTuple
 
 from edge_agent.config.history import HistorySettings, TimeColumn
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.column import Column
+from edge_agent.io.history.header import layouts_of
+from edge_agent.io.history.layout import Layout
 from edge_agent.io.history.names import listed, missing, plain
+from edge_agent.io.history.numbers import MixedUnits, Numbers, decimal_marks, number_and_unit
 from edge_agent.io.history.record import Record, column_names
-from edge_agent.io.history.shapes.decimal_mark import decimal_marks
-from edge_agent.io.history.shapes.header import layouts_of
-from edge_agent.io.history.shapes.layout import Layout
-from edge_agent.io.history.shapes.stacks import Share, splitting
+from edge_agent.io.history.stacks import Splitter
 from edge_agent.io.history.tally import Tally
-from edge_agent.io.history.values.numbers import Numbers, number_and_unit
-from edge_agent.io.history.values.timestamps import from_number
-from edge_agent.io.history.values.units import MixedUnits
+from edge_agent.io.history.timestamps import from_number
+from edge_agent.io.history.units import Column
 
 MOST_CELLS = 1000
 MOST_LONG_ROWS = 2_000_000  # they may come in any order, so all are held
@@ -39,7 +36,7 @@ class Selection(NamedTuple):
     cell_column: str | None = None
     exclude: Sequence[str] = ()
     unit: str = ""  # that cells with a unit of their own are converted to
-    stack: str | None = None  # whose rows to read, by history.stack
+    stack: str = ""  # whose rows to read, by history.stack
 
 
 class CellSource:
@@ -48,9 +45,8 @@ class CellSource:
     def __init__(self, path: Path, selection: Selection, settings: HistorySettings) -> None:
         self._path, self._selection = path, selection
         if bool(settings.stack) != bool(selection.stack):
-            raise Refusal(
-                "--stack NAME and history.stack in a --config go together: one names the stack, one its column"
-            )
+            remedy = "one names the stack, one its column"
+            raise Refusal(f"--stack NAME and history.stack in a --config go together: {remedy}")
         self._settings = settings.model_copy(update={"time": None})
         self.tally = Tally()
         self._hours_per_unit = self._time_unit(settings.time)  # None for timestamps
@@ -69,23 +65,11 @@ class CellSource:
                 yield when * unit, [values.get(name, nan) for name in self.names]
             return
         columns = [Column(name, unit=self._selection.unit) for name in self.names] + [Column(time)] * bool(unit)
-        with self._share() as share:
-            record, first_s = Record([self._path], columns, self._settings, hours_column=time, share=share), nan
-            for utc_s, row in record:
-                first_s = utc_s if isnan(first_s) else first_s
-                yield (row[-1] * unit, row[:-1]) if unit else ((utc_s - first_s) / 3600, row)
+        record, first_s = Record([self._path], columns, self._settings, Column(time), stack=self._selection.stack), nan
+        for utc_s, row in record:
+            first_s = utc_s if isnan(first_s) else first_s
+            yield (row[-1] * unit, row[:-1]) if unit else ((utc_s - first_s) / 3600, row)
         self.tally = record.tally
-
-    @contextmanager
-    def _share(self) -> Iterator[Share | None]:
-        by, stack = self._settings.stack, self._selection.stack
-        if not (by and stack):
-            yield None
-            return
-        with splitting(by, [stack], Tally()) as splitter:
-            yield Share(splitter, stack)
-            if not splitter.has(stack):
-                raise Refusal(f"{self._path}: {splitter.lacks(stack, by.column)}")
 
     def time_notes(self) -> Iterator[str]:
         if self._hours_per_unit is None:
@@ -97,9 +81,8 @@ class CellSource:
         name = self._selection.time
         if configured and plain(configured.column) == plain(name):
             return None
-        layout = layouts_of(self._path, [name], self._settings)[0]
-        with closing(layout.cells(Tally())) as rows:
-            cells = [row[lane.places[0]].strip() for _, lane, row in islice(rows, 50)]
+        layout = layouts_of(self._path, [name], self._settings, Tally())[0]
+        cells = [row[group.places[0]].strip() for _, group, row in islice(layout.cells(), 50)]
         cells = [cell for cell in cells if re.search(r"\d", cell)]
         numbers = [cell for cell in cells if _NUMBER.fullmatch(cell) or number_and_unit(cell)[1] == "h"]
         if len(numbers) < len(cells) / 2:
@@ -129,9 +112,8 @@ class CellSource:
         if more:
             raise Refusal(f"with --cell-column, --columns names the one column of values, not {listed([value, *more])}")
         if stamped.time:  # a historian's log with a row per tag
-            self._settings = stamped.model_copy(
-                update={"tag_column": self._selection.cell_column, "value_column": value}
-            )
+            log = {"tag_column": self._selection.cell_column, "value_column": value}
+            self._settings = stamped.model_copy(update=log)
             return column_names(self._path, self._settings)
         self._by_time = self._pivot(value)
         return sorted({name for values in self._by_time.values() for name in values})
@@ -139,24 +121,22 @@ class CellSource:
     def _pivot(self, value_column: str) -> dict[float, dict[str, float]]:
         wanted = [self._selection.time, value_column, self._selection.cell_column or ""]
         by_time: dict[float, dict[str, float]] = defaultdict(dict)
-        with self._share() as share:
-            for layout in layouts_of(self._path, wanted, self._settings, self.tally):
-                if absent := [name for n, name in enumerate(wanted) if n not in layout.lanes[0].columns]:
-                    raise layout.lacks(absent[0])
-                if share:
-                    share.splitter.keep_to(share.stack, layout)
-                try:
-                    self._add_rows(layout, by_time)
-                except MixedUnits as units:
-                    raise Refusal(f"{layout.sheet.label}: there are values in both {units}; give --unit") from None
+        layouts, stack = layouts_of(self._path, wanted, self._settings, self.tally), self._selection.stack
+        if self._settings.stack:
+            Splitter(self._settings.stack, [stack]).keep_to(stack, layouts, str(self._path))
+        for layout in layouts:
+            if absent := [name for n, name in enumerate(wanted) if n not in layout.groups[0].columns]:
+                raise layout.lacks(absent[0])
+            try:
+                self._add_rows(layout, by_time)
+            except MixedUnits as units:
+                raise Refusal(f"{layout.sheet.label}: there are values in both {units}; give --unit") from None
         return by_time
 
     def _add_rows(self, layout: Layout, by_time: dict[float, dict[str, float]]) -> None:
-        *places, cell_place = layout.lanes[0].places
-        layout.lanes[0].places, given = places, self._settings.decimal
-        marks = {} if given else decimal_marks(layout)
+        cell_place = layout.groups[0].places.pop()
         columns = [Column(self._selection.time), Column(self._selection.columns, unit=self._selection.unit)]
-        numbers = Numbers(places, columns, [given or marks[place] for place in places], bool(given))
+        numbers = Numbers(layout.groups[0].places, columns, self._settings.decimal or decimal_marks(layout), Tally())
         for count, (line, _, row) in enumerate(layout.cells(self.tally), self.tally.rows_read):
             if count >= MOST_LONG_ROWS:
                 raise Refusal(f"{self._path}: there are over {count:,} rows; export fewer, or a column per cell")

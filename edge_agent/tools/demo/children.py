@@ -55,9 +55,7 @@ class Children:
 def output_of(name: str, module_and_arguments: Sequence[str]) -> str:
     """Runs a short command to its end."""
     command = [sys.executable, "-m", *module_and_arguments]
-    done = subprocess.run(
-        command, stdin=subprocess.DEVNULL, capture_output=True, encoding="utf-8", errors="replace", check=False
-    )
+    done = subprocess.run(command, input="", capture_output=True, encoding="utf-8", errors="replace")
     if done.returncode:
         raise Failure(f"the {name} stopped with status {done.returncode}: {done.stderr.strip()}")
     return done.stdout

@@ -1,9 +1,11 @@
-"""The two simulated plants, and how to ask each for the truth that the agent is not told."""
+"""The two simulated plants, the truth that the agent is not told, and the experience of earlier stacks."""
 
 import struct
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 from asyncua.client.client import Client
@@ -14,7 +16,11 @@ from edge_agent.tools.demo.children import output_of
 HOST = "127.0.0.1"
 SHOWN_SHARE = 0.8  # of each life
 AGEING_S = 40.0
+_NAMESPACE = "urn:edge-sim:plc"
 _LATER_H_PER_S = 0.05  # for --serve: what is left of the life takes hours
+EXPERIENCE = "experience.json"
+# Of each earlier life, as a share of the plant's own. None is the same, or the demo would be told the answer.
+EARLIER_LIVES = (0.85, 0.95, 1.1, 1.2)
 
 Truth: TypeAlias = Callable[[], Awaitable[float]]
 
@@ -47,27 +53,44 @@ class DemoPlant:
         printed = output_of(f"{self.name} simulator", [*self.command, "--print-config"])
         return printed[printed.index("[sources.") :]
 
-    def true_rul_h(self) -> AbstractAsyncContextManager[Truth]:
-        return _over_opcua(self.port) if self.protocol == "opcua" else _over_modbus(self.port)
+    @asynccontextmanager
+    async def true_rul_h(self) -> AsyncIterator[Truth]:
+        if self.protocol == "opcua":
+            async with opcua_client(self.port) as opcua:
+                yield opcua.get_node(f"ns={await opcua.get_namespace_index(_NAMESPACE)};s=Truth.RUL").read_value
+            return
+        async with AsyncModbusTcpClient(HOST, port=self.port, timeout=10) as modbus:
+
+            async def read() -> float:
+                words = (await modbus.read_input_registers(0, count=2)).registers
+                return float(struct.unpack(">f", struct.pack(">2H", *words))[0])
+
+            yield read
+
+    def learn_from_earlier_stacks(self, folder: Path) -> str:
+        """Writes `EXPERIENCE` in `folder` as an owner would, and gives what `learn` says of the lives."""
+        record = ["simulators", "record", *self.design, "--step-h=2"]
+        lives = {
+            f"Earlier{seed}": [*record, f"--seed={seed}", f"--life-h={share * self.life_h}"]
+            for seed, share in enumerate(EARLIER_LIVES, 1)
+        }
+        first, *others = lives
+        commands = [[*lives[first], f"--name={first}", "--print-config"], *lives.values()]
+        with ThreadPoolExecutor() as threads:
+            tables, *records = threads.map(lambda command: output_of("simulator of earlier stacks", command), commands)
+
+        # One file, in which a column says whose row it is.
+        rows = [f"stack,{records[0].splitlines()[0]}"]
+        rows += [f"{name},{row}" for name, text in zip(lives, records, strict=True) for row in text.splitlines()[1:]]
+        tables = tables.replace("[history]\n", '[history]\nstack = { column = "stack" }\n')
+        tables += "".join(f'\n[stacks.{name}]\nlike = "{first}"\n' for name in others)
+        config, history = folder / "earlier.toml", folder / "earlier.csv"
+        config.write_text(tables, encoding="utf-8")
+        history.write_text("\n".join([*rows, ""]), encoding="utf-8")
+        learn = ["edge_agent", "learn", str(config), str(history), f"--out={folder / EXPERIENCE}"]
+        return output_of("command `learn`", learn).rpartition("Written to")[0].strip()
 
 
 def opcua_client(port: int) -> Client:
     # Patient, because four processes start at once on what may be a small machine.
     return Client(f"opc.tcp://{HOST}:{port}", timeout=10, watchdog_intervall=10)
-
-
-@asynccontextmanager
-async def _over_opcua(port: int) -> AsyncIterator[Truth]:
-    async with opcua_client(port) as client:
-        yield client.get_node(f"ns={await client.get_namespace_index('urn:edge-sim:plc')};s=Truth.RUL").read_value
-
-
-@asynccontextmanager
-async def _over_modbus(port: int) -> AsyncIterator[Truth]:
-    async with AsyncModbusTcpClient(HOST, port=port, timeout=10) as client:
-
-        async def read() -> float:
-            words = (await client.read_input_registers(0, count=2)).registers
-            return float(struct.unpack(">f", struct.pack(">2H", *words))[0])
-
-        yield read

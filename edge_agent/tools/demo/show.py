@@ -17,8 +17,16 @@ from pymodbus.exceptions import ModbusException
 from edge_agent.core.errors import Failure
 from edge_agent.core.status import Input, State
 from edge_agent.tools.demo.children import Children
-from edge_agent.tools.demo.plants import AGEING_S, HOST, SHOWN_SHARE, DemoPlant, Truth, opcua_client
-from edge_agent.tools.demo.teaching import EXPERIENCE, LENGTHS, learn_from_earlier_stacks
+from edge_agent.tools.demo.plants import (
+    AGEING_S,
+    EARLIER_LIVES,
+    EXPERIENCE,
+    HOST,
+    SHOWN_SHARE,
+    DemoPlant,
+    Truth,
+    opcua_client,
+)
 from edge_agent.tools.demo.view import REFRESH_S, Row, view
 
 _TAUGHT = "Taught"  # the first plant once more, with experience
@@ -44,9 +52,9 @@ async def show(*, keep_serving: bool) -> None:
     ):
         for plant in plants:
             children.start(f"{plant.name} simulator", plant.command)
-        print(f"First, `edge-agent learn` reads the records of {len(LENGTHS)} earlier SOFC stacks.", flush=True)
-        lessons = await asyncio.to_thread(learn_from_earlier_stacks, plants[0], Path(folder))
-        print(indent(lessons, "  "), flush=True)
+        print(f"First, `edge-agent learn` reads the records of {len(EARLIER_LIVES)} earlier SOFC stacks.", flush=True)
+        learned = await asyncio.to_thread(plants[0].learn_from_earlier_stacks, Path(folder))
+        print(indent(learned, "  "), flush=True)
         _write_config(Path(folder, "agent.toml"), plants, agent_port, web_port)
         children.start("agent", ["edge_agent", "run", "agent.toml"])
         await _wait_for_ports([sofc_port, pem_port, agent_port, web_port], children)

@@ -3,7 +3,7 @@
 import random
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import suppress
 from dataclasses import dataclass
 from math import isnan
 from pathlib import Path
@@ -15,10 +15,9 @@ from edge_agent.config.stack import StackSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.core.status import Input
 from edge_agent.io.history.names import plain
-from edge_agent.io.history.picker import Picker, columns_of
 from edge_agent.io.history.record import Record, column_names
-from edge_agent.io.history.shapes.stacks import Share, splitting
-from edge_agent.io.history.tally import Tally
+from edge_agent.io.history.samples import Picker, columns_of
+from edge_agent.io.history.stacks import StackAbsent
 from edge_agent.measure.hours import Counter as HourCounter
 from edge_agent.measure.hours import Tick
 from edge_agent.measure.sample import Sample
@@ -92,31 +91,30 @@ def read_series(
     groups += [(each.path.name, [each]) for each in recordings if each not in history]
     series = []
     for title, group in groups:
+        time = settings.time if all(each.timed for each in group) else None
         by = settings.stack if settings.stack and any(each.has(settings.stack.column) for each in group) else None
-        with ExitStack() as held:
-            share = Share(held.enter_context(splitting(by, [name], Tally())), name) if by else None
-            series.append(_series(title, stack, settings.model_copy(update={"stack": by}), share, group, on_progress))
-    return [each for each in series if each]
+        with suppress(StackAbsent):
+            own = settings.model_copy(update={"time": time, "stack": by})
+            series.append(_series(title, name, stack, own, group, on_progress))
+    return series
 
 
 def _series(
+    title: str,
     name: str,
     stack: StackSettings,
     settings: HistorySettings,
-    share: Share | None,
     group: Sequence[Recording],
     on_progress: Callable[[float], None] | None,
-) -> Series | None:
-    """None if the rows are all of other stacks."""
+) -> Series:
     assert stack.rated and stack.cells
     wanted = wanted_columns(stack)
     columns = {kind: each for kind, each in wanted.items() if kind in _NEEDED or any(file.has(each) for file in group)}
     signals = Signals.model_construct(**{kind: getattr(stack.signals, kind) for kind in columns})
-    timed, counted = all(each.timed for each in group), "operating_hours" in columns
-    settings = settings if timed else settings.model_copy(update={"time": None})
+    timed, counted = bool(settings.time), "operating_hours" in columns
     names = columns_of(signals.channels())
     counter_column = next((column for column in names if column.kind == "operating_hours"), None)
-    record = Record([each.path for each in group], names, settings, counter_column, on_progress, share)
+    record = Record([each.path for each in group], names, settings, counter_column, on_progress, name)
     picker, model = Picker(signals.channels(), names), stack.physics()
     samples = filter(None, (picker.sample(utc_s, row, record.tally) for utc_s, row in record))
     left_out: Counter[str] = Counter()
@@ -131,8 +129,6 @@ def _series(
         load = model.load(sample.current_a, sample.fuel_flow_slpm, sample.air_flow_slpm)
         point = Point(row, hours, load, sample.temperature_c + 273.15, sample.voltage_v / stack.cells)
         thinner.add(round(_LOAD_BANDS * sample.current_a / stack.rated.current_a), point)
-    if share and not share.splitter.has(share.stack):
-        return None
     picker.remark(record.tally)
     reasons = ", ".join(f"{count} {reason}" for reason, count in (left_out + record.tally.rows_dropped).most_common())
     remarks = [f"left out: {reasons}"] * bool(reasons) + record.tally.notes
@@ -145,7 +141,7 @@ def _series(
             f"{f' (left out: {reasons})' if reasons else ''}. Check the signals' columns and units, and the nameplate"
             + "".join(f"\n  {note}" for note in record.tally.notes)
         )
-    return Series(name, thinner.points(), usable, remarks)
+    return Series(title, thinner.points(), usable, remarks)
 
 
 def _screened(samples: Iterable[Sample], stack: StackSettings, left_out: Counter[str]) -> Iterator[Sample]:

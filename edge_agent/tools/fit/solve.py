@@ -6,14 +6,12 @@ from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from edge_agent.config.stack import StackSettings
+from edge_agent.core.arrays import Array
 from edge_agent.tools.fit.points import Point, Series
-
-Array = NDArray[np.float64]
 
 # Less than this, from the 5th to the 95th percentile, may be sensor noise. That would flatten any slope.
 _LEAST_LOAD_RATIO, _LEAST_SPAN_K = 1.2, 8.0
@@ -111,20 +109,20 @@ def fit(stack: StackSettings, series: Sequence[Series]) -> Fit:
     rough = problem.solve({each: x for each, x in start.items() if each not in reasons}, problem.healths, robust=True)
     problem.set_outliers_aside(rough.residuals_v)
     best = problem.solve(rough.scaled, rough.healths)
-    doubted = list(best.scaled)
+    candidates = list(best.scaled)
     if from_new and best.healths.size:
         start[_EVEN_LOSS] = 0.0
-        wider = problem.solve({each: start[each] for each in (*doubted, _EVEN_LOSS)}, best.healths)
+        wider = problem.solve({each: start[each] for each in (*candidates, _EVEN_LOSS)}, best.healths)
         if _cost(best) - _cost(wider) > _SIGNIFICANT * _variance(wider):
             best = wider
-    for unknown in doubted:
+    for unknown in candidates:
         if _at_limits(best):  # such a value stands in for something that the model lacks
             best, reasons[unknown] = _without(unknown, best, start, problem), "fitting it leads to implausible values"
         elif _standard_errors(best)[unknown] > 1:
             simpler = _without(unknown, best, start, problem)
             if _cost(simpler) - _cost(best) < _SIGNIFICANT * _variance(best) and not _at_limits(simpler):
                 best, reasons[unknown] = simpler, "other values fit as well"
-    estimates = {each.name: _estimate(each, best) for each in doubted if each in best.scaled}
+    estimates = {each.name: _estimate(each, best) for each in candidates if each in best.scaled}
     return Fit(estimates, {each.name: (former[each], why) for each, why in reasons.items()}, problem.matches(best))
 
 
@@ -266,6 +264,5 @@ def _standard_errors(solution: _Solution) -> dict[Unknown, float]:
 
 
 def _at_limits(solution: _Solution) -> set[Unknown]:
-    return {
-        each for each, x in solution.scaled.items() if min(x - each.scaled(each.low), each.scaled(each.high) - x) < 0.2
-    }
+    room = {each: min(x - each.scaled(each.low), each.scaled(each.high) - x) for each, x in solution.scaled.items()}
+    return {each for each in room if room[each] < 0.2}

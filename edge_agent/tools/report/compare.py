@@ -10,10 +10,9 @@ from edge_agent.tools.compare.course import Course
 from edge_agent.tools.compare.fleet import FEWEST_LIVES, pooled
 from edge_agent.tools.compare.results import FLEET, HEADER, KEY, Ranking, cells, headline
 from edge_agent.tools.compare.scores import ALPHA
-from edge_agent.tools.report.document import Section, Table, fates, write_report
-from edge_agent.tools.report.settings import settings_used
-from edge_agent.views import Chart, Level, Line, Mark, alpha_lambda
-from edge_agent.views.course import course_of
+from edge_agent.tools.report.document import Section, Table, alpha_lambda, write_history_report
+from edge_agent.views import Band, Chart, Level, Line, Mark
+from edge_agent.views.life import wear_curve
 from edge_agent.views.words import quantity
 
 
@@ -26,40 +25,25 @@ def write_compare_report(
     tally: Tally,
     courses: Mapping[str, Course],
 ) -> None:
-    write_report(
-        path,
-        "Forecast methods compared",
-        [
-            Section("The fleet", _fleet(rankings)),
-            *(_stack(*ranking) for ranking in rankings),
-            Section("Left out", left_out),
-            Section("The scores", KEY),
-            Section("Assumed in reading the files", tally.notes),
-        ],
-        settings=settings_used(config, courses),
-        rows=fates(tally, {name: course.measurer for name, course in courses.items()}),
-        inputs=inputs,
-        cells_dropped=tally.cells_dropped,
-    )
+    sections = [_stack(*ranking) for ranking in rankings]
+    if len(rankings) >= FEWEST_LIVES:
+        sections.insert(0, Section("The fleet", [f"These are {FLEET}".replace("`", '"'), _ranked(pooled(rankings))]))
+    sections += [Section("Left out", left_out), Section("The scores", KEY)]
+    measurers = {name: course.measurer for name, course in courses.items()}
+    write_history_report(path, "Forecast methods compared", sections, config, inputs, tally, measurers)
 
 
-def _fleet(rankings: Sequence[Ranking]) -> list[str | Table]:
-    if len(rankings) < FEWEST_LIVES:
-        return []
-    return [
-        f"These are {FLEET}".replace("`", '"'),
-        Table(HEADER, [*map(cells, pooled(rankings))], "Best first, by pinball loss"),
-    ]
+def _ranked(results: Sequence[Result]) -> Table:
+    return Table(HEADER, [cells(result) for result in results], "Best first, by pinball loss")
 
 
 def _stack(trial: Trial, results: Sequence[Result]) -> Section:
-    table = Table(HEADER, [cells(result) for result in results], "Best first, by pinball loss")
     charts = [_record_chart(trial), *(_forecast_chart(trial, result) for result in results)]
-    return Section(f"Stack {trial.name}", [headline(trial), table, *charts])
+    return Section(f"Stack {trial.name}", [headline(trial), _ranked(results), *charts])
 
 
 def _record_chart(trial: Trial) -> Chart:
-    drawn = course_of(trial.course.stack, trial.course.history)
+    drawn = wear_curve(trial.course.stack, trial.course.history)
     assert drawn.limit is not None
     span = [min(drawn.values.min(), drawn.limit), max(drawn.values.max(), drawn.limit)]
     marks: list[Mark] = [
@@ -72,11 +56,6 @@ def _record_chart(trial: Trial) -> Chart:
 
 def _forecast_chart(trial: Trial, result: Result) -> Chart:
     low, median, high = result.quantiles_h.T
-    return alpha_lambda(
-        trial.end_h,
-        {"Median": (trial.hours, median)},
-        interval=(trial.hours, low, high),
-        start_h=trial.start_h,
-        alpha=ALPHA,
-        title=f"{result.method}: forecasts against the true remaining life (α-λ)",
-    )
+    title = f"{result.method}: forecasts against the true remaining life (α-λ)"
+    interval = Band(trial.hours, low, high, "90 % interval")
+    return alpha_lambda(title, (trial.start_h, trial.end_h), interval, median, "Median", ALPHA)

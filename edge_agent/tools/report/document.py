@@ -1,6 +1,6 @@
 """The parts of a report, and the file that they make."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -12,15 +12,20 @@ from typing import TypeAlias
 
 from markupsafe import Markup
 
+from edge_agent.config.load import dotted
+from edge_agent.config.root import Config
+from edge_agent.config.toml import toml_value
 from edge_agent.io.files import replacing
 from edge_agent.io.history.tally import Tally
 from edge_agent.measure.measurer import Measurer
-from edge_agent.views import Chart, style
-from edge_agent.views.templates import templates_of
+from edge_agent.views import Band, Chart, Line, style, templates_of
+from edge_agent.views.marks import Values
 
 Cell: TypeAlias = str | float | None
 
 _PACKAGE = "edge_agent.tools.report"
+_LIVE_ONLY = {"source", "write_back", "signals"}
+_OF_A_COLUMN = {"column", "column_scale", "column_offset", "unit", "range", "sentinels", "count"}
 
 
 @dataclass(frozen=True)
@@ -60,19 +65,15 @@ def write_report(
 ) -> None:
     """Write `sections`, and after them what the result rests on.
 
-    `settings` are shown as given, so take those of a configuration from `settings_used`.
     `rows` has, for each stack or record, its rows counted by what became of them: "used", or why not.
     `cells_dropped` counts, by reason, the values that were missing from rows that were kept.
     `inputs` are named in the report, and are never overwritten by it.
     """
-    listed = Table(["Setting", "Value"], [[key, str(value)] for key, value in settings.items()])
-    account = [_shares(name, counts) for name, counts in rows.items()]
+    counts = [_shares(name, counts) for name, counts in rows.items()]
     if cells_dropped:
-        account.append(Table(["Reason", "Cells"], list(cells_dropped.items()), caption="Cells taken as missing"))
-    basis = [
-        Section("Rows read", account),
-        Section("Settings", [listed] if settings else []),
-    ]
+        counts.append(Table(["Reason", "Cells"], list(cells_dropped.items()), caption="Cells taken as missing"))
+    listed = Table(["Setting", "Value"], [[key, str(value)] for key, value in settings.items()])
+    basis = Section("Rows read", counts), Section("Settings", [listed] if settings else [])
     templates = templates_of(_PACKAGE)
     templates.filters["cell"] = _text
     page = templates.get_template("report.html").render(
@@ -87,11 +88,54 @@ def write_report(
         file.write(page.encode(errors="replace").decode())  # a file's name need not be valid Unicode
 
 
-def fates(tally: Tally, measurers: Mapping[str, Measurer]) -> dict[str, Mapping[str, int]]:
-    """What became of the files' rows and of each stack's samples, as `write_report` takes it."""
+def write_history_report(
+    path: Path,
+    title: str,
+    sections: Sequence[Section],
+    config: Config,
+    inputs: Sequence[Path],
+    tally: Tally,
+    measurers: Mapping[str, Measurer],
+) -> None:
+    """A report on recorded files. It tells what became of their rows, and of each stack's samples."""
     dropped = {f"dropped: {reason}": count for reason, count in tally.rows_dropped.items()}
-    in_files = {"kept": tally.rows_read - sum(dropped.values()), **dropped}
-    return {"In the files": in_files, **{f"Stack {name}": each.advice.fates for name, each in measurers.items()}}
+    rows: dict[str, Mapping[str, int]] = {"In the files": {"kept": tally.rows_read - sum(dropped.values()), **dropped}}
+    rows |= {f"Stack {name}": each.advice.fates for name, each in measurers.items()}
+    sections = [*sections, Section("Assumed in reading the files", tally.notes)]
+    settings = settings_used(config, measurers)
+    write_report(path, title, sections, settings=settings, rows=rows, inputs=inputs, cells_dropped=tally.cells_dropped)
+
+
+def settings_used(config: Config, stacks: Iterable[str]) -> dict[str, str]:
+    """What shapes a result from recorded files, by dotted key, defaults included.
+
+    Sources, servers and addresses are never looked at, so no host, user or secret can get into a report.
+    """
+
+    def flat(*keys: str, table: Mapping[str, object]) -> dict[str, str]:
+        return {dotted((*keys, key)): toml_value(value) for key, value in table.items() if value not in (None, {})}
+
+    found = flat("history", table=config.history.model_dump(mode="json", exclude_defaults=True))
+    for name in stacks:
+        stack = config.stacks[name]
+        found |= flat("stacks", name, table=stack.model_dump(mode="json", exclude=_LIVE_ONLY, exclude_none=True))
+        for kind, mapped in stack.signals:
+            signals = mapped if isinstance(mapped, tuple) else [mapped]
+            columns = [s.model_dump(include=_OF_A_COLUMN, exclude_defaults=True) for s in signals if s and s.column]
+            if columns:
+                found[dotted(("stacks", name, "signals", kind))] = ", ".join(map(toml_value, columns))
+    return found
+
+
+def alpha_lambda(
+    title: str, life: tuple[float, float], interval: Band, median_h: Values, label: str, alpha: float = 0.2
+) -> Chart:
+    """The α-λ plot (Saxena et al. 2010): forecasts beside what was left of a `life`, given as its start and end."""
+    life_h, within = life[1] - life[0], f"Within {100 * alpha:g} % of the truth"
+    cone = Band(life, [(1 - alpha) * life_h, 0], [(1 + alpha) * life_h, 0], within, "dark", dashed=True)
+    marks = interval, cone, Line(life, [life_h, 0], "True remaining life"), Line(interval.x, median_h, label, "s0")
+    note = "A forecast above the true line is late: it promises more life than there was."
+    return Chart(title, "Operating hours at the forecast", "Remaining life, h", marks, life, (0, 2 * life_h), note)
 
 
 def _shares(name: str, counts: Mapping[str, int]) -> Table:

@@ -12,31 +12,17 @@ from edge_agent.io.history.tally import Tally
 from edge_agent.pipeline import Monitor
 from edge_agent.tools.hindsight import end_of_life_h
 from edge_agent.tools.replay import Thinned, notes_on_the_record
-from edge_agent.tools.report.document import Section, Table, fates, write_report
-from edge_agent.tools.report.settings import settings_used
-from edge_agent.views import Chart, alpha_lambda, reasons, words
-from edge_agent.views.course import Course, course_of
-from edge_agent.views.life import life_charts, quantile_series
+from edge_agent.tools.report.document import Section, Table, alpha_lambda, write_history_report
+from edge_agent.views import Band, Chart, reasons, words
+from edge_agent.views.life import WearCurve, life_charts, quantile_series, wear_curve
 
 
 def write_replay_report(
-    path: Path,
-    config: Config,
-    files: Sequence[Path],
-    monitors: Mapping[str, Monitor],
-    forecasts: Thinned,
-    tally: Tally,
+    path: Path, config: Config, files: Sequence[Path], monitors: Mapping[str, Monitor], kept: Thinned, tally: Tally
 ) -> None:
-    sections = [_stack(name, config.stacks[name], forecasts.of(name), monitor) for name, monitor in monitors.items()]
-    write_report(
-        path,
-        "Remaining life from recorded history",
-        [*sections, Section("Assumed in reading the files", tally.notes)],
-        settings=settings_used(config, monitors),
-        rows=fates(tally, {name: monitor.measurer for name, monitor in monitors.items()}),
-        inputs=files,
-        cells_dropped=tally.cells_dropped,
-    )
+    sections = [_stack(name, config.stacks[name], kept.of(name), monitor) for name, monitor in monitors.items()]
+    measurers = {name: monitor.measurer for name, monitor in monitors.items()}
+    write_history_report(path, "Remaining life from recorded history", sections, config, files, tally, measurers)
 
 
 def _stack(name: str, stack: StackSettings, history: Sequence[Forecast], monitor: Monitor) -> Section:
@@ -53,14 +39,16 @@ def _stack(name: str, stack: StackSettings, history: Sequence[Forecast], monitor
     blocks: list[str | Table | Chart] = [f"{wording.detail} {reasons.basis(stack, last, explanation)}".rstrip()]
     blocks += [f"{flag}. {text}" for flag, text in reasons.advice(stack, last, explanation)]
     blocks += [*advice, table, *life_charts(stack, history, monitor.forecaster.life, explanation)]
-    blocks += [
-        Table(each.header, each.rows, each.title, each.remark) for each in reasons.listings(stack, last, explanation)
-    ]
-    end_h = _end_h(course_of(stack, history, explanation.notes))
-    return Section(f"Stack {name}", [*blocks, *_hindsight(stack, history, end_h)])
+    listings = reasons.listings(stack, last, explanation)
+    blocks += [Table(each.header, each.rows, each.title, each.remark) for each in listings]
+    return Section(f"Stack {name}", blocks + _hindsight(stack, history, wear_curve(stack, history, explanation.notes)))
 
 
-def _hindsight(stack: StackSettings, history: Sequence[Forecast], end_h: float | None) -> list[str | Chart]:
+def _hindsight(stack: StackSettings, history: Sequence[Forecast], curve: WearCurve) -> list[str | Chart]:
+    end_h = None
+    if curve.limit is not None:
+        past = curve.values >= curve.limit if curve.rises else curve.values <= curve.limit
+        end_h = end_of_life_h(curve.hours.tolist(), past)
     if end_h is None:
         return ["There is no α-λ plot: the record does not clearly pass the limit, so the true life is not known."]
     before = [forecast for forecast in history if forecast.operating_hours < end_h]
@@ -68,13 +56,6 @@ def _hindsight(stack: StackSettings, history: Sequence[Forecast], end_h: float |
     passed = f"The record passes its limit at {end_h:,.0f} operating hours."
     if np.isnan(median_h).all():
         return [f"{passed} There is no α-λ plot, because there was no forecast by then."]
-    medians = {"Median forecast": (hours, median_h)}
-    chart = alpha_lambda(end_h, medians, interval=(hours, early_h, late_h), start_h=history[0].centre_h)
+    title, interval = "Forecasts against the true remaining life (α-λ)", Band(hours, early_h, late_h, "90 % interval")
+    chart = alpha_lambda(title, (history[0].centre_h, end_h), interval, median_h, "Median forecast")
     return [f"{passed} Each forecast below knew only what came before it.", chart]
-
-
-def _end_h(course: Course) -> float | None:
-    if course.limit is None:
-        return None
-    past = course.values >= course.limit if course.rises else course.values <= course.limit
-    return end_of_life_h(course.hours.tolist(), past)

@@ -7,6 +7,7 @@ import openpyxl
 
 from edge_agent.config.history import HistorySettings
 from edge_agent.io.history.record import Record
+from edge_agent.io.history.units import Column
 
 COLUMNS = ["Amps", "Volts", "Wärme (°C)"]
 ISO = "%Y-%m-%d %H:%M:%S"
@@ -43,7 +44,9 @@ def save(folder, *contents):
 def record(folder, *contents, columns=COLUMNS, hours=None, time=(), **settings):
     """`time` has further keys of history.time, or is None for no time column."""
     timing = {} if time is None else {"time": {"column": "Time", **dict(time)}}
-    return Record(save(folder, *contents), columns, HistorySettings.model_validate(settings | timing), hours)
+    wanted = [each if isinstance(each, Column) else Column(each) for each in columns]
+    settings = HistorySettings.model_validate(settings | timing)
+    return Record(save(folder, *contents), wanted, settings, hours and Column(hours))
 
 
 def read(folder, *contents, **how):

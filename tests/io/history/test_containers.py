@@ -22,8 +22,8 @@ from odf.table import Table, TableCell, TableRow
 from odf.text import P
 
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.containers import archives
-from edge_agent.io.history.containers.sheet import LONGEST_LINE
+from edge_agent.io.history import archives
+from edge_agent.io.history.sheets import LONGEST_LINE
 from tests.io.history.exports import COLUMNS, ROWS, expected, read, record, table, workbook
 
 CELLS = [["Time", *COLUMNS], *ROWS]

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.column import Column
-from edge_agent.io.history.values.numbers import Numbers
+from edge_agent.io.history.numbers import Numbers
+from edge_agent.io.history.tally import Tally
+from edge_agent.io.history.units import Column
 from tests.io.history.exports import read
 
 
@@ -74,7 +75,7 @@ def test_without_a_wanted_unit_one_is_taken_as_it_stands_and_two_are_refused(tmp
 
 @given(st.text("0123456789+-−().,eE 'mAV°\t", max_size=100))
 def test_any_cell_gives_a_number_or_none(cell):
-    (value,), words = Numbers([0], [Column("x", "current", "A")], ["."], False).read([cell])
+    (value,), words = Numbers([0], [Column("x", "current", "A")], {0: "."}, Tally()).read([cell])
     assert isfinite(value) == (bool(cell.strip()) and not words)
 
 

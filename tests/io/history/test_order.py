@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from edge_agent.config.history import HistorySettings
 from edge_agent.core.errors import Refusal
 from edge_agent.io.history.record import Record
+from edge_agent.io.history.units import Column
 from tests.io.history.exports import COLUMNS, ROWS, expected, read, readings, record, save, table
 
 
@@ -126,7 +127,7 @@ def test_memory_does_not_grow_with_the_rows_and_progress_only_rises(tmp_path):
                 tracemalloc.reset_peak()  # the search for the header reads up to a MiB at once
             shares.append(share)
 
-        found = Record(paths, COLUMNS, HistorySettings(time={"column": "Time"}), on_progress=advance)
+        found = Record(paths, [*map(Column, COLUMNS)], HistorySettings(time={"column": "Time"}), on_progress=advance)
         tracemalloc.start()
         assert sum(1 for _ in found) == count
         most = tracemalloc.get_traced_memory()[1]

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from edge_agent.config.history import HistorySettings
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.containers.sheet import LONGEST_LINE, MOST_COLUMNS
 from edge_agent.io.history.record import Record, column_names
+from edge_agent.io.history.sheets import LONGEST_LINE, MOST_COLUMNS
+from edge_agent.io.history.units import Column
 from tests.io.history.exports import COLUMNS, ROWS, comma, expected, read, record, save, table, workbook
 
 HEADER, *LINES = table().splitlines(keepends=True)
@@ -68,7 +69,6 @@ REFUSED = {
     ":3: a quote is never closed": HEADER + LINES[0] + '"' + "".join(LINES[1:]),
     f":2: is longer than {LONGEST_LINE}": HEADER + "7" * 2 * LONGEST_LINE,
     f"more than {MOST_COLUMNS} columns": "a," * MOST_COLUMNS + HEADER,
-    "gzip archive is damaged": gzip.compress(table().encode())[:-30],
     "workbook is damaged": workbook(Data=ROWS)[:-100],
     "not a sound .xlsx, .xls or .ods": b"\xd0\xcf\x11\xe0" + bytes(600),
     "Each row stands in one cell": workbook(Data=[[line] for line in table().splitlines()]),
@@ -86,7 +86,7 @@ def test_a_refusal_names_the_file_and_the_cause(tmp_path, cause):
 @pytest.mark.parametrize(("name", "cause"), [("absent.csv", "name a file"), (".", "is a folder")])
 def test_what_is_no_file_is_refused(tmp_path, name, cause):
     with pytest.raises(Refusal, match=cause):
-        list(Record([tmp_path / name], COLUMNS, HistorySettings()))
+        list(Record([tmp_path / name], [Column("x")], HistorySettings()))
 
 
 def test_sheets_of_two_stacks_are_not_mixed(tmp_path):
@@ -135,9 +135,10 @@ def test_a_damaged_file_is_read_in_order_or_refused(tmp_path_factory, form, at, 
 
 
 def test_the_measured_files_read_as_they_are(data):
-    ageing = Record([data / "phm2014/FC1_Ageing_part3.csv"], ["TinWAT (°C)"], HistorySettings(), "Time (h)")
+    file = data / "phm2014/FC1_Ageing_part3.csv"
+    ageing = Record([file], [Column("TinWAT (°C)")], HistorySettings(), Column("Time (h)"))
     rows = [values for _, values in ageing]
     assert (len(rows), rows[0], rows[-1]) == (12_792, [53.226], [53.211])
-    curve = Record([data / "phm2014/FC1_Pola_T000.xlsx"], ["I (A)", "Ustack (V)"], HistorySettings())
+    curve = Record([data / "phm2014/FC1_Pola_T000.xlsx"], [Column("I (A)"), Column("Ustack (V)")], HistorySettings())
     lines = (data / "phm2014/FC1_Pola_T000.csv").read_text().splitlines()[1:]
     assert [values for _, values in curve] == [[float(line.split(",")[n]) for n in (6, 5)] for line in lines]

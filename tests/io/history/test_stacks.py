@@ -5,10 +5,10 @@ from random import Random
 
 import pytest
 
+from edge_agent.cli import main
 from edge_agent.core.errors import Refusal
 from edge_agent.io.history.samples import StackSamples
 from tests.io.history.exports import save
-from tests.support import edge_agent
 
 TIMED = '[history]\ntime = { column = "t" }\n'
 BY_RIG = 'stack = { column = "Rig" }\n'
@@ -157,7 +157,7 @@ def test_what_one_stacks_export_may_well_hold_is_not_refused(healths, files):
     assert len(healths(TIMED + STACK, *files)["A"]) >= COUNT
 
 
-def test_cells_reads_one_stacks_rows_in_the_unit_that_is_asked_for(configure, tmp_path):
+def test_cells_reads_one_stacks_rows_in_the_unit_that_is_asked_for(configure, tmp_path, capsys):
     def cells(k, n):
         millivolts = [1010 - 100 * k - (1 + cell / 10) * n + Random(f"{cell} {n}").gauss(0, 1) for cell in range(5)]
         return ",".join(f"{each / 1000:.4f} V" if each > 1000 else f"{each:.1f} mV" for each in millivolts)
@@ -165,8 +165,8 @@ def test_cells_reads_one_stacks_rows_in_the_unit_that_is_asked_for(configure, tm
     body = "".join(f"{n},{name},{cells(k, n)}\n" for n in range(COUNT) for k, name in enumerate("AB"))
     [path] = save(tmp_path, "h,Rig,U1,U2,U3,U4,U5\n" + body)
     configure("[history]\n" + BY_RIG + STACK)
-    flags = "cells", path, "--time=h", "--columns=U?", "--below=0.6", "--at=50", "--out=out.csv"
-    assert "both V and mV" in edge_agent(*flags, cwd=tmp_path).stderr
-    assert "column 'Rig'" in edge_agent(*flags, "--unit=V", cwd=tmp_path).stderr
-    assert edge_agent(*flags, "--unit=V", "--stack=B", "--config=agent.toml", cwd=tmp_path).returncode == 0
+    flags = ["cells", str(path), "--time=h", "--columns=U?", "--below=0.6", "--at=50", f"--out={tmp_path / 'out.csv'}"]
+    assert main(flags) == 2 and "both V and mV" in capsys.readouterr().err
+    assert main([*flags, "--unit=V"]) == 2 and "column 'Rig'" in capsys.readouterr().err
+    assert main([*flags, "--unit=V", "--stack=B", f"--config={tmp_path / 'agent.toml'}"]) == 0
     assert float((tmp_path / "out.csv").read_text().splitlines()[1].split(",")[1]) == pytest.approx(0.85, abs=0.002)

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from edge_agent.config.history import HistorySettings, TimeColumn
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.values.timestamps import EVIDENT
-from edge_agent.io.history.values.utc import UtcReader
+from edge_agent.io.history.timestamps import EVIDENT
+from edge_agent.io.history.utc import UtcReader
 from tests.io.history.exports import COLUMNS, expected, read, readings, record, table
 
 MOMENT = datetime(2024, 3, 19, 15, 4, 5, tzinfo=UTC)

@@ -7,7 +7,6 @@ import pytest
 
 from benchmarks.papers.guida import Stacks
 from edge_agent.cli import main
-from tests.support import edge_agent
 
 HOURS, VALUES = Stacks(cells=6, points=101, spread=0.3).record(np.random.default_rng(0))
 NAMES = [f"U{n}" for n in range(1, 7)]
@@ -131,10 +130,10 @@ def test_what_cannot_be_analysed_is_refused_and_nothing_is_written(cells, tmp_pa
     assert not (tmp_path / "out.csv").exists()
 
 
-def test_fc1s_five_cells_lie_in_their_prediction_band(data, tmp_path):
+def test_fc1s_five_cells_lie_in_their_prediction_band(data, tmp_path, capsys):
     source, out = data / "phm2014/FC1_30min.csv", tmp_path / "out.csv"
-    done = edge_agent("cells", source, "--time", "Time (h)", "--columns", "U*", "--below", 0.63, "--out", out)
-    assert re.match("5 cells.*Utot .V. is the sum", done.stdout, re.DOTALL)
+    assert main(["cells", str(source), "--time=Time (h)", "--columns=U*", "--below=0.63", f"--out={out}"]) == 0
+    assert re.match("5 cells.*Utot .V. is the sum", capsys.readouterr().out, re.DOTALL)
     assert out.read_text().splitlines()[0] == (
         "hours,mean,mean_low,mean_high,prediction_low,prediction_high,"
         "reliability,reliability_low,reliability_high,variation"

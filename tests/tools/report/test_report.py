@@ -4,9 +4,10 @@ import re
 import numpy as np
 import pytest
 
+from edge_agent.cli import main
 from edge_agent.core.errors import Refusal
-from edge_agent.tools.report import Section, Table, settings_used, write_report
-from tests.support import edge_agent
+from edge_agent.tools.report.document import Section, Table, alpha_lambda, settings_used, write_report
+from edge_agent.views import Band
 
 CONFIG = """
 [sources.plc]
@@ -31,8 +32,7 @@ def text_of(path):
 def replayed(folder, limit, health, config=CONFIG):
     (folder / "agent.toml").write_text(config.format(limit=limit))
     (folder / "log.csv").write_text("t,h\n" + "".join(f"{hours},{value}\n" for hours, value in enumerate(health)))
-    done = edge_agent("replay", "agent.toml", "log.csv", "--report", "report.html", cwd=folder)
-    assert done.returncode == 0, done.stderr
+    assert main(["replay", f"{folder}/agent.toml", f"{folder}/log.csv", f"--report={folder}/report.html"]) == 0
     return text_of(folder / "report.html")
 
 
@@ -47,6 +47,12 @@ def test_a_report_stands_alone_and_keeps_text_as_text(tmp_path):
     assert "used 3 75.0 % idle 1 25.0 % in all 4" in text_of(path)
 
 
+def test_alpha_lambda_has_the_truth_and_its_cone():
+    _, cone, truth, _ = alpha_lambda("t", (200, 1000), Band([], [], []), [], "Median").marks
+    assert (truth.x, truth.y) == ((200, 1000), [800, 0])
+    assert (cone.low[0], cone.high[0]) == pytest.approx((640, 960))
+
+
 def test_a_report_never_replaces_its_input(tmp_path):
     (path := tmp_path / "log.csv").write_text("measured")
     with pytest.raises(Refusal, match="also an input"):
@@ -55,7 +61,7 @@ def test_a_report_never_replaces_its_input(tmp_path):
 
 
 def test_settings_show_defaults_and_nothing_of_the_plant_network(configure):
-    shown = str(settings_used(configure(CONFIG.format(limit="health_above = 2"))))
+    shown = str(settings_used(configure(CONFIG.format(limit="health_above = 2")), ["<b>A"]))
     assert "horizon_h = 200000" in shown and 'column = "h"' in shown
     assert not re.search("private-host|4321|plc", shown)
 

@@ -10,10 +10,9 @@ from edge_agent.config.root import Config
 from edge_agent.core.status import QUARTER_H, QUARTERS, Archive, StackStatus
 from edge_agent.io.outputs.web.document import Snapshot
 from edge_agent.io.outputs.web.view import StackView, duration, local_time, tally
-from edge_agent.views import style
+from edge_agent.views import style, templates_of
 from edge_agent.views.axis import Axis
 from edge_agent.views.life import life_charts
-from edge_agent.views.templates import templates_of
 
 _PACKAGE = "edge_agent.io.outputs.web"
 _BINS_DRAWN = 400

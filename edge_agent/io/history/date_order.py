@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import timedelta
 
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.shapes.layout import Layout
+from edge_agent.io.history.layout import Layout
 from edge_agent.io.history.tally import Tally
-from edge_agent.io.history.values.timestamps import EVIDENT, readings, split
+from edge_agent.io.history.timestamps import EPOCH, EVIDENT, readings, split
 
 _ENOUGH_DATES = 60
 _ENOUGH_OTHER_ROWS = 100  # with no date at all: the times are numbers
@@ -42,7 +41,7 @@ class _Evidence:
         # In the wrong order, one day and the next become months or years apart.
         in_a_row = {order: sum(day + 1 in own for day in own) for order, own in days.items()}
         likely = [order for order, count in in_a_row.items() if 2 * count >= max(in_a_row.values())]
-        monthly = any(all(_day_of_month(day) == 1 for day in own) for own in days.values())
+        monthly = any(all((EPOCH + timedelta(day)).day == 1 for day in own) for own in days.values())
         if len(likely) == 1 and (self.several_a_day or not monthly):
             return likely[0]
         if len(days) == 2 and "YMD" in days:  # a two-digit year, which seldom leads
@@ -83,28 +82,19 @@ def _survey(layout: Layout) -> _Evidence:
     """Reads no further than it must."""
     evidence, other_rows = _Evidence(), 0
     first_times: dict[str, str] = {}
-    with closing(layout.cells(Tally())) as cells:
-        for line, lane, row in cells:
-            assert lane.time is not None
-            text = row[lane.time if lane.date is None else lane.date]
-            try:
-                day = split(text).date
-            except ValueError:
-                continue
-            if day in first_times:
-                evidence.several_a_day |= first_times[day] != row[lane.time]
-            elif not (meanings := readings(day)) or EVIDENT in meanings:
-                other_rows += 1
-                if other_rows > _ENOUGH_OTHER_ROWS and not evidence.dates:
-                    break
-            elif evidence.possible & meanings.keys():  # else it is refused when its row is read
-                evidence.dates[day], first_times[day] = meanings, row[lane.time]
-                evidence.example = evidence.example or f"{layout.sheet.label}:{line}: {text.strip()!r}"
-                possible, count = evidence.possible, len(evidence.dates)
-                if len(possible) == 1 or count >= (3 if len(possible - {"YMD"}) == 1 else _ENOUGH_DATES):
-                    break
+    for line, group, row in layout.cells():
+        assert group.time is not None
+        text = row[group.time if group.date is None else group.date]
+        if (day := split(text).date) in first_times:
+            evidence.several_a_day |= first_times[day] != row[group.time]
+        elif not (meanings := readings(day)) or EVIDENT in meanings:
+            other_rows += 1
+            if other_rows > _ENOUGH_OTHER_ROWS and not evidence.dates:
+                break
+        elif evidence.possible & meanings.keys():  # else it is refused when its row is read
+            evidence.dates[day], first_times[day] = meanings, row[group.time]
+            evidence.example = evidence.example or f"{layout.sheet.label}:{line}: {text.strip()!r}"
+            possible, count = evidence.possible, len(evidence.dates)
+            if len(possible) == 1 or count >= (3 if len(possible - {"YMD"}) == 1 else _ENOUGH_DATES):
+                break
     return evidence
-
-
-def _day_of_month(days_since_1970: int) -> int:
-    return (date(1970, 1, 1) + timedelta(days_since_1970)).day

@@ -8,15 +8,14 @@ from pathlib import Path
 
 from edge_agent.config.history import HistorySettings, TimeColumn
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.containers.archives import Content, contents_of
-from edge_agent.io.history.containers.formats import sheets_of
-from edge_agent.io.history.containers.sheet import HEAD_ROWS, Row, Sheet
-from edge_agent.io.history.names import NotHere, listed, missing, plain
-from edge_agent.io.history.shapes.layout import Lane, Layout
+from edge_agent.io.history.archives import Content, contents_of
+from edge_agent.io.history.layout import Group, Layout
+from edge_agent.io.history.names import NotHere, letters, listed, missing, plain
+from edge_agent.io.history.numbers import number_and_unit
+from edge_agent.io.history.sheets import HEAD_ROWS, Row, Sheet, sheets_of
 from edge_agent.io.history.tally import Tally
-from edge_agent.io.history.values.numbers import number_and_unit
-from edge_agent.io.history.values.timestamps import is_bare_date, is_date_and_time, is_time_of_day
-from edge_agent.io.history.values.units import are_alike, is_unit
+from edge_agent.io.history.timestamps import is_bare_date, is_date_and_time, is_time_of_day
+from edge_agent.io.history.units import are_alike, is_unit
 
 # What historians call the columns of a log with a row per tag, the most telling first.
 _TAG = re.compile(
@@ -30,13 +29,12 @@ _QUALITY = (
 )
 # Alone in a table with a column per signal, these are likelier to be about the plant.
 _STATUS = (*_QUALITY, "good", "status", "confidence", "questionable")
+_BARE_QUALITY = "|".join([*_QUALITY, r"sts\d+"])
 _UNIT = ("unit", "units", "uom", "unitofmeasure", "einheit", "unité")
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ eET]*")
 
 
-def layouts_of(
-    path: Path, wanted: Sequence[str], settings: HistorySettings, tally: Tally | None = None
-) -> list[Layout]:
+def layouts_of(path: Path, wanted: Sequence[str], settings: HistorySettings, tally: Tally) -> list[Layout]:
     """The tables at a path. Files in an archive that have none of the `wanted` columns are passed over."""
     layouts: list[Layout] = []
     passed_over: dict[Content, NotHere] = {}
@@ -47,7 +45,7 @@ def layouts_of(
             passed_over[content] = refusal
     if not layouts:
         raise passed_over[max(passed_over, key=lambda content: content.size)]
-    if passed_over and tally:
+    if passed_over:
         members = [content.label.removeprefix(str(path))[1:-1] for content in passed_over]
         tally.note(f"in {path}, these have none of the columns and were passed over: {listed(members)}")
     return layouts
@@ -67,19 +65,19 @@ def _layouts_in(content: Content, wanted: Sequence[str], settings: HistorySettin
                 continue
             raise
         if head:
-            headers.append(_Header(sheet, head, names))
+            headers.append(_Header(sheet, head, names, settings))
             if sheet.separator and headers[-1].matches == len(set(map(plain, names))):
                 break
     if not headers:
         raise NotHere(f"{content.label}: the file is empty; export it again")
     most = max(header.matches for header in headers)
     best = [header for header in headers if header.matches == most]
-    return [header.layout(wanted, settings) for header in (best[:1] if best[0].sheet.separator or not most else best)]
+    return [header.layout(wanted) for header in (best[:1] if best[0].sheet.separator or not most else best)]
 
 
 class _Header:
-    def __init__(self, sheet: Sheet, head: list[Row], names: Sequence[str]) -> None:
-        self.sheet = sheet
+    def __init__(self, sheet: Sheet, head: list[Row], names: Sequence[str], settings: HistorySettings) -> None:
+        self.sheet, self.settings = sheet, settings
         sought = set(map(plain, names))
         tail = [cells for _, cells in head[len(head) // 2 :]]
         width = Counter(map(len, tail)).most_common(1)[0][0]
@@ -104,21 +102,21 @@ class _Header:
         self.matches = found[0]
         self.line, self.names = head[best]
         self.plain = [plain(name) for name in self.names]
-        letters = list(enumerate(map(_letters, self.plain)))
-        self._by_letters = {name: place for place, name in reversed(letters)}
-        self._bare_qualities = [place for place, name in letters if name in _QUALITY or re.fullmatch(r"sts\d+", name)]
+        self.letters = [letters(name) for name in self.names]
+        self._by_letters = {name: place for place, name in reversed(list(enumerate(self.letters)))}
+        self._bare_qualities = [at for at, name in enumerate(self.letters) if re.fullmatch(_BARE_QUALITY, name)]
         self.body = [cells + [""] * (len(self.names) - len(cells)) for _, cells in head[best + 1 :]]
 
-    def layout(self, wanted: Sequence[str], settings: HistorySettings) -> Layout:
-        layout = self._values(wanted, settings)
-        if settings.stack:
-            layout.stack = self._given(settings.stack.column, settings)
-        spare = [place for place in layout.unused if _letters(self.plain[place]).endswith(_UNIT)]
+    def layout(self, wanted: Sequence[str]) -> Layout:
+        layout = self._values(wanted)
+        if self.settings.stack:
+            layout.stack = self._given(self.settings.stack.column)
+        spare = [place for place in layout.unused if self.letters[place].endswith(_UNIT)]
         spare = [place for place in spare if self._holds_units(place, layout.tag)]
-        for lane in layout.lanes if spare else ():
+        for group in layout.groups if spare else ():
             # A log has one column of units. In a plain table, a value's unit follows it.
-            beside = [place + 1 if place + 1 in spare else None for place in lane.places]
-            lane.units = beside if layout.tag is None else [spare[0]]
+            beside = [place + 1 if place + 1 in spare else None for place in group.places]
+            group.units = beside if layout.tag is None else [spare[0]]
         return layout
 
     def _holds_units(self, place: int, tag: int | None) -> bool:
@@ -129,72 +127,67 @@ class _Header:
                 units["" if tag is None else row[tag]].add(row[place].strip())
         return any(is_unit(unit) for own in units.values() for unit in own) and all(map(are_alike, units.values()))
 
-    def _values(self, wanted: Sequence[str], settings: HistorySettings) -> Layout:
+    def _values(self, wanted: Sequence[str]) -> Layout:
+        clock = self.settings.time
         found = {column: places for column, name in enumerate(wanted) if (places := self._places(name))}
-        if settings.time and (settings.tag_column or not found) and (log := self._log(wanted, settings)):
+        if clock and (self.settings.tag_column or not found) and (log := self._log(wanted, clock)):
             return log
         if wanted and not found:
-            raise NotHere(self._missing(wanted[0], settings))
-        times = self._time_places(settings.time, settings) if settings.time else []
-        lanes: dict[int | None, Lane] = {}
+            raise NotHere(self._missing(wanted[0]))
+        times = self._time_places(clock) if clock else []
+        groups: dict[int | None, Group] = {}
         for column, (place, *twins) in found.items():
             if twins:
                 where = f"columns {place + 1} and {twins[0] + 1} are both named {wanted[column]!r}"
                 raise Refusal(f"{self.sheet.label}:{self.line}: {where}; rename one")
             # Trend controls give each pen a time column of its own, to the left of its values.
             time = max((each for each in times if each <= place), default=times[0] if times else None)
-            lane = lanes.get(time) or lanes.setdefault(time, self._lane(time, settings))
-            lane.places.append(place)
-            lane.qualities.append(self._quality_of(place, settings))
-            lane.columns.append(column)
-        return Layout(self.sheet, self.line, self.names, list(lanes.values()))
+            group = groups.get(time) or groups.setdefault(time, self._group(time))
+            group.places.append(place)
+            group.qualities.append(self._quality_of(place))
+            group.columns.append(column)
+        return Layout(self.sheet, self.line, self.names, list(groups.values()))
 
-    def _log(self, wanted: Sequence[str], settings: HistorySettings) -> Layout | None:
-        assert settings.time
-        value = self._given(settings.value_column, settings) if settings.value_column else self._named(_VALUE)
-        tag = (
-            self._given(settings.tag_column, settings)
-            if settings.tag_column
-            else self._tags(wanted, value, self._stack_places(settings))
-        )
+    def _log(self, wanted: Sequence[str], time: TimeColumn) -> Layout | None:
+        settings = self.settings
+        value = self._given(settings.value_column) if settings.value_column else self._named(_VALUE)
+        stack = self._places(settings.stack.column) if settings.stack else []
+        tag = self._given(settings.tag_column) if settings.tag_column else self._tags(wanted, value, stack)
         if tag is None:
             return None
-        quality = self._given(settings.quality_column, settings) if settings.quality_column else self._named(_STATUS)
-        stamp = self._lane(self._time_places(settings.time, settings)[0], settings)
+        quality = self._given(settings.quality_column) if settings.quality_column else self._named(_STATUS)
+        stamp = self._group(self._time_places(time)[0])
         if value is None:
-            others = set(range(len(self.names))) - {tag, quality, stamp.time, stamp.date, *self._stack_places(settings)}
-            numeric = [place for place in others if any(_is_number(row[place]) for row in self.body)]
+            others = set(range(len(self.names))) - {tag, quality, stamp.time, stamp.date, *stack}
+            numeric = [place for place in others if self._holds_numbers(place)]
             if len(numeric) != 1:
                 remedy = f"name the one with their values as history.value_column: {listed(self.names)}"
                 raise Refusal(f"{self.sheet.label}: column {self.names[tag]!r} holds the tags; {remedy}")
             value = numeric[0]
         layout = Layout(self.sheet, self.line, self.names, [], tag)
         for column, name in enumerate(wanted):
-            layout.lanes.append(Lane(stamp.time, stamp.date, [value], [quality], [column]))
-            layout.lanes_of_tag.setdefault(plain(name), []).append(layout.lanes[-1])
+            layout.groups.append(Group(stamp.time, stamp.date, [value], [quality], [column]))
+            layout.groups_of_tag.setdefault(plain(name), []).append(layout.groups[-1])
         return layout
+
+    def _holds_numbers(self, place: int) -> bool:
+        return any(_NUMBER.fullmatch(row[place]) or number_and_unit(row[place])[0] for row in self.body)
 
     def _tags(self, wanted: Sequence[str], value: int | None, taken: Sequence[int]) -> int | None:
         """The column that holds the wanted names, or else the one that is named as a column of tags."""
         sought = set(map(plain, wanted))
         places = [place for place in range(len(self.names)) if place != value and place not in taken]
         by_content = [place for place in places if any(plain(row[place]) in sought for row in self.body)]
-        by_name = [place for place in places if value is not None and _TAG.fullmatch(_letters(self.plain[place]))]
+        by_name = [place for place in places if value is not None and _TAG.fullmatch(self.letters[place])]
         by_both = (place for place in by_name if place in by_content)  # a tag that is a number turns up elsewhere too
         return next(chain(by_both, by_content, by_name), None)
 
-    def _stack_places(self, settings: HistorySettings) -> list[int]:
-        return self._places(settings.stack.column) if settings.stack else []
-
-    def _time_places(self, time: TimeColumn, settings: HistorySettings) -> list[int]:
-        named = self._places(time.column) or self._nameless_times() or [self._given(time.column, settings)]
+    def _time_places(self, time: TimeColumn) -> list[int]:
+        named = self._places(time.column) or self._nameless_times() or [self._given(time.column)]
         # As in "Current Time", "Current ValueY", "Voltage Time", "Voltage ValueY".
         suffix = plain(re.split(r"[ _.]", time.column.strip())[-1])
-        pens = [
-            place
-            for place, (name, following) in enumerate(zip(self.plain, self.plain[1:], strict=False))
-            if name.endswith(suffix) and name != suffix and following.startswith(name.removesuffix(suffix).rstrip("_."))
-        ]
+        stems = {at: name.removesuffix(suffix) for at, name in enumerate(self.plain[:-1]) if name.endswith(suffix)}
+        pens = [at for at, stem in stems.items() if stem and self.plain[at + 1].startswith(stem.rstrip("_."))]
         return pens if named[0] in pens else named
 
     def _nameless_times(self) -> list[int]:
@@ -205,25 +198,25 @@ class _Header:
         cells = [row[place] for row in self.body if _NUMBER.search(row[place])]
         return sum(map(test, cells)) > 0.9 * len(cells)
 
-    def _lane(self, place: int | None, settings: HistorySettings) -> Lane:
+    def _group(self, place: int | None) -> Group:
         """Date and time of day may stand in two columns, of which the configuration need name only one."""
-        if place is None or settings.time is None:
-            return Lane(None, None)
-        if settings.time.date_column:
-            return Lane(place, self._given(settings.time.date_column, settings))
+        if place is None or self.settings.time is None:
+            return Group(None, None)
+        if self.settings.time.date_column:
+            return Group(place, self._given(self.settings.time.date_column))
         mostly = self._mostly
         nearest = sorted(range(len(self.names)), key=lambda other: abs(other - place))[1:5]
         if mostly(is_time_of_day, place):
-            return Lane(place, next((other for other in nearest if mostly(is_bare_date, other)), None))
+            return Group(place, next((other for other in nearest if mostly(is_bare_date, other)), None))
         if mostly(is_bare_date, place):
-            return next((Lane(other, place) for other in nearest if mostly(is_time_of_day, other)), Lane(place, None))
-        return Lane(place, None)
+            return next((Group(other, place) for other in nearest if mostly(is_time_of_day, other)), Group(place, None))
+        return Group(place, None)
 
-    def _quality_of(self, place: int, settings: HistorySettings) -> int | None:
+    def _quality_of(self, place: int) -> int | None:
         """A value's own quality column, or else that of the whole row."""
-        if settings.quality_column:
-            return self._given(settings.quality_column, settings)
-        own = _letters(self.plain[place])
+        if self.settings.quality_column:
+            return self._given(self.settings.quality_column)
+        own = self.letters[place]
         if (named := self._named(own + word for word in _STATUS)) is not None:
             return named
         bare = self._bare_qualities
@@ -236,29 +229,21 @@ class _Header:
         alike = [place for place, each in enumerate(self.plain) if each == sought]
         return [place for place in alike if self.names[place].strip() == name.strip()] or alike
 
-    def _given(self, name: str, settings: HistorySettings) -> int:
+    def _given(self, name: str) -> int:
         if not (places := self._places(name)):
-            raise self._missing(name, settings)
+            raise self._missing(name)
         return places[0]
 
     def _named(self, usual: Iterable[str]) -> int | None:
         return next((self._by_letters[name] for name in usual if name in self._by_letters), None)
 
-    def _missing(self, name: str, settings: HistorySettings) -> Refusal:
+    def _missing(self, name: str) -> Refusal:
         if all(_NUMBER.fullmatch(cell) for cell in self.names if cell):
             remedy = f"the first {HEAD_ROWS} rows hold no header; add a row with the columns' names"
             return Refusal(f"{self.sheet.label}: there is no column {name!r}: {remedy}")
         refusal = missing(self.sheet.label, name, [each.strip() for each in self.names if each.strip()], "column")
         if len(self.names) == 1 and plain(name) in self.plain[0] and re.search("[,;\t]", self.names[0]):
             return Refusal(f"{refusal}. Each row stands in one cell; split it, as Excel's Text to Columns does")
-        if not settings.time and self._named(_VALUE) is not None:
+        if not self.settings.time and self._named(_VALUE) is not None:
             return Refusal(f"{refusal}. A log with a row per tag needs history.time")
         return refusal
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or number_and_unit(cell)[0])
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"[\W_]", "", name)

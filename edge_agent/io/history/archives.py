@@ -100,14 +100,11 @@ def _unwrapped(content: Content, packed_size: int, before: int = 0) -> Content:
     return content
 
 
-@contextmanager
-def _file(path: Path) -> Iterator[IO[bytes]]:
+def _file(path: Path) -> IO[bytes]:
     try:
-        file = path.open("rb")
+        return path.open("rb")
     except OSError as error:
         raise Refusal(f"{path}: {error.strerror}; name a file that you can read") from None
-    with file:
-        yield file
 
 
 @contextmanager

@@ -1,14 +1,17 @@
 """Sorted entries to rows: each moment once, with its tags side by side."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import inf, isnan, nan
-from struct import Struct
+from typing import TypeAlias
 
-from edge_agent.io.history.order.spool import Entry
+from edge_agent.io.history.spool import Entry, unpack
 from edge_agent.io.history.tally import Tally
 
 CONFLICT = "same time as an earlier row, other values"
+
+Values: TypeAlias = tuple[float, int, int, list[float]]  # an `Entry`, unpacked
 
 _FLOAT32_ROUNDING = 1e-6
 _MOST_REMEMBERED = 100_000  # a counter stands still while the plant does
@@ -20,7 +23,7 @@ class Held(float):
 
 @dataclass(slots=True)
 class _Moment:
-    """What a lane has given at its latest key."""
+    """What a group has given at its latest key."""
 
     key: float = nan
     number: int = 0
@@ -29,13 +32,11 @@ class _Moment:
     in_first_export: bool = True
 
 
-def once_each(
-    entries: Iterable[Entry], packings: Sequence[Struct], coarse: bool, tally: Tally
-) -> Iterator[tuple[float, int, int, list[float]]]:
+def deduplicated(entries: Iterable[Entry], coarse: bool, tally: Tally) -> Iterator[Values]:
     """Drops what exports repeat. With `coarse` keys, such as whole minutes, successive rows share theirs by right."""
-    moments = [_Moment() for _ in packings]
-    for key, lane, number, cells in entries:
-        moment, unpack = moments[lane], packings[lane].unpack
+    moments = defaultdict[int, _Moment](_Moment)
+    for key, group, number, cells in entries:
+        moment = moments[group]
         if key != moment.key:
             moment.key, moment.in_first_export = key, True
             moment.earlier.clear()
@@ -54,7 +55,7 @@ def once_each(
                 tally.rows_dropped[reason] += 1
                 continue
         moment.number, moment.cells = number, cells
-        yield key, lane, number, list(unpack(cells))
+        yield key, group, number, unpack(cells)
 
 
 def _against(first: Sequence[float], again: Sequence[float]) -> str:
@@ -74,12 +75,8 @@ def _same_but_for_digits(a: float, b: float) -> bool:
     )
 
 
-def side_by_side(
-    entries: Iterable[tuple[float, int, int, list[float]]],
-    lanes: Sequence[Sequence[int]],
-    scan_lasts_s: float,
-    holds_s: Sequence[float],
-    fill: bool,
+def joined(
+    entries: Iterable[Values], groups: Sequence[Sequence[int]], within_s: float, holds_s: Sequence[float], fill: bool
 ) -> Iterator[tuple[float, list[float]]]:
     """Joins the entries of one scan into a row. A column that a scan lacks keeps its value for its `holds_s`.
 
@@ -93,18 +90,15 @@ def side_by_side(
         for column, value in scan.items():
             if not (fill and isnan(value)):
                 held[column], logged_s[column] = Held(value), scan_s
-        standing = [
-            value if scan_s - at_s <= hold_s else nan
-            for value, at_s, hold_s in zip(held, logged_s, holds_s, strict=True)
-        ]
+        standing = [held[n] if scan_s - logged_s[n] <= hold_s else nan for n, hold_s in enumerate(holds_s)]
         for column, value in scan.items():
             if not isnan(value):
                 standing[column] = value
         return standing
 
-    for utc_s, lane, _, values in entries:
-        news = list(zip(lanes[lane], values, strict=True))
-        if utc_s - scan_s >= scan_lasts_s or any(not isnan(scan.get(column, nan) + value) for column, value in news):
+    for utc_s, group, _, values in entries:
+        news = list(zip(groups[group], values, strict=True))
+        if utc_s - scan_s >= within_s or any(not isnan(scan.get(column, nan) + value) for column, value in news):
             if scan:
                 yield scan_s, row()
             scan, scan_s = {}, utc_s

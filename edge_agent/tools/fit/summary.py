@@ -1,9 +1,10 @@
-"""A fit as TOML to paste, with its account in comments."""
+"""A fit as TOML to paste, with a summary in comments."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from edge_agent.config.stack import StackSettings
+from edge_agent.config.toml import toml_value
 from edge_agent.tools.fit.points import Series
 from edge_agent.tools.fit.solve import Fit, Match
 
@@ -12,20 +13,20 @@ POOR_FIT_V = 0.01  # rms, per cell
 
 def as_toml(name: str, stack: StackSettings, series: Sequence[Series], shared: Fit, alone: Sequence[Fit]) -> str:
     """`alone` has a fit of each series by itself, or is empty if there is only one."""
-    lines = [comment(text) for text in _account(name, stack, series, shared, alone)]
+    lines = [comment(text) for text in _summary(name, stack, series, shared, alone)]
     lines.append(f"[stacks.{_key(name)}.parameters]")
     given = stack.parameters.model_dump(exclude_unset=True)
     for key, estimate in shared.estimates.items():
         bounds = f"95 %: {estimate.low:.4g} to {estimate.high:.4g}"
-        doubt = "" if estimate.firm else "; poorly determined, but the former value does not fit"
-        lines.append(f"{key} = {_rounded(estimate.value)}  # {bounds}{doubt}")
+        caveat = "" if estimate.firm else "; poorly determined, but the former value does not fit"
+        lines.append(f"{key} = {_rounded(estimate.value)}  # {bounds}{caveat}")
     for key, (value, why) in shared.kept.items():
-        setting = (
-            f"{key} = {_value(given[key])}  #" if key in given else f"# {key} keeps its default, {value:.4g}, and is"
-        )
-        lines.append(f"{setting} not determined: {why}")
+        if key in given:
+            lines.append(f"{key} = {toml_value(given[key])}  # not determined: {why}")
+        else:
+            lines.append(f"# {key} keeps its default, {value:.4g}, and is not determined: {why}")
     others = (key for key in given if key not in shared.estimates and key not in shared.kept)
-    lines += [f"{key} = {_value(given[key])}  # as configured; not fitted" for key in others]
+    lines += [f"{key} = {toml_value(given[key])}  # as configured; not fitted" for key in others]
     return "\n".join(lines) + "\n"
 
 
@@ -34,7 +35,7 @@ def comment(text: str) -> str:
     return f"# {''.join(each if each.isprintable() else '?' for each in text)}".rstrip()
 
 
-def _account(
+def _summary(
     name: str, stack: StackSettings, series: Sequence[Series], shared: Fit, alone: Sequence[Fit]
 ) -> Iterator[str]:
     unit = stack.physics().HEALTH_UNIT
@@ -75,12 +76,6 @@ def _errors(match: Match, series: Series) -> str:
 
 def _rounded(value: float) -> str:
     return repr(float(f"{value:.5g}"))
-
-
-def _value(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {_value(each)}" for key, each in value.items()) + " }"
-    return repr(value)
 
 
 def _key(name: str) -> str:

@@ -6,9 +6,8 @@ from math import nan
 from zoneinfo import ZoneInfo
 
 from edge_agent.config.history import TimeColumn
-from edge_agent.io.history.values.timestamps import DAY_S, EVIDENT, from_number, readings, split
+from edge_agent.io.history.timestamps import DAY_S, EPOCH, EVIDENT, from_number, readings, split
 
-_EPOCH = datetime(1970, 1, 1)
 _QUARTER_S = 900  # every zone changes on a quarter of an hour
 _ELAPSED = re.compile(r"(?i)[(\[_ ](h|hrs?|min)\b|hours|elapsed|[(\[_ ](s|sec)\b")
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
@@ -19,7 +18,7 @@ class Ambiguous(Exception):
 
 
 class UtcReader:
-    """Reads the stamps of one lane. It must see them in the file's order, which tells a repeated hour's two rounds."""
+    """Reads the stamps of one group. It must see them in the file's order, which tells a repeated hour's two rounds."""
 
     def __init__(self, settings: TimeColumn, order: str) -> None:
         self._format, self._order, self._order_is_given = settings.format, order, bool(settings.date_order)
@@ -93,7 +92,7 @@ class UtcReader:
     def _offset_s(self, wall_s: float, step_s: float) -> float:
         if (quarter := wall_s // _QUARTER_S) != self._in_quarter:
             assert self._zone
-            wall = _EPOCH + timedelta(seconds=wall_s)
+            wall = EPOCH + timedelta(seconds=wall_s)
             first, second = (self._zone.utcoffset(wall.replace(fold=fold)) or timedelta() for fold in (0, 1))
             self._in_quarter, self._offsets_s = quarter, (first.total_seconds(), second.total_seconds())
         first_s, second_s = self._offsets_s
@@ -123,7 +122,7 @@ class UtcReader:
         hourly = step_s == 0 and abs(self._step_s) == 3600 and not self._repeats
         orderly = self._step_s * self._forward >= 0 and abs(self._forward) > 3
         if orderly and (hourly or abs(step_s) >= 1800) and wall_s // 3600 == self._last_s // 3600:
-            wall = _EPOCH + timedelta(seconds=wall_s)
+            wall = EPOCH + timedelta(seconds=wall_s)
             # Summer time ends on these Sundays in Europe, North America and Australia.
             ends = (wall.month == 10 and wall.day >= 25) or (wall.month in (4, 11) and wall.day <= 7)
             if ends and wall.weekday() == 6 and 1 <= wall.hour <= 3:
@@ -134,7 +133,7 @@ class UtcReader:
 
 
 def _seconds(moment: datetime) -> tuple[float, bool]:
-    return (moment.timestamp(), True) if moment.tzinfo else ((moment - _EPOCH).total_seconds(), False)
+    return (moment.timestamp(), True) if moment.tzinfo else ((moment - EPOCH).total_seconds(), False)
 
 
 def _share_of_day(text: str) -> float:

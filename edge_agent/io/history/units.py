@@ -2,13 +2,22 @@
 
 import re
 import unicodedata
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
 
 from edge_agent.config.signals import UNITS, Conversion
-from edge_agent.io.history.column import Column
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _OTHERS = re.compile(r"%|[μumkM]?(Ω(/?cm2)?|W|Wh|Ah|bar|Pa|V/k?h)")  # that a health value may have
-_MOST_REMEMBERED = 100
+
+
+class Column(NamedTuple):
+    """One that is wanted of a file."""
+
+    name: str
+    kind: str = ""  # a key of `Signals`, which tells what units its cells may carry
+    unit: str = ""  # that values are wanted in
 
 
 def _spelled(spellings: dict[str, float]) -> dict[str, Conversion]:
@@ -60,52 +69,24 @@ _SPELLINGS = {
 }
 
 
-class MixedUnits(Exception):
-    """A column's cells carry several units, and nothing says which is wanted. The text names two."""
-
-
 def is_unit(text: str) -> bool:
-    return any(_small(text) in spellings for spellings in _SPELLINGS.values()) or bool(
-        _OTHERS.fullmatch(_bare_name(text))
-    )
+    name = _bare_name(text)
+    return any(name.lower() in spellings for spellings in _SPELLINGS.values()) or bool(_OTHERS.fullmatch(name))
 
 
 def are_alike(units: set[str]) -> bool:
     """Whether each can be converted to the others."""
-    return all(unit == min(units) or _between(unit, min(units)) for unit in units)
+    return all(unit == min(units) or conversion(unit, "", min(units)) for unit in units)
 
 
-class Units:
-    """Converts the cells of one column."""
-
-    def __init__(self, column: Column) -> None:
-        self._column = column
-        self._known: dict[str, Conversion | None] = {}
-        self._first = ""
-
-    def conversion(self, unit: str) -> Conversion | None:
-        """From `unit` to the one that is wanted; None if that is a unit of something else."""
-        if unit in self._known:
-            return self._known[unit]
-        found = self._find(unit)
-        if len(self._known) < _MOST_REMEMBERED:
-            self._known[unit] = found
-        return found
-
-    def _find(self, unit: str) -> Conversion | None:
-        _, kind, wanted = self._column
-        if not wanted:  # values are taken as they stand, which is right only while they all have one unit
-            self._first = self._first or (unit if is_unit(unit) else "")  # unlike the words in "307 No Data"
-            if self._first and unit != self._first and _between(unit, self._first):
-                raise MixedUnits(f"{self._first} and {unit}")
-            return Conversion() if unit == self._first else None
-        if kind in _SPELLINGS:
-            return _within(_SPELLINGS[kind], unit, wanted)
-        return _between(unit, wanted)
+@lru_cache(maxsize=1024)
+def conversion(unit: str, kind: str, wanted: str) -> Conversion | None:
+    """From `unit` to the one that is wanted; None if that is a unit of something else."""
+    return _within(_SPELLINGS[kind], unit, wanted) if kind in _SPELLINGS else _between(unit, wanted)
 
 
 def _within(spellings: dict[str, Conversion], unit: str, wanted: str) -> Conversion | None:
-    given, goal = spellings.get(_small(unit)), spellings.get(_small(wanted))
+    given, goal = spellings.get(_bare_name(unit).lower()), spellings.get(_bare_name(wanted).lower())
     if not (given and goal):
         return None
     return Conversion(given.factor / goal.factor, (given.shift - goal.shift) / goal.factor)
@@ -114,20 +95,11 @@ def _within(spellings: dict[str, Conversion], unit: str, wanted: str) -> Convers
 def _between(unit: str, wanted: str) -> Conversion | None:
     """For a health value, whose unit may be any: two that differ by a prefix, or two of one known kind."""
     unit, wanted = _bare_name(unit), _bare_name(wanted)
-    for prefix, factor in _PREFIXES.items():
-        for other, goal in _PREFIXES.items():
-            if (
-                unit.startswith(prefix)
-                and wanted.startswith(other)
-                and "" != unit[len(prefix) :] == wanted[len(other) :]
-            ):
-                return Conversion(factor / goal)
+    for (prefix, factor), (other, goal) in product(_PREFIXES.items(), repeat=2):
+        if unit.startswith(prefix) and wanted.startswith(other) and "" != unit[len(prefix) :] == wanted[len(other) :]:
+            return Conversion(factor / goal)
     return next(filter(None, (_within(spellings, unit, wanted) for spellings in _SPELLINGS.values())), None)
 
 
 def _bare_name(unit: str) -> str:
     return re.sub("(?i:ohms?)", "Ω", re.sub(r"[\s·*.^]", "", unicodedata.normalize("NFKC", unit)))
-
-
-def _small(unit: str) -> str:
-    return _bare_name(unit).lower()

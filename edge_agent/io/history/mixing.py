@@ -1,30 +1,36 @@
-"""Notice that a table holds rows of several stacks, though no key says so. Their average would be no stack's."""
+"""Notice that the files hold rows of several stacks, though no key says so. Their average would be no stack's."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from math import isnan
 from statistics import median
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.names import listed, plain
-from edge_agent.io.history.shapes.layout import Lane, Layout
-from edge_agent.io.history.values.numbers import number_and_unit
+from edge_agent.io.history.layout import Group, Layout
+from edge_agent.io.history.merge import Values
+from edge_agent.io.history.names import letters, listed, plain
+from edge_agent.io.history.numbers import number_and_unit
+from edge_agent.io.history.tally import Tally
 
-ONE_STACK = "If all rows are of one stack, set one_stack = true under [history]"
+_ONE_STACK = "If all rows are of one stack, set one_stack = true under [history]"
 
 _NAMES_A_STACK = re.compile(
     r"(fuelcell|fc)?(stack|unit|device|asset|module|machine|system|equipment|serial|sn|anlage|gerät|einheit)"
     r"(id|name|no|nr|num|number|nummer|serial|sn)?"
 )
 _NAMES_A_TIME = re.compile(r"(hour|day|weekday|dayofweek|minute|second|millisecond|shift|month|week|year|date)s?")
-_WINDOW, _BETWEEN_WINDOWS = 600, 5000  # rows of a lane that are looked at together, and rows passed over
-_MOST_LANES = 8
+_WINDOW, _BETWEEN_WINDOWS = 600, 5000  # rows of a group that are looked at together, and rows passed over
+_MOST_GROUPS = 8
 _FEWEST_ROWS = 4  # of a label; fewer may be a footer or a repeated header
 _MOST_LABELS = 1000
 _MUCH = 3.0  # times
+_TURNS = 300  # from one series to another, that are judged together
+_MOST_SERIES = 200
+
+_Turn: TypeAlias = tuple[list[float], list[float], list[float]]  # a row, the other series' last, and its own last
 
 
 class _Seen(NamedTuple):
@@ -38,24 +44,24 @@ class Mixing:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        names = {place: re.sub(r"[\W_]", "", plain(layout.names[place])) for place in layout.unused}
+        names = {place: letters(layout.names[place]) for place in layout.unused}
         self._others = [place for place, name in names.items() if not _NAMES_A_TIME.fullmatch(name)]
         self._named = {place: Counter[str]() for place, name in names.items() if _NAMES_A_STACK.fullmatch(name)}
-        self._windows: dict[Lane, list[_Seen]] = {lane: [] for lane in layout.lanes[:_MOST_LANES]}
+        self._windows: dict[Group, list[_Seen]] = {group: [] for group in layout.groups[:_MOST_GROUPS]}
         self._to_pass = dict.fromkeys(self._windows, 0)
 
-    def take(self, lane: Lane, utc_s: float, values: list[float], row: list[str]) -> None:
+    def update(self, group: Group, utc_s: float, values: list[float], row: list[str]) -> None:
         for place, labels in self._named.items():
             if row[place] in labels or len(labels) < _MOST_LABELS:
                 labels[row[place]] += 1
-        if self._to_pass.get(lane, -1):
-            if lane in self._to_pass:
-                self._to_pass[lane] -= 1
+        if self._to_pass.get(group, -1):
+            if group in self._to_pass:
+                self._to_pass[group] -= 1
             return
-        (window := self._windows[lane]).append(_Seen(utc_s, values, row))
+        (window := self._windows[group]).append(_Seen(utc_s, values, row))
         if len(window) == _WINDOW:
             self._judge(window)
-            self._windows[lane], self._to_pass[lane] = [], _BETWEEN_WINDOWS
+            self._windows[group], self._to_pass[group] = [], _BETWEEN_WINDOWS
 
     def finish(self) -> None:
         for window in self._windows.values():
@@ -79,15 +85,50 @@ class Mixing:
             raise Refusal(
                 f"{self._layout.sheet.label}: rows come in groups, seconds apart, and each place in a group has values "
                 "of its own, as with several stacks. Export each by itself, or with a column that names it. "
-                f"{ONE_STACK}"
+                f"{_ONE_STACK}"
             )
 
     def _refusal(self, place: int, labels: list[str]) -> Refusal:
         name = self._layout.names[place].strip()
         return Refusal(
             f"{self._layout.sheet.label}: column {name!r} seems to tell several stacks apart: {listed(labels)}. "
-            f'Add stack = {{ column = "{name}" }} under [history]. {ONE_STACK}'
+            f'Add stack = {{ column = "{name}" }} under [history]. {_ONE_STACK}'
         )
+
+
+def refusing_overlaps(rows: Iterable[Values], label: str, tally: Tally) -> Iterator[Values]:
+    """Passes sorted rows on, unless two files, sheets or parts of a table cover one period with different values.
+
+    The rows of one series were neighbours in their file, which their numbers tell.
+    """
+    recent: dict[int, dict[int, list[float]]] = {}  # by group, the last values of each series by their row's number
+    turns: dict[int, list[_Turn]] = {}
+
+    def judge(group: int) -> None:
+        if _follow_their_own(turns[group]):
+            raise Refusal(
+                f"{label}: two runs of rows cover the same period with different values, as those of two stacks would. "
+                f"Give the files or sheets (history.sheet) of one, or the column that names it as history.stack. "
+                f"{_ONE_STACK}"
+            )
+        if len(turns.pop(group)) > _TURNS / 10:
+            tally.note("two runs of rows cover the same period and were joined; they should be of the same stack")
+
+    for row in rows:
+        _, group, number, values = row
+        series = recent.setdefault(group, {})
+        latest = next(reversed(series.values()), None)
+        own = series.pop(number - 1, None) or series.pop(number + 1, None)
+        if own and latest and own is not latest:
+            turns.setdefault(group, []).append((values, latest, own))
+            if len(turns[group]) == _TURNS:
+                judge(group)
+        series[number] = values
+        if len(series) > _MOST_SERIES:
+            del series[next(iter(series))]
+        yield row
+    for group in list(turns):
+        judge(group)
 
 
 def _is_label(text: str) -> bool:
@@ -124,18 +165,17 @@ def _come_together(window: Sequence[_Seen], labels: Sequence[str]) -> bool:
 def _read_apart(window: Sequence[_Seen], labels: Sequence[Hashable]) -> bool:
     """Whether some value differs much more from the row before than from the last row with its own label."""
     last: dict[Hashable, list[float]] = {}
-    triples = []
+    turns = []
     for (before, other), (seen, label) in pairwise(zip(window, labels, strict=True)):
         last[other] = before.values
         if label != other and label in last:
-            triples.append((seen.values, before.values, last[label]))
-    return follow_their_own(triples)
+            turns.append((seen.values, before.values, last[label]))
+    return _follow_their_own(turns)
 
 
-def follow_their_own(triples: Sequence[tuple[list[float], list[float], list[float]]]) -> bool:
-    """Each triple has a row's values, those of the other series just before, and the last of its own."""
-    for column in range(len(triples[0][0]) if triples else 0):
-        steps = [(abs(now[column] - other[column]), abs(now[column] - own[column])) for now, other, own in triples]
+def _follow_their_own(turns: Sequence[_Turn]) -> bool:
+    for column in range(len(turns[0][0]) if turns else 0):
+        steps = [(abs(now[column] - other[column]), abs(now[column] - own[column])) for now, other, own in turns]
         steps = [pair for pair in steps if not isnan(sum(pair))]
         across, along = sum(pair[0] for pair in steps), sum(pair[1] for pair in steps)
         mostly = sum(far > _MUCH * near for far, near in steps) > 0.75 * len(steps)  # whatever a few load steps do

@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import islice
 
 from edge_agent.core.errors import Refusal
+from edge_agent.io.history.layout import Layout
 from edge_agent.io.history.names import plain
 from edge_agent.io.history.tally import Tally
 
@@ -20,11 +21,9 @@ _MOST_REMEMBERED = 1000
 class Quality:
     """Judges the flags in one column."""
 
-    def __init__(
-        self, label: str, column: str, flags: Iterable[str], good: Sequence[int | str] | None, tally: Tally
-    ) -> None:
-        """The column's first `flags` are looked at if nothing else tells what 0 and 1 mean."""
-        self._label, self._column = label, column.strip()
+    def __init__(self, layout: Layout, place: int, good: Sequence[int | str] | None, tally: Tally) -> None:
+        """The column's first flags are looked at if nothing else tells what 0 and 1 mean."""
+        self._label, self._column = layout.sheet.label, layout.names[place].strip()
         self._is_given = good is not None
         self._verdicts: dict[str, bool] = {}
         self._good: set[int | str]
@@ -38,14 +37,13 @@ class Quality:
             self._good = {"", 100}
         else:
             self._good = {"", *_YES[:-1], *_CLASSIC_GOOD, _WONDERWARE_INITIAL}
-            seen = Counter(map(_code, islice(flags, _SURVEYED_ROWS)))
+            seen = Counter(_code(row[place]) for _, _, row in islice(layout.cells(), _SURVEYED_ROWS))
             if _CLASSIC_GOOD.isdisjoint(seen) and (seen[0] or seen[1]):
                 usual = int(seen[1] > seen[0])
                 self._good.add(usual)
                 if seen[0] and seen[1]:
-                    tally.note(
-                        f"in {self._column!r}, the commoner flag {usual} was taken as good (history.good_quality)"
-                    )
+                    note = f"in {self._column!r}, the commoner flag {usual} was taken as good (history.good_quality)"
+                    tally.note(note)
 
     def is_good(self, flag: str) -> bool:
         if (verdict := self._verdicts.get(flag)) is None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.order.spool import Run, Spool
+from edge_agent.io.history.spool import Run, Spool
 from edge_agent.io.history.tally import Tally
 
 _NEAR_ZERO = 0.05  # of the reading before a restart

@@ -1,6 +1,9 @@
-"""The line on which each key of a valid TOML text stands. No TOML parser tells."""
+"""What no TOML parser offers: the line on which each key stands, and a key or a value as TOML."""
 
+import json
 import re
+from collections.abc import Mapping
+from datetime import date, time
 
 import tomli
 
@@ -9,7 +12,7 @@ _TOKEN = re.compile(rf"#[^\n]*|{_STRING}|[\w-]+|[\n=\[\]{{}},]", re.DOTALL)
 
 
 def key_lines(text: str) -> dict[tuple[str, ...], int]:
-    """The first line of every key path. The elements of a list share their list's path."""
+    """The first line of every key path in a valid text. The elements of a list share their list's path."""
     lines: dict[tuple[str, ...], int] = {}
     table: tuple[str, ...] = ()  # from the last [header]
     brackets: list[tuple[str, tuple[str, ...]]] = []  # those open in a value, each with the path that it belongs to
@@ -36,3 +39,18 @@ def key_lines(text: str) -> dict[tuple[str, ...], int]:
             lines.setdefault(path, line)
         line += token.count("\n")
     return lines
+
+
+def toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+
+
+def toml_value(value: object) -> str:
+    if isinstance(value, Mapping):
+        pairs = ", ".join(f"{toml_key(key)} = {toml_value(inner)}" for key, inner in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return json.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and flags are TOML's too

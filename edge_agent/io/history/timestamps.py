@@ -3,14 +3,14 @@
 import re
 import unicodedata
 from contextlib import suppress
-from datetime import date
+from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
 
 DAY_S = 86_400
 EVIDENT = ""  # the order of a date that can be read in only one
+EPOCH = datetime(1970, 1, 1)
 
-_EPOCH = date(1970, 1, 1)
 # From their epochs to 1970.
 _EXCEL_DAYS, _LABVIEW_S, _WINDOWS_S, _DOTNET_S = 25_569, 2_082_844_800, 11_644_473_600, 62_135_596_800
 _AFTERNOON = ("p", "P", "下午", "午後", "오후")
@@ -45,7 +45,7 @@ class Stamp(NamedTuple):
 
 
 def split(text: str) -> Stamp:
-    """Raises ValueError if the time of day is impossible."""
+    """A stamp whose time of day is impossible gets a date that has no reading."""
     for pattern in _CLOCKS:
         if clock := pattern.search(text):
             break
@@ -57,7 +57,7 @@ def split(text: str) -> Stamp:
         hours = hours % 12 + 12 * (half in _AFTERNOON) if hours <= 12 else hours
     since_midnight = hours * 3600 + minutes * 60 + seconds
     if minutes > 59 or seconds >= 61 or since_midnight > DAY_S:
-        raise ValueError(text)
+        return Stamp("?", 0.0)
     before, after = text[: clock.start()], text[clock.end() :]
     if not (after and (zone := _OFFSET.search(after))):
         return Stamp(before + after, since_midnight)
@@ -99,7 +99,7 @@ def readings(text: str) -> dict[str, int]:
         if len(year) in (2, 4) and len(day) <= 2:
             century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
             with suppress(ValueError, OverflowError):
-                found[name] = (date(century + int(year), int(month_number), int(day)) - _EPOCH).days
+                found[name] = (datetime(century + int(year), int(month_number), int(day)) - EPOCH).days
     return found
 
 
@@ -131,23 +131,13 @@ def from_number(text: str) -> tuple[float, bool] | None:
 
 
 def is_time_of_day(text: str) -> bool:
-    try:
-        return ":" in text and not split(text).date.strip()
-    except ValueError:
-        return False
+    return ":" in text and not split(text).date.strip()
 
 
 def is_date_and_time(text: str) -> bool:
-    try:
-        return ":" in text and bool(readings(split(text).date))
-    except ValueError:
-        return False
+    return ":" in text and bool(readings(split(text).date))
 
 
 def is_bare_date(text: str) -> bool:
-    try:
-        stamp = split(text)
-    except ValueError:
-        return False
-    serial = from_number(text) if len(text) == 5 else None
+    stamp, serial = split(text), from_number(text) if len(text) == 5 else None
     return not stamp.seconds and bool(serial or readings(stamp.date))

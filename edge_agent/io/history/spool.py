@@ -1,14 +1,16 @@
 """Rows wait in a temporary database, which sorts any number of them in fixed memory."""
 
 import sqlite3
+import weakref
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from itertools import chain, islice
 from typing import NamedTuple, TypeAlias
 
 from edge_agent.core.errors import Failure
 
-# Its time or counter reading, its lane, its number among that lane's rows, and its packed values.
+# Its time or counter reading, its group, its number among that group's rows, and its packed values.
 Entry: TypeAlias = tuple[float, int, int, bytes]
 
 _BATCH = 200  # rows to a statement, which is twice as fast as one by one
@@ -26,11 +28,33 @@ class Run(NamedTuple):
         return 1 if self.last >= self.first else -1
 
 
+class Order(NamedTuple):
+    """What a table's rows show of their order. The counts are of rows, by how the key follows the one before."""
+
+    earliest: float
+    latest: float
+    rises: int
+    falls: int
+    leaps: int  # further than a stamp that lacks its seconds, or its time of day, would
+    shared: int  # not at all, though the values differ
+
+    def overlaps(self, other: "Order") -> bool:
+        return self.earliest <= other.latest and other.earliest <= self.latest
+
+
+def pack(values: list[float]) -> bytes:
+    return array("d", values).tobytes()
+
+
+def unpack(cells: bytes) -> list[float]:
+    return array("d", cells).tolist()
+
+
 class Spool:
-    def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
+    def __init__(self) -> None:
+        self._database = database = temporary_database(self)
         self.count = 0
-        database.execute("CREATE TABLE entries (key REAL, lane INTEGER, number INTEGER, cells BLOB)")
+        database.execute("CREATE TABLE entries (key REAL, group_id INTEGER, number INTEGER, cells BLOB)")
         database.execute("CREATE TABLE runs (rank INTEGER PRIMARY KEY, low, high, era, direction)")
 
     def add(self, entries: Iterable[Entry]) -> int:
@@ -40,6 +64,19 @@ class Spool:
             query = "INSERT INTO entries VALUES " + ", ".join(["(?, ?, ?, ?)"] * len(batch))
             self.count += self._database.execute(query, list(chain.from_iterable(batch))).rowcount
         return self.count - before
+
+    def order_from(self, first: int) -> Order:
+        """Of the rows that were added from that one on."""
+        query = """
+            WITH steps AS (
+                SELECT a.key, a.key - b.key AS step, a.group_id = b.group_id AND a.cells != b.cells AS differs
+                FROM entries a LEFT JOIN entries b ON b.rowid = a.rowid - 1 AND b.rowid >= :first
+                WHERE a.rowid >= :first)
+            SELECT min(key), max(key), count(*) FILTER (WHERE step > 0), count(*) FILTER (WHERE step < 0),
+                count(*) FILTER (WHERE abs(step) > 60 AND abs(step) != 86400),
+                count(*) FILTER (WHERE step = 0 AND differs)
+            FROM steps"""
+        return Order(*self._database.execute(query, {"first": first}).fetchone())
 
     def key(self, row: int) -> float:
         return float(self._database.execute("SELECT key FROM entries WHERE rowid = ?", (row,)).fetchone()[0])
@@ -63,18 +100,23 @@ class Spool:
         ranked = ((rank, *sorted(run[:2]), run.era, run.direction) for rank, run in enumerate(runs))
         self._database.executemany("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", ranked)
         return self._database.execute(
-            "SELECT key, lane, number, cells FROM runs CROSS JOIN entries ON entries.rowid BETWEEN low AND high "
+            "SELECT key, group_id, number, cells FROM runs CROSS JOIN entries ON entries.rowid BETWEEN low AND high "
             "ORDER BY era, key, rank, direction * entries.rowid"
         )
 
 
+def temporary_database(owner: object) -> sqlite3.Connection:
+    """It lasts as long as its `owner`. With no name it spills to a file that nobody else sees."""
+    database = sqlite3.connect("", check_same_thread=False)
+    weakref.finalize(owner, database.close)
+    database.execute("PRAGMA journal_mode = OFF")
+    return database
+
+
 @contextmanager
-def temporary_database() -> Iterator[sqlite3.Connection]:
+def explaining_a_full_disk() -> Iterator[None]:
     try:
-        # With no name it spills to a file that nobody else sees, and that goes when the process does.
-        with closing(sqlite3.connect("", check_same_thread=False)) as database:
-            database.execute("PRAGMA journal_mode = OFF")
-            yield database
+        yield
     except sqlite3.OperationalError as error:
         remedy = "free some space, or name another folder in TMPDIR (TMP on Windows)"
         raise Failure(f"the history could not be sorted in the temporary folder: {error}; {remedy}") from None

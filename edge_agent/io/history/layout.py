@@ -1,13 +1,12 @@
 """Which cells of a table's rows hold which values."""
 
 from collections import Counter
-from collections.abc import Callable, Generator
-from contextlib import closing
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.containers.sheet import Row, Sheet
 from edge_agent.io.history.names import missing, plain
+from edge_agent.io.history.sheets import Row, Sheet
 from edge_agent.io.history.tally import Tally
 
 MOST_TAGS = 10_000  # that are remembered, to list them and to look each up only once
@@ -17,8 +16,8 @@ _TOTALS = {form for word in _SUMMARIES for case in (word, word.title(), word.upp
 
 
 @dataclass(eq=False)
-class Lane:
-    """Values that share a time stamp: the whole of a plain table's row, or one tag of a log."""
+class Group:
+    """A channel group, whose values share a time stamp: the whole of a plain table's row, or one tag of a log."""
 
     time: int | None  # places in the row
     date: int | None
@@ -33,50 +32,46 @@ class Layout:
     sheet: Sheet
     header_line: int
     names: list[str]
-    lanes: list[Lane]
+    groups: list[Group]
     tag: int | None = None  # the place of the tag's name, in a log with a row per tag
-    lanes_of_tag: dict[str, list[Lane]] = field(default_factory=dict)  # by plain name
-    tags_seen: dict[str, list[Lane]] = field(default_factory=dict)  # as written
+    groups_of_tag: dict[str, list[Group]] = field(default_factory=dict)  # by plain name
+    tags_seen: dict[str, list[Group]] = field(default_factory=dict)  # as written
     stack: int | None = None  # the place of the stack's name
-    rows: Callable[[], Generator[Row, None, None]] | None = None  # in place of the whole body, one stack's share
+    rows: Callable[[], Iterator[Row]] | None = None  # in place of the whole body, one stack's share
 
     @property
     def unused(self) -> list[int]:
-        used = {
-            place for lane in self.lanes for place in (*lane.places, *lane.qualities, *lane.units, lane.time, lane.date)
-        }
+        used = {at for each in self.groups for at in (*each.places, *each.qualities, *each.units, each.time, each.date)}
         return sorted(set(range(len(self.names))) - used - {self.tag, self.stack})
 
-    def cells(self, tally: Tally) -> Generator[tuple[int, Lane, list[str]], None, None]:
-        """The line and the cells of each row under the header, once for each lane that the row feeds."""
-        tag, lanes = self.tag, self.lanes
-        with closing(self.rows() if self.rows else self.body(tally)) as rows:
-            for line, row in rows:
-                if tag is not None:
-                    lanes = self.tags_seen.get(row[tag]) or self._lanes_of(row[tag])
-                    if not lanes:
-                        tally.rows_dropped["other tag"] += 1
-                elif row[0] in _TOTALS:
-                    tally.rows_dropped["not data"] += 1
-                    continue
-                for lane in lanes:
-                    yield line, lane, row
+    def cells(self, tally: Tally | None = None) -> Iterator[tuple[int, Group, list[str]]]:
+        """The line and the cells of each row under the header, once for each group that the row feeds."""
+        tag, groups, tally = self.tag, self.groups, tally or Tally()
+        for line, row in self.rows() if self.rows else self.body(tally):
+            if tag is not None:
+                groups = self.tags_seen.get(row[tag]) or self._groups_of(row[tag])
+                if not groups:
+                    tally.rows_dropped["other tag"] += 1
+            elif row[0] in _TOTALS:
+                tally.rows_dropped["not data"] += 1
+                continue
+            for group in groups:
+                yield line, group, row
 
-    def body(self, tally: Tally) -> Generator[Row, None, None]:
+    def body(self, tally: Tally) -> Iterator[Row]:
         """The rows under the header that are not blank, each with a cell for every name."""
         width = len(self.names)
         rows_read, too_wide, first_too_wide = 0, 0, 0
-        with closing(self.sheet.rows()) as rows:
-            for line, row in rows:
-                if line <= self.header_line or not (row and (row[0].strip() or "".join(row).strip())):
+        for line, row in self.sheet.rows():
+            if line <= self.header_line or not (row and (row[0].strip() or "".join(row).strip())):
+                continue
+            rows_read += 1
+            if len(row) != width:
+                if "".join(row[width:]).strip() and self.sheet.separator:
+                    too_wide, first_too_wide = too_wide + 1, first_too_wide or line
                     continue
-                rows_read += 1
-                if len(row) != width:
-                    if "".join(row[width:]).strip() and self.sheet.separator:
-                        too_wide, first_too_wide = too_wide + 1, first_too_wide or line
-                        continue
-                    row += [""] * (width - len(row))
-                yield line, row
+                row += [""] * (width - len(row))
+            yield line, row
         if too_wide > rows_read / 10:
             raise Refusal(
                 f"{self.sheet.label}:{first_too_wide}: this row and {too_wide - 1} more have more cells than the "
@@ -87,12 +82,11 @@ class Layout:
 
     def refuse_another_header(self, line: int, row: list[str]) -> None:
         """Exports that were joined repeat their header, which does no harm unless its columns have moved."""
-        used = {place for lane in self.lanes for place in (*lane.places, lane.time, self.stack) if place is not None}
+        used = {at for group in self.groups for at in (*group.places, group.time, self.stack) if at is not None}
         again = [plain(cell) for cell in row]
         names = {place: plain(self.names[place]) for place in used}
-        if sum(name in again for name in names.values()) > len(names) / 2 and any(
-            again[place] != name for place, name in names.items()
-        ):
+        is_header = sum(name in again for name in names.values()) > len(names) / 2
+        if is_header and any(again[place] != name for place, name in names.items()):
             raise Refusal(f"{self.sheet.label}:{line}: a new header has other columns; split the file at this line")
 
     def is_data(self, line: int, row: list[str]) -> bool:
@@ -109,9 +103,9 @@ class Layout:
     def lacks(self, name: str) -> Refusal:
         return missing(self.sheet.label, name, self.offered(), "column" if self.tag is None else "tag")
 
-    def _lanes_of(self, tag: str) -> list[Lane]:
-        if (lanes := self.tags_seen.get(tag)) is None:
-            lanes = self.lanes_of_tag.get(plain(tag), [])
+    def _groups_of(self, tag: str) -> list[Group]:
+        if (groups := self.tags_seen.get(tag)) is None:
+            groups = self.groups_of_tag.get(plain(tag), [])
             if len(self.tags_seen) < MOST_TAGS:
-                self.tags_seen[tag] = lanes
-        return lanes
+                self.tags_seen[tag] = groups
+        return groups

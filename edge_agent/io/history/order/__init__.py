@@ -1,1 +1,0 @@
-"""Rows of any number of tables in time order, each moment once."""

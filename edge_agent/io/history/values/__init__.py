@@ -1,1 +1,0 @@
-"""What one cell means: a number with its unit, a flag, a quality or a time."""
