@@ -81,13 +81,8 @@ def _cells(finding: Finding) -> tuple[str, ...]:
 
 
 def _where(signal: Signal) -> str:
-    if not signal.table:
-        return signal.place
-    return f"{signal.place} ({TABLES[signal.table]}{_in_manual(signal.registers.start + 1)})"
-
-
-def _in_manual(number: int) -> str:
-    return f"{number:04}" if number < 10_000 else f"{number:05}"
+    """With the number that a manual would give it."""
+    return f"{signal.place} ({TABLES[signal.table]}{signal.registers.start + 1:04})" if signal.table else signal.place
 
 
 def _browse(config: Config, name: str, under: str | None) -> None:

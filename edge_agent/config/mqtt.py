@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from edge_agent.config.secret import Secret
-from edge_agent.config.server import Host, is_loopback
-from edge_agent.core.schema import FilePath, Flag, Mistake, Positive, Raw, Table, Whole
+from edge_agent.config.server import OR_ALLOW_INSECURE, Host, is_loopback
+from edge_agent.core.schema import FilePath, Flag, Mistake, Positive, Raw, Table, Whole, together
 
 PLAIN_PORT, TLS_PORT = 1883, 8883
 _TLS_KEYS = ("ca_file", "certificate")
@@ -42,9 +42,8 @@ class MqttSettings(Table):
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
-        for given, other in ("password", "user"), ("certificate", "private_key"), ("private_key", "certificate"):
-            if given in raw and other not in raw:
-                yield (other,), f"is missing; {given} needs it"
+        yield from together(raw, "password", "user") if "password" in raw else ()
+        yield from together(raw, "certificate", "private_key")
 
     def conflicts(self) -> Iterator[Mistake]:
         if self.primary_host and self.format != "sparkplug":
@@ -54,10 +53,7 @@ class MqttSettings(Table):
             yield (off,), f"turns off the TLS that {asking[0]} asks for; remove one"
         elif not (self.allow_insecure or is_loopback(self.host)):
             if self.encrypt is False:
-                yield (
-                    ("encrypt",),
-                    "anyone on the way could read the data; remove this key, or set allow_insecure = true",
-                )
+                yield ("encrypt",), f"anyone on the way could read the data; {OR_ALLOW_INSECURE}"
             elif self.port == PLAIN_PORT and not self._asks_for_tls:
                 remedy = f"use the broker's TLS port, usually {TLS_PORT}, or set allow_insecure = true"
                 yield ("port",), f"is MQTT's port without TLS, which a broker beyond loopback needs; {remedy}"

@@ -14,6 +14,7 @@ from edge_agent.core.schema import Flag, Mistake, Table, Text
 
 DEFAULT_PORT = 4840
 ANYONE = "*"
+OR_ALLOW_INSECURE = "remove this key, or set allow_insecure = true"
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -61,17 +62,12 @@ class ServerSettings(Table):
             remedy = suggest(name, self.users) if self.users else f'add it, or write ["{ANYONE}"] for every client'
             yield ("may_acknowledge",), f"{name!r} is not in opcua_server.users; {remedy}"
         if self.allow_insecure and (self.encrypt or self.users):
-            yield (
-                ("allow_insecure",),
-                f"turns off the encryption that {'users need' if self.users else 'encrypt asks for'}; remove one",
-            )
+            need = "users need" if self.users else "encrypt asks for"
+            yield ("allow_insecure",), f"turns off the encryption that {need}; remove one"
         elif self.encrypt is False and self.users:
             yield ("encrypt",), "users' passwords would be sent in the clear; remove this key, or the users"
         elif self.encrypt is False and not (self.on_loopback or self.allow_insecure):
-            yield (
-                ("encrypt",),
-                "anyone on the network could read the tags; remove this key, or set allow_insecure = true",
-            )
+            yield ("encrypt",), f"anyone on the network could read the tags; {OR_ALLOW_INSECURE}"
 
     @property
     def host(self) -> str:

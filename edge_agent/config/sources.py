@@ -10,7 +10,20 @@ from pydantic import Field, PlainValidator, ValidationInfo, field_validator
 
 from edge_agent.config.secret import Secret
 from edge_agent.core.errors import suggest
-from edge_agent.core.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Text, Whole, invalid
+from edge_agent.core.schema import (
+    FilePath,
+    Flag,
+    Mistake,
+    Number,
+    Positive,
+    Raw,
+    Table,
+    Text,
+    Whole,
+    invalid,
+    one_of,
+    together,
+)
 
 OPCUA_PORT = 4840
 
@@ -134,13 +147,9 @@ class OpcuaSource(_Source):
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
-        pairs = ("user", "password"), ("certificate", "private_key"), ("user_certificate", "user_private_key")
-        for first, second in pairs:
-            for given, other in ((first, second), (second, first)):
-                if given in raw and other not in raw:
-                    yield (other,), f"is missing; {given} needs it"
-        if "user" in raw and "user_certificate" in raw:
-            yield ("user_certificate",), "give only one of user, user_certificate"
+        for pair in ("user", "password"), ("certificate", "private_key"), ("user_certificate", "user_private_key"):
+            yield from together(raw, *pair)
+        yield from one_of(raw, "user", "user_certificate", required=False)
         if raw.get("security", "None") == "None":
             for key in raw.keys() & {"certificate", "user_certificate"}:
                 yield (key,), 'needs security = "Sign" or "SignAndEncrypt"'

@@ -1,5 +1,6 @@
 """Checks that write-back targets cannot harm what the agent or the controller reads."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 
 from edge_agent.config.forecast import quantile_name
@@ -23,11 +24,12 @@ def write_back_conflicts(
 ) -> Iterator[Mistake]:
     if not any(stack.write_back for stack in stacks.values()):
         return
-    claims = _Claims()
+    users: dict[Hashable, list[tuple[int | str, str]]] = defaultdict(list)  # of each place: a namespace and a key
     for name, stack in stacks.items():
         if stack.source is not None:
             for channel in stack.signals.channels():
-                claims.add(sources[stack.source].device, channel.signal, f"stacks.{name}.signals.{channel.name}")
+                for place, namespace in _places(sources[stack.source].device, channel.signal):
+                    users[place].append((namespace, f"stacks.{name}.signals.{channel.name}"))
     for name, stack in stacks.items():
         if stack.source is None:
             if stack.write_back:
@@ -38,9 +40,13 @@ def write_back_conflicts(
             path = ("stacks", name, "write_back", key)
             for text in _misuse(key, target, stack, source):
                 yield path, text
-            if owner := claims.owner(source.device, target):
-                yield path, f"would overwrite {owner}; choose a place of its own"
-            claims.add(source.device, target, ".".join(path))
+            overwritten = []
+            for place, own in _places(source.device, target):
+                # Only the server knows whether a URI and an index are the same namespace, so assume that they are.
+                overwritten += [user for other, user in users[place] if other == own or type(other) is not type(own)]
+                users[place].append((own, ".".join(path)))
+            if overwritten:
+                yield path, f"would overwrite {overwritten[0]}; choose a place of its own"
 
 
 def _misuse(key: str, target: Target, stack: StackSettings, source: SourceSettings) -> Iterator[str]:
@@ -58,28 +64,10 @@ def _misuse(key: str, target: Target, stack: StackSettings, source: SourceSettin
         yield "is written as it is; remove scale and offset"
 
 
-class _Claims:
-    """Who uses which register, coil or node of which device."""
-
-    def __init__(self) -> None:
-        self._owners: dict[Hashable, list[tuple[int | str, str]]] = {}
-
-    def add(self, device: Hashable, address: Address, owner: str) -> None:
-        for place, namespace in self._places(address):
-            self._owners.setdefault((device, place), []).append((namespace, owner))
-
-    def owner(self, device: Hashable, address: Address) -> str | None:
-        for place, namespace in self._places(address):
-            for other, owner in self._owners.get((device, place), ()):
-                # Only the server knows whether a URI and an index are the same namespace, so assume that they are.
-                if other == namespace or type(other) is not type(namespace):
-                    return owner
-        return None
-
-    @staticmethod
-    def _places(address: Address) -> list[tuple[Hashable, int | str]]:
-        if address.node:
-            namespace, identifier = node_parts(address.node)
-            return [(identifier, namespace)]
-        exponents = [address.exponent.address] if isinstance(address, Signal) and address.exponent else []
-        return [((address.table, register), 0) for register in (*address.registers, *exponents)]
+def _places(device: Hashable, address: Address) -> list[tuple[Hashable, int | str]]:
+    """The registers, coil or node that it takes up, each with its namespace."""
+    if address.node:
+        namespace, identifier = node_parts(address.node)
+        return [((device, identifier), namespace)]
+    exponents = [address.exponent.address] if isinstance(address, Signal) and address.exponent else []
+    return [((device, address.table, register), 0) for register in (*address.registers, *exponents)]

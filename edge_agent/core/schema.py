@@ -107,6 +107,11 @@ def subtable(raw: Raw, key: str) -> Raw:
     return value if isinstance(value, Mapping) else {}
 
 
+def together(raw: Raw, *keys: str) -> Iterator[Mistake]:
+    if given := [key for key in keys if key in raw]:
+        yield from (((key,), f"is missing; {given[0]} needs it") for key in keys if key not in given)
+
+
 def one_of(raw: Raw, *keys: str, required: bool = True) -> Iterator[Mistake]:
     given = [key for key in keys if key in raw]
     if len(given) > 1:

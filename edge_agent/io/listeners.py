@@ -15,7 +15,7 @@ LOOK_EVERY_S = 1.0
 log = structlog.get_logger()
 
 
-class Watched:
+class Listening:
     """Takes over a server that has just been opened, and opens it again whenever one of its sockets has closed."""
 
     def __init__(self, server: asyncio.Server, accept: Callable[[], asyncio.Protocol], host: str) -> None:

@@ -1,4 +1,4 @@
-"""The controller's Modbus face. It answers by hand, because a well-behaved server cannot give a wrong reply."""
+"""The controller's Modbus server. It answers by hand, because a well-behaved server cannot give a wrong reply."""
 
 import asyncio
 import struct
@@ -27,12 +27,7 @@ _WRITABLE_REGISTERS = {address for tag in WRITABLE for address in tag.registers}
 
 
 class _Rejected(Exception):
-    def __init__(self, code: int) -> None:
-        self.code = code
-
-
-class _Ignored(Exception):
-    pass
+    """With its exception code, or with none for a request that gets no reply."""
 
 
 class Registers:
@@ -49,7 +44,7 @@ class Registers:
         writes: list[int] = [fault.function for fault in faults("write_function")] or [_WRITE_ONE, _WRITE_MANY]
         try:
             if any(self._requests % fault.every == 0 for fault in faults("lost_reply")):
-                raise _Ignored
+                raise _Rejected
             for fault in faults("exception"):
                 if self._requests % fault.every == 0:
                     raise _Rejected(fault.code)
@@ -72,9 +67,7 @@ class Registers:
                 words = self._read(unit, function == _READ_HOLDING, first, count, now_s)
                 return struct.pack(f">BB{len(words)}H", function, 2 * len(words), *words)
         except _Rejected as rejected:
-            return bytes([request[0] | 0x80, rejected.code])
-        except _Ignored:
-            return b""
+            return bytes([request[0] | 0x80, *rejected.args]) if rejected.args else b""
         return request[:5]
 
     def _read(self, unit: int, holding: bool, first: int, count: int, now_s: float) -> list[int]:
@@ -97,7 +90,7 @@ class Registers:
         if controller.faults("no_gaps") and not mapped.issuperset(asked):
             raise _Rejected(_ILLEGAL_ADDRESS)
         if controller.faults("silent_gaps") and not mapped.issuperset(asked):
-            raise _Ignored
+            raise _Rejected
         others = [name for address, name in forms.SIGNAL_AT.items() if in_forms and address in asked]
         controller.poll([*(tag.name for tag in tags), *others], now_s)
         memory |= forms.input_registers(controller.values) if in_forms else {}
@@ -118,7 +111,7 @@ class Registers:
             self._controller.written[tag.name] = tag.decode([self._written[unit][at] for at in tag.registers])
 
 
-class ModbusFace:
+class ModbusServer:
     def __init__(self, controller: Controller, link: Link) -> None:
         self._controller, self._link, self._registers = controller, link, Registers(controller, link.awkward)
         self._replied_s = -inf

@@ -1,12 +1,14 @@
-"""The controller's OPC UA face."""
+"""The controller's OPC UA server."""
 
 import asyncio
 import hmac
 import os
 import socket
+import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,7 @@ from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.server import Server
 from asyncua.server.user_managers import UserManager
 from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 from cryptography import x509
 from cryptography.hazmat.primitives.hashes import SHA256
@@ -26,9 +29,8 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from simulators.plc.controller import Controller
-from simulators.plc.forms import STRUCTURE
+from simulators.plc.forms import STRUCTURE, is_running, member_name
 from simulators.plc.link import PASSWORD_VARIABLE, Link
-from simulators.plc.structure import Structure
 from simulators.plc.tags import NAMESPACE, SIGNALS, WRITABLE
 
 APPLICATION_URI = "urn:edge-sim"
@@ -80,7 +82,7 @@ def kept_identity(folder: Path, host: str, *, expired: bool = False) -> tuple[by
     return certificate_file.read_bytes(), key_file.read_bytes()
 
 
-class _Doorman(UserManager):
+class _Users(UserManager):
     def __init__(self, controller: Controller, link: Link) -> None:
         self._controller, self._link = controller, link
 
@@ -97,7 +99,35 @@ class _Doorman(UserManager):
         return User(role=UserRole.User)
 
 
-class OpcuaFace:
+class Structure:
+    """The signals as one variable, with no nodes for its members: `Running`, and then the structure `Signals`."""
+
+    def __init__(self, signals: Sequence[str], index: int) -> None:
+        self._signals, self._index, self._id = signals, index, partial(_node_id, index=index)
+        self.node_id = self._id(STRUCTURE)
+
+    async def declare(self, server: Server, values: Mapping[str, float]) -> None:
+        double, boolean = (ua.NodeId(ua.Int32(kind)) for kind in (ObjectIds.Double, ObjectIds.Boolean))
+        inner = await self._add_type(server, "Signals", {member_name(name): double for name in self._signals})
+        outer = await self._add_type(server, "Data", {"Running": boolean, "Signals": inner})
+        name = ua.QualifiedName(STRUCTURE, self._index)
+        await server.get_node(self._id("PLC")).add_variable(self.node_id, name, self.packed(values), datatype=outer)
+
+    def packed(self, values: Mapping[str, float]) -> ua.Variant:
+        body = struct.pack(f"<?{len(self._signals)}d", is_running(values), *(values[name] for name in self._signals))
+        packed = ua.ExtensionObject(self._id("Data.Binary"), ua.ByteString(body))
+        return ua.Variant(packed, ua.VariantType.ExtensionObject)
+
+    async def _add_type(self, server: Server, name: str, members: Mapping[str, ua.NodeId]) -> ua.NodeId:
+        node = await server.nodes.base_structure_type.add_data_type(self._id(f"{name}.Type"), name)
+        encoding = await server.nodes.opc_binary.add_object(self._id(f"{name}.Binary"), "Default Binary")
+        await node.add_reference(encoding, ObjectIds.HasEncoding)
+        fields = [ua.StructureField(Name=key, DataType=kind, ValueRank=-1) for key, kind in members.items()]
+        await node.write_data_type_definition(ua.StructureDefinition(DefaultEncodingId=encoding.nodeid, Fields=fields))
+        return self._id(f"{name}.Type")
+
+
+class OpcuaServer:
     def __init__(self, controller: Controller, link: Link) -> None:
         self._controller, self._link = controller, link
         self._tags = [*controller.signals, *controller.truth]
@@ -107,7 +137,7 @@ class OpcuaFace:
 
     async def serve(self, ready: Callable[[], None]) -> None:
         self._shown: dict[str, tuple[float, str]] = {}
-        self._server = server = Server(user_manager=_Doorman(self._controller, self._link))
+        self._server = server = Server(user_manager=_Users(self._controller, self._link))
         await server.init()
         await server.set_application_uri(APPLICATION_URI)
         server.set_server_name("edge-sim")
@@ -121,7 +151,7 @@ class OpcuaFace:
         if self._structure:
             await self._structure.declare(server, self._controller.values)
         server.subscribe_server_callback(CallbackType.PreRead, self._before_read)
-        server.subscribe_server_callback(CallbackType.PreWrite, self._hold_up)
+        server.subscribe_server_callback(CallbackType.PreWrite, self._delay)
         await self._publish()
         async with server:
             ready()
@@ -165,7 +195,7 @@ class OpcuaFace:
         """0 is no limit."""
         return min((fault.most for fault in self._controller.faults(kind)), default=0)
 
-    async def _hold_up(self, event: Any, _: Any) -> None:
+    async def _delay(self, event: Any, _: Any) -> None:
         if event.is_external:
             await asyncio.sleep(sum(fault.delay_s for fault in self._controller.faults("late_reply")))
             while self._controller.faults("silence"):  # noqa: ASYNC110
@@ -174,7 +204,7 @@ class OpcuaFace:
     async def _before_read(self, event: Any, service: Any) -> None:
         if not event.is_external:
             return
-        await self._hold_up(event, service)
+        await self._delay(event, service)
         asked = event.request_params.NodesToRead
         if 0 < self._most("read_limit") < len(asked):
             raise ServiceError(StatusCodes.BadTooManyOperations)

@@ -12,8 +12,6 @@ def write_back_values(stack: StackSettings, status: StackStatus, heartbeat: int)
 
     `valid` falls before the RUL is touched and rises only after it, and the heartbeat vouches for all before it.
     """
-    if not stack.write_back:
-        return []
     values: dict[str, float] = {} if status.valid else {"valid": 0}
     if rul := status.rul:
         values["rul_mean"] = rul.mean_h

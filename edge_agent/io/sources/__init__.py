@@ -2,19 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from importlib import import_module
+from typing import Any
 
 from edge_agent.config.root import Config
 from edge_agent.config.signals import Signal
+from edge_agent.config.sources import OpcuaSource
 from edge_agent.io.sources.base import Source
-
-# Each has `make(signals, config)`. They are imported on first use, so that no library costs memory unless it is needed.
-_MODULES = {
-    "modbus-tcp": "modbus.unit",
-    "modbus-rtu": "modbus.unit",
-    "modbus-rtu-over-tcp": "modbus.unit",
-    "opcua": "opcua.source",
-}
 
 
 def make_sources(config: Config) -> dict[str, Source]:
@@ -28,10 +21,22 @@ def make_sources(config: Config) -> dict[str, Source]:
 
 def sources_for(signals: Mapping[str, Sequence[Signal]], config: Config) -> dict[str, Source]:
     """The named sources of `config`, each to read the given signals. No connection is opened yet."""
-    by_module: dict[str, dict[str, Sequence[Signal]]] = defaultdict(dict)
-    for name, own in signals.items():
-        by_module[_MODULES[config.sources[name].protocol]][name] = own
+    by_link: dict[str, dict[str, Any]] = defaultdict(dict)
+    for name in signals:
+        by_link[config.sources[name].link][name] = config.sources[name]
     made: dict[str, Source] = {}
-    for module, named in by_module.items():
-        made |= import_module(f"edge_agent.io.sources.{module}").make(named, config)
+    for sharers in by_link.values():
+        # Imported on first use, so that no library costs memory unless it is needed.
+        if isinstance(first := next(iter(sharers.values())), OpcuaSource):
+            from edge_agent.io.sources.opcua.connection import Connection
+            from edge_agent.io.sources.opcua.source import Nodes
+
+            connection = Connection(first, config.agent)
+            made |= {name: Nodes(connection, signals[name]) for name in sharers}
+        else:
+            from edge_agent.io.sources.modbus.line import Line
+            from edge_agent.io.sources.modbus.unit import Unit
+
+            line, poll_s = Line(list(sharers.values())), config.agent.poll_interval_s
+            made |= {name: Unit(line, own, signals[name], own.timeout_for(poll_s)) for name, own in sharers.items()}
     return {name: made[name] for name in signals}

@@ -1,16 +1,14 @@
 """Between a controller's raw numbers and ours."""
 
-import struct
 from typing import NamedTuple
+
+import numpy as np
 
 from edge_agent.config.signals import Target
 from edge_agent.io.sources.base import Beat
 
 NO_DATA = "holds the sentinel for no data"
 NOT_FINITE = "holds no finite number"
-
-_LARGEST_FLOAT32 = 3.4028234663852886e38
-_LARGEST_FLOAT64 = 1.7976931348623157e308
 
 
 class NumberType(NamedTuple):
@@ -32,8 +30,9 @@ NUMBER_TYPES = {
     **{f"uint{bits}": NumberType(0, 2**bits - 1) for bits in (8, 16, 32, 64)},
     "bcd16": NumberType(0, 9999),
     "bcd32": NumberType(0, 99_999_999),
-    "float32": NumberType(-_LARGEST_FLOAT32, _LARGEST_FLOAT32, whole=False),
-    "float64": NumberType(-_LARGEST_FLOAT64, _LARGEST_FLOAT64, whole=False),
+    **{
+        name: NumberType(float(np.finfo(name).min), float(np.finfo(name).max), False) for name in ("float32", "float64")
+    },
 }
 
 
@@ -41,7 +40,7 @@ def as_stored(sentinel: float, type_name: str) -> float:
     """A float32 holds -999.9 only roughly, and manuals write an int16's -32768 as 0x8000."""
     lowest, highest, _ = NUMBER_TYPES[type_name]
     if type_name == "float32":
-        return float(struct.unpack("f", struct.pack("f", min(max(sentinel, lowest), highest)))[0])
+        return float(np.float32(min(max(sentinel, lowest), highest)))
     codes = highest - lowest + 1
     wraps = "int" in type_name and -codes // 2 <= sentinel < codes
     return (sentinel - lowest) % codes + lowest if wraps else sentinel

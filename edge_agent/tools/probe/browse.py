@@ -4,7 +4,8 @@ import re
 from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
@@ -13,9 +14,10 @@ from asyncua.ua.object_ids import ObjectIds
 from edge_agent.config.root import Config
 from edge_agent.config.sources import OpcuaSource
 from edge_agent.core.errors import Refusal
+from edge_agent.io.sources.opcua.connection import Connection
 from edge_agent.io.sources.opcua.members import Members
 from edge_agent.io.sources.opcua.session import Session, content, status_of
-from edge_agent.io.sources.opcua.source import TYPE_NAMES, connection_to
+from edge_agent.io.sources.opcua.source import TYPE_NAMES
 from edge_agent.io.sources.opcua.structure import Typed, Unreadable
 
 MOST_NODES = 5000
@@ -37,8 +39,7 @@ _GUESSES = {
 }
 
 
-@dataclass
-class Candidate:
+class Candidate(NamedTuple):
     node: str  # as the configuration wants it
     path: str
     type: str
@@ -49,26 +50,25 @@ class Candidate:
 
 
 @dataclass
-class _Place:
+class _Node:
     node_id: ua.NodeId
     path: tuple[str, ...] = ()
     is_variable: bool = False
     unit_id: ua.NodeId | None = None
 
 
-@dataclass
-class Browsed:
-    candidates: list[Candidate] = field(default_factory=list)
-    unexplored: list[tuple[str, str]] = field(default_factory=list)  # past MOST_NODES: each branch's node and path
+class Browsed(NamedTuple):
+    candidates: list[Candidate]
+    unexplored: list[tuple[str, str]]  # past MOST_NODES: each branch's node and path
 
 
 async def browse(settings: OpcuaSource, config: Config, under: str = OBJECTS) -> Browsed:
     """Raises `LinkError`."""
-    connection = connection_to(settings, config)
+    connection = Connection(settings, config.agent)
     try:
         async with connection.session() as session:
             root = session.resolve(under)
-            if root is not None and status_of((await session.attributes([root], AttributeIds.NodeId))[0]).is_good():
+            if root is not None and await session.attribute(root, AttributeIds.NodeId) is not None:
                 seen, left = await _walk(session, root)
                 candidates = await _describe(session, [place for place in seen if place.is_variable])
                 branches = [(_spelled(place.node_id, session), "/".join(place.path)) for place in left]
@@ -78,9 +78,9 @@ async def browse(settings: OpcuaSource, config: Config, under: str = OBJECTS) ->
     raise Refusal(f"{settings.endpoint} has no node {under}; browse without --under to see what it has")
 
 
-async def _walk(session: Session, root: ua.NodeId) -> tuple[list[_Place], list[_Place]]:
+async def _walk(session: Session, root: ua.NodeId) -> tuple[list[_Node], list[_Node]]:
     """The places found, and those among them that were not looked into. A structure's members lie under a variable."""
-    places = {root: _Place(root)}
+    places = {root: _Node(root)}
     queue = deque(places.values())
     for _ in range(MOST_NODES):
         if not queue:
@@ -93,12 +93,12 @@ async def _walk(session: Session, root: ua.NodeId) -> tuple[list[_Place], list[_
                     parent.unit_id = node_id
             elif node_id not in places and node_id != _SERVER:
                 path = (*parent.path, child.BrowseName.Name or "")
-                places[node_id] = _Place(node_id, path, child.NodeClass == ua.NodeClass.Variable)
+                places[node_id] = _Node(node_id, path, child.NodeClass == ua.NodeClass.Variable)
                 queue.append(places[node_id])
     return sorted(places.values(), key=lambda place: place.path), list(queue)
 
 
-async def _describe(session: Session, places: list[_Place]) -> list[Candidate]:
+async def _describe(session: Session, places: list[_Node]) -> list[Candidate]:
     unit_ids = [place.unit_id for place in places if place.unit_id]
     units = dict(zip(unit_ids, map(content, await session.attributes(unit_ids)), strict=True))
     candidates = []

@@ -29,16 +29,10 @@ def likely_fixes(
 ) -> list[Fix]:
     """The likeliest first. `elsewhere` holds what was read at the signal's `moves`."""
     value, moved = standard(reading.value, channel), _moved(channel, elsewhere)
+    tried = *_misreadings(channel, value, cells), *_bits(channel, reading), *_decodings(channel, reading), *moved
     # An unused register reads 0, which is a likely value of some signals but no evidence.
     fixes = [
-        fix
-        for fix in (
-            *_misreadings(channel, value, cells),
-            *_bits(channel, reading),
-            *_decodings(channel, reading),
-            *moved,
-        )
-        if expected.holds(fix.value) and fix.value != standard(channel.signal.offset, channel)
+        fix for fix in tried if expected.holds(fix.value) and fix.value != standard(channel.signal.offset, channel)
     ]
     # Some factor brings almost any number into range, so these come last, and the nearest to the usual value first.
     if not is_garbage(value) and channel.kind != "running":

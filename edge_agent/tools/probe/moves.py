@@ -81,9 +81,8 @@ def _exponents(signal: Signal) -> Iterator[Move]:
 
 def _wider(signal: Signal) -> Iterator[Move]:
     if signal.type in _WIDER and signal.bit is None and not signal.exponent:
-        yield Move(
-            "the value may be wider than its type", f'type = "{_WIDER[signal.type]}"', {"type": _WIDER[signal.type]}
-        )
+        wider = _WIDER[signal.type]
+        yield Move("the value may be wider than its type", f'type = "{wider}"', {"type": wider})
 
 
 def _in_range(signal: Signal, found: list[Move]) -> list[Move]:

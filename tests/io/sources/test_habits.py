@@ -50,6 +50,7 @@ async def test_a_value_and_its_exponent_are_of_one_moment(device, configure, exp
         assert [await values(source) for _ in range(3)] == [[60, 0]] * 3
 
 
+@only("modbus-tcp", "modbus-rtu")
 @pytest.mark.parametrize("code", [4, 5, 6, 10, 11])
 async def test_a_passing_refusal_costs_no_reading_and_no_write(device, configure, code):
     device.put(0, [10, 0])

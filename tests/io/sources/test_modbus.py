@@ -9,7 +9,6 @@ import pytest
 from edge_agent.config.signals import Target
 from edge_agent.io.sources.base import LinkError
 from edge_agent.io.sources.modbus import unit
-from edge_agent.measure.hours import Counter
 from tests.io.sources.modbus_device import crc, words
 from tests.io.sources.support import QUICK, asked, first_values, indicators, only, opened, registers, values
 from tests.support import until
@@ -90,6 +89,7 @@ async def test_a_refused_register_is_that_signals_problem_alone(device, configur
     ],
     ids=["short", "long", "cut", "odd count", "other function", "gateway"],
 )
+@only("modbus-tcp", "modbus-rtu-over-tcp")  # a serial line has the same frames
 async def test_a_wrong_reply_is_never_data(device, configure, tamper, told):
     device.put(0, [10, 11])
     async with opened(configure(device.source(extra=QUICK) + registers(0, 1))) as (source,):
@@ -258,17 +258,6 @@ async def test_a_device_that_hangs_up_after_each_poll_costs_no_reading_and_no_me
             tracemalloc.stop()
     assert device.connections == 1050
     assert after - before < 100_000
-
-
-@tcp_only
-async def test_a_counter_that_wraps_does_not_turn_the_hours_back(device, configure):
-    counter, hours = Counter(), []
-    async with opened(configure(device.source() + registers(0))) as (source,):
-        for hour in range(65530, 65545):
-            device.put(0, [hour % 65536])
-            counter.read((await source.read()).values[0], 3600.0 * hour)
-            hours.append(counter.hours)
-    assert hours == sorted(hours) and hours[-1] == pytest.approx(65544, abs=1)
 
 
 async def test_writes_go_in_order_and_stop_at_a_refusal_that_leaves_reading_alone(device, configure):

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from edge_agent.tools.probe import habits
+from edge_agent.tools.probe import quirks
 from edge_agent.tools.probe.browse import guess
 from edge_agent.tools.probe.survey import survey
 from tests.io.sources.modbus_device import Device, words
@@ -119,7 +119,7 @@ async def test_a_pause_that_the_device_needs_is_found_and_the_signals_are_read_w
     plc, configure, monkeypatch, habit, key
 ):
     both = {"connect_delay_s": 0.6, "request_gap_s": 0.2}
-    monkeypatch.setattr(habits, "PAUSES", [{"request_gap_s": 0.2}, {"connect_delay_s": 0.6}, both])
+    monkeypatch.setattr(quirks, "PAUSES", [{"request_gap_s": 0.2}, {"connect_delay_s": 0.6}, both])
     setattr(plc, habit, 0.15 if key == "request_gap_s" else 0.45)
     signals = indicators("holding = 0, type = 'float32'", "input = 10, type = 'uint16'")
     surveyed = (await survey(configure(plc.source(extra="timeout_s = 0.3") + signals)))["plc0"]

@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from edge_agent.core.status import Archive, BinCursor, Event, Forecast
-from edge_agent.io.outputs.mqtt.format import Value
+from edge_agent.io.outputs.mqtt.message import Value
 from edge_agent.io.outputs.tags import Basis, Tag, status_at
 
 _STORED_AS, _FORMAT = "mqtt_cursors", 1
@@ -32,7 +32,6 @@ _ALSO_IN_A_BIN = {"State", "OperatingHours", "Health", "ReferenceVoltage"}
 
 
 class StoredBin(NamedTuple):
-    stack: str
     life: int
     forecast: Forecast
 
@@ -44,17 +43,12 @@ class StoredBin(NamedTuple):
         return [*(each for each in values if each.value is not None), Value(LIFE, self.life)]
 
 
-class StoredEvent(NamedTuple):
-    stack: str
-    event: Event
-
-
-class _Place(NamedTuple):
+class _Cursors(NamedTuple):
     bins: dict[str, BinCursor]
     events: int
 
-    def copy(self) -> "_Place":
-        return _Place(self.bins.copy(), self.events)
+    def copy(self) -> "_Cursors":
+        return _Cursors(self.bins.copy(), self.events)
 
 
 class Backlog:
@@ -73,11 +67,11 @@ class Backlog:
 
     def rewind(self) -> None:
         self._sent = self._arrived.copy()
-        self._with_broker: deque[tuple[float, _Place]] = deque()
+        self._with_broker: deque[tuple[float, _Cursors]] = deque()
         self._behind: deque[str] = deque()
         self._looked_s, self._more_events, self._begun = -inf, False, False
 
-    def take(self, most: int) -> Iterator[StoredBin | StoredEvent]:
+    def take(self, most: int) -> Iterator[tuple[str, StoredBin | Event]]:
         """Events go first, since they are few and may be urgent."""
         if time.monotonic() > self._looked_s + LOOK_EVERY_S:
             self._look()
@@ -86,7 +80,7 @@ class Backlog:
             self._more_events, most = len(events) == most, most - len(events)
             for cursor, stack, event in events:
                 self._sent = self._sent._replace(events=cursor)
-                yield StoredEvent(stack, event)
+                yield stack, event
         while self._behind and most:
             stack = self._behind[0]
             bins = self._archive.bins_after(stack, self._sent.bins.get(stack), most)
@@ -95,7 +89,7 @@ class Backlog:
                 self._behind.popleft()
             for place, forecast in bins:
                 self._sent.bins[stack] = place
-                yield StoredBin(stack, place[0], forecast)
+                yield stack, StoredBin(place[0], forecast)
 
     def confirm(self) -> None:
         """The broker has all that was taken so far."""
@@ -119,11 +113,11 @@ class Backlog:
             last = self._archive.last_cursors()
             self._behind += (name for name in self._stacks if name in last and last[name] != self._sent.bins.get(name))
 
-    def _load(self) -> _Place:
+    def _load(self) -> _Cursors:
         stored: Any = self._archive.recall(_STORED_AS)
         if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
-            return _Place({}, 0)
+            return _Cursors({}, 0)
         last, bins = self._archive.last_cursors(), {name: (life, at_h) for name, (life, at_h) in stored["bins"].items()}
         # A cursor past a stack's last bin belongs to an earlier stack of that name.
         valid = {name: at for name, at in bins.items() if name in self._stacks and at <= last.get(name, (0, 0.0))}
-        return _Place(valid, stored["events"])
+        return _Cursors(valid, stored["events"])

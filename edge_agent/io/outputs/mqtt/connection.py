@@ -11,7 +11,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.errors import Refusal
-from edge_agent.io.outputs.mqtt.format import Message, topic_level
+from edge_agent.io.outputs.mqtt.message import Message, topic_level
 
 KEEPALIVE_S = 30
 ANSWER_WITHIN_S = 60.0
@@ -85,7 +85,7 @@ class Connection:
         if message.qos:
             self._unanswered.add(number)
 
-    def settle(self, within_s: float) -> None:
+    def settle(self, within_s: float = ANSWER_WITHIN_S) -> None:
         """Wait until the broker has answered every subscription, and every message that asks for an answer."""
         self._until(lambda: not self._unanswered, within_s)
 

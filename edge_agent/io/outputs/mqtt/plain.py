@@ -6,17 +6,20 @@ from typing import Any
 
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.status import Event
-from edge_agent.io.outputs.mqtt.format import Message, Value, topic_level
+from edge_agent.io.outputs.mqtt.message import Message, Value, topic_level
 from edge_agent.io.outputs.tags import Quality, iso_time
 
 _ROOT = "edge-agent/v1"
 
 
 class PlainJson:
-    def __init__(self, settings: MqttSettings, session_number: int) -> None:
+    """It has the methods of `Sparkplug`."""
+
+    topics = ()
+    may_publish = births_due = True
+
+    def __init__(self, settings: MqttSettings) -> None:
         self._root = f"{_ROOT}/{topic_level(settings.group)}/{topic_level(settings.node)}"
-        self.topics: Sequence[str] = ()
-        self.may_publish = self.births_due = True
 
     def will(self) -> Message:
         return self._message("agent", {"online": False}, retain=True)

@@ -9,12 +9,13 @@ from typing import Any
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.status import Event
 from edge_agent.io.outputs.mqtt.backlog import BIN_TAGS, LIFE
-from edge_agent.io.outputs.mqtt.format import HostLeft, Message, Value, topic_level
+from edge_agent.io.outputs.mqtt.connection import Lost
+from edge_agent.io.outputs.mqtt.message import Message, Value, topic_level
 from edge_agent.io.outputs.mqtt.payload import DATA_TYPES, DecodeError, Payload, add_property
 from edge_agent.io.outputs.tags import Quality, Tag
 
 _NAMESPACE = "spBv1.0"
-_QUALITIES = {Quality.GOOD: 192, Quality.BAD_SIGNAL: 500, Quality.NO_LINK: 500, Quality.UNKNOWN: 0}
+_QUALITIES = {Quality.BAD_SIGNAL: 500, Quality.NO_LINK: 500, Quality.UNKNOWN: 0}
 _SESSION, _REBIRTH = Tag("bdSeq", "", "UInt32"), Tag("Node Control/Rebirth", "", "Boolean")
 _EVENT_TAGS = (
     *(Tag(f"Event.{name}", "", "String") for name in ("Stack", "Kind", "Text")),
@@ -23,18 +24,21 @@ _EVENT_TAGS = (
 
 
 class Sparkplug:
+    """The messages of one session. A `stack` of None is the agent itself."""
+
     def __init__(self, settings: MqttSettings, session_number: int) -> None:
         self._group, self._node = topic_level(settings.group), topic_level(settings.node)
         self._session = Value(_SESSION, session_number)
         self._commands = self._topic("NCMD")
-        self.topics: Sequence[str] = [self._commands]
+        self.topics = [self._commands]  # to subscribe to
         if settings.primary_host:
-            self.topics = [self._commands, f"{_NAMESPACE}/STATE/{topic_level(settings.primary_host)}"]
+            self.topics.append(f"{_NAMESPACE}/STATE/{topic_level(settings.primary_host)}")
         self.may_publish, self.births_due = not settings.primary_host, True
         self._host_state_ms = -1.0
         self._seq = self._event_ms = 0
 
     def will(self) -> Message:
+        """It is also sent when the session ends in order."""
         return Message(self._topic("NDEATH"), _payload([self._session], time.time()).SerializeToString(), qos=1)
 
     def hear(self, message: Message) -> None:
@@ -49,7 +53,7 @@ class Sparkplug:
                 # A host's will can arrive after its next birth, and its time stamp then gives it away.
                 case {"online": bool(online), "timestamp": int(time_ms)} if time_ms >= self._host_state_ms:
                     if self.may_publish and not online:
-                        raise HostLeft
+                        raise Lost("the primary host has gone offline; bins and events wait for it")
                     self.may_publish, self._host_state_ms = online, time_ms
 
     def birth(self, stack: str | None, values: Sequence[Value], utc_s: float) -> Message:
@@ -58,9 +62,7 @@ class Sparkplug:
         if stack is None:
             self._seq, values = 0, [self._session, Value(_REBIRTH, False), *values]
         payload = _payload([*values, *later], utc_s)
-        for metric, (tag, _, quality) in zip(payload.metrics, [*values, *later], strict=True):
-            if quality is not Quality.GOOD:
-                add_property(metric, "Quality", "Int32", _QUALITIES[quality])
+        for metric, (tag, _, _) in zip(payload.metrics, [*values, *later], strict=True):
             if tag.unit:
                 add_property(metric, "engUnit", "String", tag.unit)
             for key, bound in zip(("engLow", "engHigh"), tag.span or (), strict=False):
@@ -68,11 +70,7 @@ class Sparkplug:
         return self._numbered("BIRTH", stack, payload)
 
     def report(self, stack: str | None, values: Sequence[Value], changed: Sequence[Value], utc_s: float) -> Message:
-        payload = _payload(changed, utc_s)
-        for metric, value in zip(payload.metrics, changed, strict=True):
-            if value.quality is not Quality.GOOD:  # a metric without a quality is good
-                add_property(metric, "Quality", "Int32", _QUALITIES[value.quality])
-        return self._numbered("DATA", stack, payload)
+        return self._numbered("DATA", stack, _payload(changed, utc_s))
 
     def death(self, stack: str) -> Message:
         return self._numbered("DEATH", stack, _payload([], 0))
@@ -103,7 +101,7 @@ def _milliseconds(utc_s: float) -> int:
 
 def _payload(values: Iterable[Value], utc_s: float, historical: bool = False) -> Any:
     payload, time_ms = Payload(timestamp=_milliseconds(time.time())), _milliseconds(utc_s)
-    for tag, value, _ in values:
+    for tag, value, quality in values:
         number, field = DATA_TYPES[tag.data_type]
         # Data messages should leave the type out, but Eclipse Tahu's decoder then gives no value.
         metric = payload.metrics.add(name=tag.name.replace(".", "/"), timestamp=time_ms, datatype=number)
@@ -113,6 +111,8 @@ def _payload(values: Iterable[Value], utc_s: float, historical: bool = False) ->
             metric.text = value.encode(errors="replace").decode()
         else:
             setattr(metric, field, _milliseconds(value) if tag.data_type == "DateTime" else value)
+        if quality is not Quality.GOOD:  # a metric without a quality is good
+            add_property(metric, "Quality", "Int32", _QUALITIES[quality])
         if historical:
             metric.historical = True
     return payload

@@ -5,19 +5,16 @@ import random
 import ssl
 import threading
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import structlog
 
-from edge_agent.config.mqtt import MqttSettings
 from edge_agent.config.root import Config
 from edge_agent.core.status import AgentStatus, Archive
 from edge_agent.io.outputs.links import LinkWatch
 from edge_agent.io.outputs.mqtt.backlog import Backlog
 from edge_agent.io.outputs.mqtt.connection import Connection, Lost, Unreachable, tls_context
-from edge_agent.io.outputs.mqtt.format import Format, HostLeft
 from edge_agent.io.outputs.mqtt.plain import PlainJson
 from edge_agent.io.outputs.mqtt.session import Session
 from edge_agent.io.outputs.mqtt.sparkplug import Sparkplug
@@ -25,7 +22,6 @@ from edge_agent.io.outputs.tags import tags_by_stack
 
 log = structlog.get_logger()
 
-FORMATS: dict[str, Callable[[MqttSettings, int], Format]] = {"sparkplug": Sparkplug, "json": PlainJson}
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 1.0, 60.0
 _SESSION_STORED_AS = "mqtt_bd_seq"
 _GOODBYE_WITHIN_S = 2.0
@@ -47,7 +43,7 @@ class MqttUplink:
         # A daemon, since nothing can cut short a look-up of the broker's name.
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
         self._logged_s: dict[str, float] = {}  # when each problem was
-        self._told_up = False
+        self._logged_up = False
 
     async def start(self) -> None:
         settings = self._settings
@@ -84,13 +80,11 @@ class MqttUplink:
             began_s, used = time.monotonic(), True
             try:
                 self._serve(number, backlog)
-            except HostLeft:
-                self._complain("the primary host has gone offline; bins and events wait for it")
             except Lost as error:
                 used = not isinstance(error, Unreachable)
-                self._complain(str(error))
+                self._log_problem(str(error))
             except Exception as error:  # the agent's main job goes on, and the next session may fare better
-                self._complain(f"internal error: {error!r}")
+                self._log_problem(f"internal error: {error!r}")
             backlog.save()
             backlog.rewind()
             pause_s = FIRST_PAUSE_S if time.monotonic() - began_s > LONGEST_PAUSE_S else pause_s
@@ -109,13 +103,13 @@ class MqttUplink:
 
     def _serve(self, number: int, backlog: Backlog) -> None:
         settings, in_order = self._settings, False
-        format = FORMATS[settings.format](settings, number)
+        format = Sparkplug(settings, number) if settings.format == "sparkplug" else PlainJson(settings)
         link = Connection(settings, self._tls, format.will())
         try:
             link.open()
             session = Session(settings, self._tags, link, format, backlog)
-            if not self._told_up:
-                self._told_up = True
+            if not self._logged_up:
+                self._logged_up = True
                 waiting = {"waiting_for": settings.primary_host} if settings.primary_host else {}
                 log.info("mqtt_connected", broker=f"{settings.host}:{settings.broker_port}", **waiting)
             try:
@@ -130,10 +124,10 @@ class MqttUplink:
         finally:
             link.close(in_order)
 
-    def _complain(self, problem: str) -> None:
+    def _log_problem(self, problem: str) -> None:
         """An uplink that comes and goes gives a few lines a day."""
         now_s = time.monotonic()
         self._logged_s = {text: at_s for text, at_s in self._logged_s.items() if now_s < at_s + _SAME_PROBLEM_EVERY_S}
         if problem not in self._logged_s:
-            self._logged_s[problem], self._told_up = now_s, False
+            self._logged_s[problem], self._logged_up = now_s, False
             log.warning("mqtt_down", broker=f"{self._settings.host}:{self._settings.broker_port}", detail=problem)

@@ -53,9 +53,8 @@ class Series:
         times = [point.time_us for point in points if point.value == value]
         earlier, later = sorted(interval[:2])
         covered = interval.whole and self._times[0] <= earlier and later <= self._times[-1]
-        return value, _CALCULATED * (interval.start_us not in times) | _MULTIPLE * (len(times) > 1) | _PARTIAL * (
-            not covered
-        )
+        bits = _CALCULATED * (interval.start_us not in times) | _MULTIPLE * (len(times) > 1)
+        return value, bits | _PARTIAL * (not covered)
 
     def interpolative(self, interval: Interval) -> _Result:
         place = bisect_left(self._times, interval.start_us)

@@ -3,17 +3,17 @@
 import asyncio
 import secrets
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 import structlog
 from asyncua import ua
 
 from edge_agent.config.server import ANYONE
-from edge_agent.core.status import AgentStatus, Archive, Forecast
+from edge_agent.core.status import AgentStatus, Archive
 from edge_agent.io.outputs.links import LinkWatch
-from edge_agent.io.outputs.opcua.values import GOOD, node_id, standard
-from edge_agent.io.outputs.tags import as_datetime, stack_path
+from edge_agent.io.outputs.opcua.values import GOOD, node_id, standard, variant
+from edge_agent.io.outputs.tags import FORECAST_TAGS, as_datetime, stack_path
 
 log = structlog.get_logger()
 
@@ -26,42 +26,29 @@ _RETRY_S = 10.0
 
 class Kind(NamedTuple):
     severity: int  # from 1 to 1000
-    text: str
     condition_class: str
-    input: str  # the tag that it follows
-    raised: Callable[[Forecast], bool] = lambda forecast: False
+    text: str
 
 
+# Each follows the tag of its name, but for the last, which follows Input.
 KINDS = {
-    "Warning": Kind(
-        500, "Remaining life is short: plan the replacement", "Maintenance", "Warning", lambda f: f.warning
-    ),
-    "Alarm": Kind(
-        800, "Remaining life is very short or over: replace the stack", "Maintenance", "Alarm", lambda f: f.alarm
-    ),
-    "Upset": Kind(
-        700,
-        "The stack has fallen far faster than wear does: check fuel, air and water",
-        "Process",
-        "Upset",
-        lambda f: f.upset,
-    ),
-    "StepSeen": Kind(
-        300,
-        "A lasting step has no explanation: note whether it was a sensor or a repair",
-        "Maintenance",
-        "StepSeen",
-        lambda f: f.step_seen,
-    ),
-    NO_LINK: Kind(600, "The agent cannot read the stack's controller", "System", "Input"),
+    "Warning": Kind(500, "Maintenance", "Remaining life is short: plan the replacement"),
+    "Alarm": Kind(800, "Maintenance", "Remaining life is very short or over: replace the stack"),
+    "Upset": Kind(700, "Process", "The stack has fallen far faster than wear does: check fuel, air and water"),
+    "StepSeen": Kind(300, "Maintenance", "A lasting step has no explanation: note whether it was a sensor or a repair"),
+    NO_LINK: Kind(600, "System", "The agent cannot read the stack's controller"),
 }
+_FLAGS = [tag for tag in FORECAST_TAGS if tag.name in KINDS]
 ACKNOWLEDGE, ADD_COMMENT = standard("AcknowledgeableConditionType_Acknowledge"), standard("ConditionType_AddComment")
 ENABLE, DISABLE = standard("ConditionType_Enable"), standard("ConditionType_Disable")
 METHODS = ACKNOWLEDGE, ADD_COMMENT, ENABLE, DISABLE
 
 
 class Condition(NamedTuple):
-    """A condition's state, which is also the event that tells of it. Each change makes a new one."""
+    """A condition's state, which is also the event that tells of it. Each change makes a new one.
+
+    The names of its fields are the stored format.
+    """
 
     stack: str
     kind: str
@@ -83,68 +70,60 @@ class Condition(NamedTuple):
     def source(self) -> ua.NodeId:
         return node_id(stack_path(self.stack))
 
+    def node(self, path: str) -> ua.NodeId:
+        return node_id(f"{stack_path(self.stack)}.{path}")
+
     def field(self, path: str) -> ua.Variant:
-        if path not in _FIELDS:
-            return ua.Variant()
-        data_type, _, get = _FIELDS[path]
-        value = get(self)
-        if data_type == "LocalizedText":
-            value = ua.LocalizedText(value, "en")
-        elif data_type == "UtcTime":
-            value, data_type = as_datetime(value), "DateTime"
-        return ua.Variant(value, ua.VariantType[data_type])
+        """By its browse path. The empty one selects the condition itself."""
+        if path not in FIELDS:
+            return ua.Variant(None if path else self.node(f"{CONDITIONS}.{self.kind}"))
+        return variant(FIELDS[path].get(self), FIELDS[path].data_type)
 
 
-def _message(now: Condition) -> str:
-    return f"{now.stack}: {KINDS[now.kind].text}" + ("" if now.active else " (cleared)")
+class Field(NamedTuple):
+    data_type: str
+    get: Callable[[Condition], Any]
+    variable_type: str = "PropertyType"
 
 
-def _own(data_type: str, get: Callable[[Condition], Any], variable_type: str = "PropertyType") -> tuple[str, str, Any]:
-    return data_type, variable_type, get
-
-
-def _two_states(name: str, on: str, off: str, get: Callable[[Condition], bool], since: Any = None) -> dict[str, Any]:
-    fields = {
-        name: _own("LocalizedText", lambda now: on if get(now) else off, "TwoStateVariableType"),
-        f"{name}/Id": _own("Boolean", get),
-    }
-    return fields | ({f"{name}/TransitionTime": _own("UtcTime", since)} if since else {})
-
-
-def _with_time(name: str, data_type: str, get: Callable[[Condition], Any]) -> dict[str, Any]:
-    time = _own("UtcTime", lambda now: now.time_s)
-    return {name: _own(data_type, get, "ConditionVariableType"), f"{name}/SourceTimestamp": time}
-
-
-# By browse path. The empty one selects the condition itself.
-_FIELDS: dict[str, tuple[str, str, Callable[[Condition], Any]]] = {
-    "": _own("NodeId", lambda now: node_id(f"{stack_path(now.stack)}.{CONDITIONS}.{now.kind}")),
-    "EventId": _own("ByteString", lambda now: bytes.fromhex(now.event_id)),
-    "EventType": _own("NodeId", lambda _: standard("AlarmConditionType")),
-    "SourceNode": _own("NodeId", lambda now: now.source),
-    "SourceName": _own("String", lambda now: now.stack),
-    "Time": _own("UtcTime", lambda now: now.time_s),
-    "ReceiveTime": _own("UtcTime", lambda now: now.time_s),
-    "Message": _own("LocalizedText", _message),
-    "Severity": _own("UInt16", lambda now: KINDS[now.kind].severity),
-    "ConditionClassId": _own("NodeId", lambda now: standard(f"{KINDS[now.kind].condition_class}ConditionClassType")),
-    "ConditionClassName": _own("LocalizedText", lambda now: f"{KINDS[now.kind].condition_class}ConditionClassType"),
-    "ConditionName": _own("String", lambda now: now.kind),
-    "BranchId": _own("NodeId", lambda _: ua.NodeId()),
-    "Retain": _own("Boolean", lambda now: now.retained),
-    "ClientUserId": _own("String", lambda now: now.user),
-    "InputNode": _own("NodeId", lambda now: node_id(f"{stack_path(now.stack)}.{KINDS[now.kind].input}")),
-    "SuppressedOrShelved": _own("Boolean", lambda _: False),
-    **_with_time("Quality", "StatusCode", lambda _: GOOD),
-    **_with_time("LastSeverity", "UInt16", lambda _: 0),
-    **_with_time("Comment", "LocalizedText", lambda now: now.comment),
-    **_two_states("EnabledState", "Enabled", "Disabled", lambda _: True),
-    **_two_states("ActiveState", "Active", "Inactive", lambda now: now.active, lambda now: now.raised_s),
-    **_two_states(
-        "AckedState", "Acknowledged", "Unacknowledged", lambda now: now.acknowledged, lambda now: now.acknowledged_s
+_TIME = Field("UtcTime", lambda now: now.time_s)
+_DATED, _TWO_STATE = "ConditionVariableType", "TwoStateVariableType"
+FIELDS = {
+    "EventId": Field("ByteString", lambda now: bytes.fromhex(now.event_id)),
+    "EventType": Field("NodeId", lambda _: standard("AlarmConditionType")),
+    "SourceNode": Field("NodeId", lambda now: now.source),
+    "SourceName": Field("String", lambda now: now.stack),
+    "Time": _TIME,
+    "ReceiveTime": _TIME,
+    "Message": Field(
+        "LocalizedText", lambda now: f"{now.stack}: {KINDS[now.kind].text}{'' if now.active else ' (cleared)'}"
     ),
+    "Severity": Field("UInt16", lambda now: KINDS[now.kind].severity),
+    "ConditionClassId": Field("NodeId", lambda now: standard(f"{KINDS[now.kind].condition_class}ConditionClassType")),
+    "ConditionClassName": Field("LocalizedText", lambda now: f"{KINDS[now.kind].condition_class}ConditionClassType"),
+    "ConditionName": Field("String", lambda now: now.kind),
+    "BranchId": Field("NodeId", lambda _: ua.NodeId()),
+    "Retain": Field("Boolean", lambda now: now.retained),
+    "ClientUserId": Field("String", lambda now: now.user),
+    "InputNode": Field("NodeId", lambda now: now.node("Input" if now.kind == NO_LINK else now.kind)),
+    "SuppressedOrShelved": Field("Boolean", lambda _: False),
+    "Quality": Field("StatusCode", lambda _: GOOD, _DATED),
+    "Quality/SourceTimestamp": _TIME,
+    "LastSeverity": Field("UInt16", lambda _: 0, _DATED),
+    "LastSeverity/SourceTimestamp": _TIME,
+    "Comment": Field("LocalizedText", lambda now: now.comment, _DATED),
+    "Comment/SourceTimestamp": _TIME,
+    "EnabledState": Field("LocalizedText", lambda _: "Enabled", _TWO_STATE),
+    "EnabledState/Id": Field("Boolean", lambda _: True),
+    "ActiveState": Field("LocalizedText", lambda now: "Active" if now.active else "Inactive", _TWO_STATE),
+    "ActiveState/Id": Field("Boolean", lambda now: now.active),
+    "ActiveState/TransitionTime": Field("UtcTime", lambda now: now.raised_s),
+    "AckedState": Field(
+        "LocalizedText", lambda now: "Acknowledged" if now.acknowledged else "Unacknowledged", _TWO_STATE
+    ),
+    "AckedState/Id": Field("Boolean", lambda now: now.acknowledged),
+    "AckedState/TransitionTime": Field("UtcTime", lambda now: now.acknowledged_s),
 }
-FIELD_TYPES = {path: (data_type, variable_type) for path, (data_type, variable_type, _) in _FIELDS.items() if path}
 
 
 class Conditions:
@@ -182,7 +161,7 @@ class Conditions:
     def may_acknowledge(self, user: str) -> bool:
         return ANYONE in self._allowed or user in self._allowed
 
-    def remark(self, condition: Condition, user: str, comment: str | None, acknowledge: bool) -> None:
+    def comment(self, condition: Condition, user: str, comment: str | None, acknowledge: bool) -> None:
         now_s = time.time()
         if acknowledge:
             condition = condition._replace(acknowledged=True, acknowledged_s=now_s)
@@ -193,8 +172,7 @@ class Conditions:
     async def load(self) -> None:
         stored: Any = await asyncio.to_thread(self._archive.recall, _STORED_AS)
         if isinstance(stored, dict) and stored.get("format") == _FORMAT:
-            for row in stored["conditions"]:
-                each = Condition(**{name: row[name] for name in _STORED_FIELDS})
+            for each in (Condition(**row) for row in stored["conditions"]):
                 if each.stack in self._stacks and each.kind in KINDS and (each.active or self._allowed):
                     self._known[each.stack, each.kind] = each
         self._unlinked = {each.stack for each in self._known.values() if each.kind == NO_LINK and each.active}
@@ -208,10 +186,7 @@ class Conditions:
 
     def _wanted(self, status: AgentStatus) -> Iterator[tuple[str, str, bool]]:
         for name in status.changed:
-            forecast = status.stacks[name].forecast
-            for kind, rule in KINDS.items():
-                if kind != NO_LINK:
-                    yield name, kind, bool(forecast and rule.raised(forecast))
+            yield from ((name, flag.name, bool(flag.value(status.stacks[name].forecast))) for flag in _FLAGS)
         # A link that is down, but not yet lost, leaves the condition as it was before the restart.
         unlinked = self._links.follow(status) | self._unlinked.intersection(self._links.down)
         yield from ((name, NO_LINK, name in unlinked) for name in unlinked ^ self._unlinked)
@@ -242,17 +217,7 @@ class Conditions:
     async def _save(self) -> None:
         while self._unsaved:
             self._unsaved, self._tried_s = False, time.monotonic()
-            if not await asyncio.to_thread(self._write, self.retained):
+            stored = {"format": _FORMAT, "conditions": [each._asdict() for each in self.retained]}
+            if not await asyncio.to_thread(self._archive.remember, _STORED_AS, stored):
                 self._unsaved = True
                 return
-
-    def _write(self, conditions: Iterable[Condition]) -> bool:
-        rows = [{name: getattr(each, name) for name in _STORED_FIELDS} for each in conditions]
-        return self._archive.remember(_STORED_AS, {"format": _FORMAT, "conditions": rows})
-
-
-# Spelt out, since these names are the stored format.
-_STORED_FIELDS = (
-    *("stack", "kind", "active", "acknowledged", "event_id", "raised_by"),
-    *("time_s", "raised_s", "acknowledged_s", "comment", "user"),
-)

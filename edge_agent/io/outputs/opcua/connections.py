@@ -6,7 +6,7 @@ from typing import Any
 from asyncua.common.connection import TransportLimits
 from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
 
-from edge_agent.io.listeners import Watched
+from edge_agent.io.listeners import Listening
 from edge_agent.io.outputs.opcua.sessions import MOST_SESSIONS
 
 LIMITS = TransportLimits(max_chunk_count=128, max_message_size=2**20)
@@ -16,15 +16,15 @@ GRACE_S = 15.0  # for a connection to open a session
 
 class Listener(BinaryServer):
     _server: Any
-    _watched: Watched | None = None
+    _listening: Listening | None = None
 
     async def start(self) -> None:
         await super().start()
-        self._watched, self._server = Watched(self._server, self._make_protocol, self.hostname), None
+        self._listening, self._server = Listening(self._server, self._make_protocol, self.hostname), None
 
     async def stop(self) -> None:
-        if self._watched:
-            self._watched.close()
+        if self._listening:
+            self._listening.close()
         await super().stop()
 
     def _make_protocol(self) -> OPCUAProtocol:
@@ -66,12 +66,9 @@ class Connection(OPCUAProtocol):
 
     async def _make_room(self) -> None:
         """A session outlives its connection so that it can be resumed, but not at the cost of a new client."""
-        sessions, attached = (
-            self.iserver.sessions,
-            {client.processor.session for client in self.clients if client.processor},
-        )
-        abandoned = [session for session in sessions if session not in attached]
-        for session in abandoned[: max(len(sessions) - MOST_SESSIONS, 0)]:
+        attached = {client.processor.session for client in self.clients if client.processor}
+        abandoned = [session for session in self.iserver.sessions if session not in attached]
+        for session in abandoned[: max(len(self.iserver.sessions) - MOST_SESSIONS, 0)]:
             await session.close_session()
 
     async def _activation_watchdog(self) -> None:

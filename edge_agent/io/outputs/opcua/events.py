@@ -1,17 +1,17 @@
-"""Monitored items for events. They queue shared notices, whose fields are picked only when they are sent."""
+"""Monitored items for events. They queue shared events, whose fields are picked only when they are sent."""
 
 import secrets
 import time
 from collections import deque
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 from asyncua import ua
 from asyncua.server.internal_subscription import InternalSubscription
 from asyncua.server.monitored_item_service import MonitoredItemService, WhereClauseEvaluator
 
-from edge_agent.io.outputs.opcua.values import standard, status_code
-from edge_agent.io.outputs.tags import as_datetime
+from edge_agent.io.outputs.opcua.conditions import Condition
+from edge_agent.io.outputs.opcua.values import standard, status_code, variant
 
 MOST_ITEMS = 5  # on one notifier, in a subscription
 LONGEST_QUEUE = 30_000  # a refresh of every condition of 5000 stacks fits
@@ -23,38 +23,22 @@ _ALARM_TYPES = {
 }
 
 
-class Notice(Protocol):
-    @property
-    def source(self) -> ua.NodeId: ...
-
-    def field(self, path: str) -> ua.Variant: ...
-
-
-class _Marker(NamedTuple):
+class _Marker:
     """An event about the stream itself. It passes every filter."""
 
-    type: str
-    event_id: bytes
-    time_s: float
-    source: ua.NodeId = _SERVER
+    def __init__(self, type: str) -> None:
+        self._fields = {
+            "EventId": variant(secrets.token_bytes(16), "ByteString"),
+            "EventType": variant(standard(f"{type}EventType"), "NodeId"),
+            "SourceNode": variant(_SERVER, "NodeId"),
+            "SourceName": variant("Server", "String"),
+            **dict.fromkeys(("Time", "ReceiveTime"), variant(time.time(), "DateTime")),
+            "Message": ua.Variant(ua.LocalizedText(type)),
+            "Severity": variant(100, "UInt16"),
+        }
 
     def field(self, path: str) -> ua.Variant:
-        fields = {
-            "EventId": (self.event_id, "ByteString"),
-            "EventType": (standard(f"{self.type}EventType"), "NodeId"),
-            "SourceNode": (self.source, "NodeId"),
-            "SourceName": ("Server", "String"),
-            "Time": (as_datetime(self.time_s), "DateTime"),
-            "ReceiveTime": (as_datetime(self.time_s), "DateTime"),
-            "Message": (ua.LocalizedText(self.type), "LocalizedText"),
-            "Severity": (100, "UInt16"),
-        }
-        value, type = fields.get(path, (None, "Null"))
-        return ua.Variant(value, ua.VariantType[type])
-
-
-def _marker(type: str) -> _Marker:
-    return _Marker(type, secrets.token_bytes(16), time.time())
+        return self._fields.get(path) or ua.Variant()
 
 
 def _path(operand: Any) -> str:
@@ -86,33 +70,33 @@ class EventItems(MonitoredItemService):
         self._queues: dict[int, Any] = subscription._triggered_events
         subscription._pop_triggered_events = self._send  # type: ignore[method-assign]
 
-    def announce(self, notices: Sequence[Notice]) -> None:
+    def announce(self, conditions: Sequence[Condition]) -> None:
         if self._monitored_events:
-            for notice in notices:
-                for notifier in _SERVER, notice.source:
+            for condition in conditions:
+                for notifier in _SERVER, condition.source:
                     for item in self._monitored_events.get(notifier, ()):
-                        self._queue(item, [notice])
+                        self._queue(item, [condition])
 
-    def refresh(self, retained: Collection[Notice], only: int | None) -> str:
+    def refresh(self, retained: Collection[Condition], only: int | None) -> str:
         """Gives the name of a status code."""
         items = {item for own in self._monitored_events.values() for item in own if only in (None, item)}
         if not items:
             return "BadNothingToDo" if only is None else "BadMonitoredItemIdInvalid"
         by_source: dict[ua.NodeId, Any] = {_SERVER: retained}
-        for notice in retained:
-            by_source.setdefault(notice.source, []).append(notice)
-        start, end = _marker("RefreshStart"), _marker("RefreshEnd")
+        for condition in retained:
+            by_source.setdefault(condition.source, []).append(condition)
+        start, end = _Marker("RefreshStart"), _Marker("RefreshEnd")
         for notifier, own in self._monitored_events.items():
             for item in items.intersection(own):
                 self._queue(item, [start, *by_source.get(notifier, ()), end])
         return "Good"
 
-    def _queue(self, item: int, notices: Iterable[Notice]) -> None:
+    def _queue(self, item: int, conditions: Iterable[Condition | _Marker]) -> None:
         if self._monitored_items[item].mode == ua.MonitoringMode.Reporting:
             queue = self._queues.setdefault(item, deque())
-            queue.extend(notices)
+            queue.extend(conditions)
             if len(queue) > LONGEST_QUEUE:
-                self._queues[item] = deque([_marker("EventQueueOverflow"), _marker("RefreshRequired")])
+                self._queues[item] = deque([_Marker("EventQueueOverflow"), _Marker("RefreshRequired")])
 
     def _send(self, result: ua.PublishResult) -> None:
         events, room = [], MOST_FIELDS
@@ -124,10 +108,10 @@ class EventItems(MonitoredItemService):
             where = _Where(self.logger, self.aspace, item.filter.WhereClause)
             paths = [*map(_path, item.filter.SelectClauses)]
             while queue and room > 0:
-                notice, room = queue.popleft(), room - 1
-                if isinstance(notice, _Marker) or where.eval(notice):
+                condition, room = queue.popleft(), room - 1
+                if isinstance(condition, _Marker) or where.eval(condition):
                     handle: Any = item.client_handle
-                    events.append(ua.EventFieldList(handle, [*map(notice.field, paths)]))
+                    events.append(ua.EventFieldList(handle, [*map(condition.field, paths)]))
                     room -= len(paths)
             if queue:
                 self._queues[item_id] = queue  # behind the others, which get their turn next

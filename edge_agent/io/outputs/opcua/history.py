@@ -12,9 +12,8 @@ from asyncua import Server, ua
 
 from edge_agent.core.status import Archive
 from edge_agent.io.outputs.opcua.aggregates import AGGREGATES, Interval, Point, Series
-from edge_agent.io.outputs.opcua.space import Recorded
 from edge_agent.io.outputs.opcua.values import GOOD, standard, status_code
-from edge_agent.io.outputs.tags import EPOCH, as_datetime, status_at
+from edge_agent.io.outputs.tags import EPOCH, Tag, as_datetime, status_at
 
 MOST_NODES = 100
 MOST_VALUES = 5000  # in one response, which is encoded between two polls
@@ -28,6 +27,8 @@ _FAR_S = 1e12
 _POINT = struct.Struct("<dH")
 _NEXT_INTERVAL = struct.Struct("<Q")
 _MICROSECOND = timedelta(microseconds=1)
+
+Recorded = tuple[str, Tag]  # a stack, and one of its tags that has a history
 
 
 class _Window(NamedTuple):
@@ -46,10 +47,9 @@ async def advertise_history(server: Server) -> None:
         else:
             await capability.write_value(name in ("AccessHistoryDataCapability", "ServerTimestampSupported"))
     for owner in "HistoryServerCapabilities", "Server_ServerCapabilities":
+        folder = server.get_node(standard(f"{owner}_AggregateFunctions"))
         for function in AGGREGATES:
-            await server.get_node(standard(f"{owner}_AggregateFunctions")).add_reference(
-                function, standard("Organizes")
-            )
+            await folder.add_reference(function, standard("Organizes"))
 
 
 class History:
@@ -140,16 +140,16 @@ class History:
         self, recorded: Recorded, window: _Window, most: int
     ) -> tuple[list[tuple[float, float]], tuple[float, int] | None]:
         """Times with their values, and where to go on if there may be more."""
-        first_s, last_s, newest_first, skip = window
+        (stack, tag), (first_s, last_s, newest_first, skip) = recorded, window
         from_s, to_s = (last_s, first_s) if newest_first else (first_s, last_s)
         asked = skip + most + _MOST_BLANKS + 1
-        bins = self._archive.between(recorded.stack, from_s, to_s, asked, newest_first)
+        bins = self._archive.between(stack, from_s, to_s, asked, newest_first)
         values: list[tuple[float, float]] = []
         for place, stored in enumerate(bins[skip:], skip):
             assert stored.utc_s is not None
             if len(values) == most or place == asked - 1:
                 return values, (stored.utc_s, sum(given.utc_s == stored.utc_s for given in bins[:place]))
-            if (value := recorded.tag.read(status_at(stored))[0]) is not None:
+            if (value := tag.read(status_at(stored))[0]) is not None:
                 values.append((stored.utc_s, value))
         return values, None
 

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from asyncua import ua
 
@@ -26,26 +26,22 @@ _ARGUMENTS: dict[ua.NodeId, tuple[ua.VariantType, ...]] = {
 }
 
 
-class Caller(NamedTuple):
-    user: str  # empty where the server has no users
-    subscriptions: Mapping[int, EventItems]  # the session's own, by id
-
-
 async def call_methods(
-    requests: Sequence[ua.CallMethodRequest], caller: Caller, conditions: Conditions
+    requests: Sequence[ua.CallMethodRequest], user: str, subscriptions: Mapping[int, EventItems], conditions: Conditions
 ) -> list[ua.CallMethodResult]:
+    """`user` is empty where the server has none, and `subscriptions` are the session's own."""
     if not 0 < len(requests or ()) <= MOST_CALLS:
         raise ua.uaerrors.BadTooManyOperations if requests else ua.uaerrors.BadNothingToDo
     results = []
     for request in requests:
-        results.append(ua.CallMethodResult(status_code(_call(request, caller, conditions))))
+        results.append(ua.CallMethodResult(status_code(_call(request, user, subscriptions, conditions))))
         await asyncio.sleep(0)  # a refresh of a large site takes a while, and the polls must go on
     with suppress(TimeoutError):  # once it is answered, an acknowledgement outlasts a power cut
         await asyncio.wait_for(conditions.saved(), _WAIT_FOR_DISK_S)
     return results
 
 
-def _call(request: ua.CallMethodRequest, caller: Caller, conditions: Conditions) -> str:
+def _call(request: Any, user: str, subscriptions: Mapping[int, EventItems], conditions: Conditions) -> str:
     method, given = request.MethodId, request.InputArguments or []
     if method not in _ARGUMENTS:
         return "BadMethodInvalid"
@@ -57,10 +53,10 @@ def _call(request: ua.CallMethodRequest, caller: Caller, conditions: Conditions)
     if method in (_REFRESH, _REFRESH_ITEM):
         if request.ObjectId != standard("ConditionType"):
             return "BadMethodInvalid"
-        items = caller.subscriptions.get(values[0])
+        items = subscriptions.get(values[0])
         only = values[1] if method == _REFRESH_ITEM else None
         return items.refresh(conditions.retained, only) if items else "BadSubscriptionIdInvalid"
-    if method == DISABLE or not conditions.may_acknowledge(caller.user):
+    if method == DISABLE or not conditions.may_acknowledge(user):
         return "BadUserAccessDenied"
     if not (condition := conditions.find(request.ObjectId)):
         return "BadNodeIdInvalid"
@@ -71,5 +67,5 @@ def _call(request: ua.CallMethodRequest, caller: Caller, conditions: Conditions)
         return "BadEventIdUnknown"
     if method == ACKNOWLEDGE and condition.acknowledged:
         return "BadConditionBranchAlreadyAcked"
-    conditions.remark(condition, caller.user, comment.Text, acknowledge=method == ACKNOWLEDGE)
+    conditions.comment(condition, user, comment.Text, acknowledge=method == ACKNOWLEDGE)
     return "Good"

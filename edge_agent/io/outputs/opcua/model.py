@@ -1,14 +1,13 @@
 """The nodes that clients see, typed and described so that a generic one browses them well."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
 from asyncua import Server, ua
 
-from edge_agent.io.outputs.opcua.conditions import CONDITIONS, FIELD_TYPES, KINDS, METHODS, Conditions
-from edge_agent.io.outputs.opcua.space import Changing, Link, Member, Root, Shape, Space
+from edge_agent.io.outputs.opcua.conditions import CONDITIONS, FIELDS, KINDS, METHODS, Conditions
+from edge_agent.io.outputs.opcua.space import Declaration, Instance, Reference, SharedSpace, ValueSource
 from edge_agent.io.outputs.opcua.values import Values, node_id, standard
 from edge_agent.io.outputs.tags import AGENT, AGENT_TAGS, LIFETIME, NAMESPACE_INDEX, STACKS, Tag, stack_path
 
@@ -26,180 +25,132 @@ _GROUPS = {
     CONDITIONS: "The stack's alarms",
 }
 _READ, _READ_HISTORY = 1, 4  # bits of AccessLevel
-_ATTRIBUTE_TYPES = {
-    "WriteMask": "UInt32",
-    "UserWriteMask": "UInt32",
-    "IsAbstract": "Boolean",
-    "EventNotifier": "Byte",
-    "DataType": "NodeId",
-    "ValueRank": "Int32",
-    "AccessLevel": "Byte",
-    "UserAccessLevel": "Byte",
-    "MinimumSamplingInterval": "Double",
-    "Historizing": "Boolean",
-}
+_NO_DIMENSIONS = ua.Variant(None, ua.VariantType.UInt32, is_array=True)
 
 
 async def add_model(
-    server: Server, space: Space, tags: Mapping[str, tuple[Tag, ...]], values: Values, conditions: Conditions
+    server: Server, space: SharedSpace, tags: Mapping[str, tuple[Tag, ...]], values: Values, conditions: Conditions
 ) -> None:
     await _add_lifetime_type(server)
-    objects, kinds = standard("ObjectsFolder"), {id(own): own for own in tags.values()}
-    stack_type = _declare(space, "StackType", "A stack whose remaining life is forecast", list(kinds.values()))
-    agent_type = _declare(space, "AgentType", "The agent's own condition", [AGENT_TAGS])
-    space.add_root(Root(STACKS, STACKS, None, _object(standard("FolderType"), "The monitored stacks", objects).shape))
-    agent = _object(agent_type, "The agent", objects)
+    kinds = {id(own): own for own in tags.values()}
+    stack_type = _add_type(space, "StackType", "A stack whose remaining life is forecast", list(kinds.values()))
+    agent_type = _add_type(space, "AgentType", "The agent's own condition", [AGENT_TAGS])
+    at_the_top = Reference("Organizes", standard("ObjectsFolder"), forward=False)
+    space.add_instance(
+        Instance(STACKS, STACKS, None, _Nodes(standard("FolderType"), "The monitored stacks", at_the_top))
+    )
+    agent = _Nodes(agent_type, "The agent", at_the_top)
     agent.add_tags(AGENT_TAGS, values)
-    space.add_root(Root(AGENT, AGENT, None, agent.shape))
-    shapes: dict[int, Shape] = {}
-    for key, own in kinds.items():
-        stack = _object(stack_type, "A monitored stack", node_id(STACKS), notifies=True)
-        stack.add_tags(own, values)
-        stack.add_conditions(conditions)
-        shapes[key] = stack.shape
+    space.add_instance(Instance(AGENT, AGENT, None, agent))
+    above = Reference("Organizes", node_id(STACKS), False), Reference("HasNotifier", standard("Server"), False)
+    shared = {key: _Nodes(stack_type, "A monitored stack", *above, notifies=True) for key in kinds}
+    for key, nodes in shared.items():
+        nodes.add_tags(kinds[key], values)
+        nodes.add_conditions(conditions)
     for name, own in tags.items():
-        space.add_root(Root(stack_path(name), name, name, shapes[id(own)]))
+        space.add_instance(Instance(stack_path(name), name, name, shared[id(own)]))
 
 
-class _Builder:
-    def __init__(self, node_class: str, type_id: ua.NodeId | None, text: str, **attributes: Any) -> None:
-        self.root = Member(
-            "", None, "", ua.QualifiedName(), ua.NodeClass[node_class], type_id, _attributes(text, attributes)
-        )
-        self.shape: Shape = {"": self.root}
+class _Nodes(dict[str, Declaration]):
+    """Those of one object by their paths; or of one object type, which has no `type_id`."""
+
+    def __init__(self, type_id: ua.NodeId | None, text: str, *references: Reference, notifies: bool = False) -> None:
+        more = {"EventNotifier": _variant(int(notifies), "Byte")} if type_id else {"IsAbstract": ua.Variant(False)}
+        self._add("", "Object" if type_id else "ObjectType", type_id, text, more).references += references
 
     def add_tags(self, tags: Iterable[Tag], values: Values) -> None:
         for tag in tags:
-            type_id = standard("AnalogItemType" if tag.span else _plain_type(tag))
-            node = self.tag(tag, _devices_id(_LIFETIME_TYPE) if tag.name == LIFETIME else type_id, tag.history)
-            node.changing = Changing(partial(values.data_value, tag), partial(values.version, tag))
-            node.recorded = tag if tag.history else None
+            path, type_id = f".{tag.name}", standard("AnalogItemType" if tag.span else _plain_type(tag))
+            type_id = _devices_id(_LIFETIME_TYPE) if tag.name == LIFETIME else type_id
+            node = self.add_variable(path, type_id, tag.data_type, tag.description, history=tag.history)
+            node.tag, node.source = tag, ValueSource(partial(values.data_value, tag), partial(values.version, tag))
             if tag.unit:
-                self._property(node, "EngineeringUnits", "EUInformation", _engineering_units(tag.unit))
+                self._add_property(f"{path}.EngineeringUnits", "EUInformation", _engineering_units(tag.unit))
             if tag.span:
-                self._property(node, "EURange", "Range", ua.Range(*map(ua.Double, tag.span)))
+                self._add_property(f"{path}.EURange", "Range", ua.Range(*map(ua.Double, tag.span)))
             if tag.states:
-                self._property(node, "EnumStrings", "LocalizedText", [*map(ua.LocalizedText, tag.state_names)])
-            if tag.name == LIFETIME:
-                for name, value in _LIFETIME_BOUNDS.items():
-                    self._property(node, name, "Double", value, _DEVICES_INDEX)
+                self._add_property(f"{path}.EnumStrings", "LocalizedText", [*map(ua.LocalizedText, tag.state_names)])
+            for name, value in _LIFETIME_BOUNDS.items() if tag.name == LIFETIME else ():
+                self._add_property(f"{path}.{name}", "Double", value, _DEVICES_INDEX)
 
     def add_conditions(self, conditions: Conditions) -> None:
         for name, kind in KINDS.items():
-            node = self._object(self.group(CONDITIONS), name, standard("AlarmConditionType"), kind.text)
-            node.also_by_root = "HasCondition"
-            node.links += (Link("HasComponent", method) for method in METHODS)
-            for path, (data_type, variable_type) in FIELD_TYPES.items():
-                *parents, field = path.split("/")
-                parent = self.shape[".".join([node.path, *parents])]
-                variable = self._variable(parent, field, 0, standard(variable_type), "", data_type)
-                variable.changing = Changing(
-                    partial(conditions.data_value, name, path), partial(conditions.version, name)
-                )
+            node = self._add_object(f".{CONDITIONS}.{name}", "AlarmConditionType", kind.text)
+            _connect(self[""], "HasCondition", node)
+            node.references += (Reference("HasComponent", method) for method in METHODS)
+            for path, (data_type, _, variable_type) in FIELDS.items():
+                field = self.add_variable(f"{node.path}.{path.replace('/', '.')}", standard(variable_type), data_type)
+                value, version = partial(conditions.data_value, name, path), partial(conditions.version, name)
+                field.namespace, field.source = 0, ValueSource(value, version)
 
-    def tag(self, tag: Tag, type_id: ua.NodeId, history: bool = False) -> Member:
-        group, _, name = tag.name.rpartition(".")
-        return self._variable(
-            self.group(group), name, NAMESPACE_INDEX, type_id, tag.description, tag.data_type, history
-        )
-
-    def group(self, path: str) -> Member:
-        if not path or f".{path}" in self.shape:
-            return self.shape[path and f".{path}"]
-        parent, _, name = path.rpartition(".")
-        return self._object(self.group(parent), name, standard("BaseObjectType"), _GROUPS.get(name, name))
-
-    def _object(self, parent: Member, name: str, type_id: ua.NodeId, text: str) -> Member:
-        return self._add(parent, name, NAMESPACE_INDEX, "Object", type_id, _attributes(text, {"EventNotifier": 0}))
-
-    def _property(self, parent: Member, name: str, data_type: str, value: Any, namespace: int = 0) -> None:
-        length = len(value) if isinstance(value, list) else 0
-        node = self._variable(parent, name, namespace, standard("PropertyType"), "", data_type, length=length)
-        node.attributes[ua.AttributeIds.Value] = ua.DataValue(ua.Variant(value))
-
-    def _variable(
-        self,
-        parent: Member,
-        name: str,
-        namespace: int,
-        type_id: ua.NodeId,
-        text: str,
-        data_type: str,
-        history: bool = False,
-        length: int = 0,
-    ) -> Member:
-        access = _READ | _READ_HISTORY if history else _READ
+    def add_variable(
+        self, path: str, type_id: ua.NodeId, data_type: str, text: str = "", history: bool = False
+    ) -> Declaration:
+        access = _variant(_READ | _READ_HISTORY if history else _READ, "Byte")
         attributes = {
-            "DataType": standard(data_type),
-            "Value": None,
-            "ValueRank": 1 if length else -1,
-            "ArrayDimensions": length,
+            "DataType": _variant(standard(data_type), "NodeId"),
+            "Value": _variant(None, "Null"),
+            "ValueRank": _variant(-1, "Int32"),
+            "ArrayDimensions": _NO_DIMENSIONS,
             "AccessLevel": access,
             "UserAccessLevel": access,
-            "MinimumSamplingInterval": 0.0,
-            "Historizing": history,
+            "MinimumSamplingInterval": _variant(0.0, "Double"),
+            "Historizing": _variant(history, "Boolean"),
         }
-        return self._add(parent, name, namespace, "Variable", type_id, _attributes(text, attributes))
+        return self._add(path, "Variable", type_id, text, attributes)
 
-    def _add(
-        self, parent: Member, name: str, namespace: int, node_class: str, type_id: ua.NodeId, attributes: Any
-    ) -> Member:
-        kind = "HasProperty" if type_id == standard("PropertyType") else "HasComponent"
-        path, browse_name = f"{parent.path}.{name}", ua.QualifiedName(name, namespace)
-        member = self.shape[path] = Member(
-            path, parent, kind, browse_name, ua.NodeClass[node_class], type_id, attributes
-        )
-        parent.children.append(member)
-        return member
+    def _add_property(self, path: str, data_type: str, value: Any, namespace: int = 0) -> None:
+        node = self.add_variable(path, standard("PropertyType"), data_type)
+        node.namespace, node.attributes["Value"] = namespace, ua.Variant(value)
+        if isinstance(value, list):
+            dimensions = ua.Variant([len(value)], ua.VariantType.UInt32)
+            node.attributes.update(ValueRank=_variant(1, "Int32"), ArrayDimensions=dimensions)
+
+    def _add_object(self, path: str, type: str, text: str) -> Declaration:
+        return self._add(path, "Object", standard(type), text, {"EventNotifier": _variant(0, "Byte")})
+
+    def _add(self, path: str, kind: str, type_id: ua.NodeId | None, text: str, more: dict[str, Any]) -> Declaration:
+        """The groups on the way to it are added as well."""
+        attributes = {
+            "NodeClass": _variant(ua.NodeClass[kind], "Int32"),
+            "Description": _variant(text, "LocalizedText"),
+        }
+        attributes |= dict.fromkeys(("WriteMask", "UserWriteMask"), _variant(0, "UInt32"))
+        node = self[path] = Declaration(path, NAMESPACE_INDEX, type_id, attributes | more)
+        if path:
+            above = path.rpartition(".")[0]
+            group = above.rpartition(".")[2]
+            parent = self.get(above) or self._add_object(above, "BaseObjectType", _GROUPS.get(group, group))
+            _connect(parent, "HasProperty" if type_id == standard("PropertyType") else "HasComponent", node)
+        node.references += [Reference("HasTypeDefinition", type_id)] if type_id else []
+        return node
 
 
-def _object(type_id: ua.NodeId, text: str, folder: ua.NodeId, notifies: bool = False) -> _Builder:
-    builder = _Builder("Object", type_id, text, EventNotifier=int(notifies))
-    builder.root.links.append(Link("Organizes", folder, forward=False))
-    if notifies:
-        builder.root.links.append(Link("HasNotifier", standard("Server"), forward=False))
-    return builder
-
-
-def _declare(space: Space, name: str, text: str, instances: Sequence[Sequence[Tag]]) -> ua.NodeId:
+def _add_type(space: SharedSpace, name: str, text: str, instances: Sequence[Sequence[Tag]]) -> ua.NodeId:
     """An object type with every tag that its instances have. Those that all of them have are mandatory."""
-    builder = _Builder("ObjectType", None, text, IsAbstract=False)
-    builder.root.links.append(Link("HasSubtype", standard("BaseObjectType"), forward=False))
+    nodes = _Nodes(None, text, Reference("HasSubtype", standard("BaseObjectType"), forward=False))
     for tag in {tag.name: tag for tags in instances for tag in tags}.values():
-        builder.tag(tag, standard(_plain_type(tag)))
-    uses = Counter(path for tags in instances for path in {path for tag in tags for path in _with_groups(tag.name)})
-    for path, member in builder.shape.items():
-        if member is not builder.root:
-            rule = "Mandatory" if uses[path] == len(instances) else "Optional"
-            member.links.append(Link("HasModellingRule", standard(f"ModellingRule_{rule}")))
-    space.add_root(Root(f"Types.{name}", name, None, builder.shape))
+        nodes.add_variable(f".{tag.name}", standard(_plain_type(tag)), tag.data_type, tag.description)
+    for path in filter(None, nodes):
+        everywhere = all(any(f".{tag.name}.".startswith(f"{path}.") for tag in tags) for tags in instances)
+        rule = standard("ModellingRule_Mandatory" if everywhere else "ModellingRule_Optional")
+        nodes[path].references.append(Reference("HasModellingRule", rule))
+    space.add_instance(Instance(f"Types.{name}", name, None, nodes))
     return node_id(f"Types.{name}")
 
 
-def _with_groups(name: str) -> list[str]:
-    parts = ["", *name.split(".")]
-    return [".".join(parts[:end]) for end in range(2, len(parts) + 1)]
+def _connect(source: Declaration, kind: str, target: Declaration) -> None:
+    source.references.append(Reference(kind, target))
+    target.references.append(Reference(kind, source, forward=False))
 
 
 def _plain_type(tag: Tag) -> str:
     return "BaseAnalogType" if tag.data_type == "Double" else "DataItemType"
 
 
-def _attributes(text: str, more: dict[str, Any]) -> dict[ua.AttributeIds, ua.DataValue]:
-    values = {"Description": text, "WriteMask": 0, "UserWriteMask": 0} | more
-    return {ua.AttributeIds[name]: _attribute(name, value) for name, value in values.items()}
-
-
 @cache
-def _attribute(name: str, value: Any) -> ua.DataValue:
-    match name:
-        case "Value":
-            return ua.DataValue(ua.Variant())
-        case "Description":
-            return ua.DataValue(ua.Variant(ua.LocalizedText(value)))
-        case "ArrayDimensions":
-            return ua.DataValue(ua.Variant([value] if value else None, ua.VariantType.UInt32, is_array=True))
-    return ua.DataValue(ua.Variant(value, ua.VariantType[_ATTRIBUTE_TYPES[name]]))
+def _variant(value: Any, type: str) -> ua.Variant:
+    return ua.Variant(ua.LocalizedText(value) if type == "LocalizedText" else value, ua.VariantType[type])
 
 
 def _engineering_units(unit: str) -> ua.EUInformation:

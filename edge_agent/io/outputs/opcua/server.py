@@ -13,13 +13,13 @@ from asyncua import Server, ua
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Failure
 from edge_agent.core.status import AgentStatus, Archive
-from edge_agent.io.outputs.opcua.access import Everyone, Trusted
+from edge_agent.io.outputs.opcua.access import Access
 from edge_agent.io.outputs.opcua.conditions import Conditions
 from edge_agent.io.outputs.opcua.connections import LIMITS, Listener
 from edge_agent.io.outputs.opcua.history import History, advertise_history
 from edge_agent.io.outputs.opcua.model import DEVICES_NAMESPACE, add_model
 from edge_agent.io.outputs.opcua.sessions import CAPABILITIES, Services
-from edge_agent.io.outputs.opcua.space import Space
+from edge_agent.io.outputs.opcua.space import SharedSpace
 from edge_agent.io.outputs.opcua.values import Values
 from edge_agent.io.outputs.tags import NAMESPACE, tags_by_stack
 
@@ -37,15 +37,14 @@ class OpcuaServer:
     def __init__(self, config: Config, archive: Archive) -> None:
         self._settings, self._pki = config.opcua_server, config.agent.state_dir / "pki"
         self._tags, self._archive = tags_by_stack(config), archive
-        self._values, self._space = Values(), Space()
+        self._values, self._space = Values(), SharedSpace()
         self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, archive)
-        self._trusted: Trusted | None = None
         self._server: Server | None = None
 
     async def start(self) -> None:
         settings = self._settings
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it logs every mistake of every client
-        self._trusted = Trusted(settings, self._pki) if settings.encrypted else None
+        self._access = Access(settings, self._pki)
         await self._conditions.load()
         self._conditions.follow(self._values.status)
         self._server = server = await self._build()
@@ -67,8 +66,7 @@ class OpcuaServer:
         if self._server:
             self._conditions.follow(status)
             await self._space.sample()
-        if self._trusted:
-            self._trusted.mind_expiry(status.utc_s)
+            self._access.warn_of_expiry(status.utc_s)
 
     async def stop(self) -> None:
         server, self._server = self._server, None
@@ -79,21 +77,20 @@ class OpcuaServer:
             await self._conditions.saved()
 
     async def _build(self) -> Server:
-        history = History(self._space.recorded, self._archive)
-        services = Services(self._trusted or Everyone(), self._space, history, self._conditions)
+        history = History(self._space.with_history, self._archive)
+        services = Services(self._access, self._space, history, self._conditions)
         server, self._conditions.announce = Server(services), services.announce
         server.name, server.product_uri = "Fuel-cell edge agent", NAMESPACE
         server.application_type = ua.ApplicationType.Server
         server.set_endpoint(self._settings.endpoint)
         await server.init()
         await server.set_build_info(NAMESPACE, _PRODUCT, server.name, version(_PRODUCT), "", datetime.now(UTC))
-        if self._trusted:
-            identity = self._trusted.identity
+        if identity := self._access.identity:
             server.iserver.certificate, server.iserver.private_key = identity.certificate, identity.key
             await server.set_application_uri(identity.application_uri)
         else:
             await server.set_application_uri(f"urn:{socket.gethostname()}:{_PRODUCT}:server")
-        server.set_security_policy(_ENCRYPTED if self._trusted else [ua.SecurityPolicyType.NoSecurity])
+        server.set_security_policy(_ENCRYPTED if identity else [ua.SecurityPolicyType.NoSecurity])
         for namespace in NAMESPACE, DEVICES_NAMESPACE:
             await server.register_namespace(namespace)
         for name, limit in CAPABILITIES.items():

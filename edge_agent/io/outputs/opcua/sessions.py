@@ -8,12 +8,11 @@ from asyncua import ua
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
 
-from edge_agent.io.outputs.opcua.access import Everyone
-from edge_agent.io.outputs.opcua.conditions import Conditions
-from edge_agent.io.outputs.opcua.events import Notice
+from edge_agent.io.outputs.opcua.access import Access
+from edge_agent.io.outputs.opcua.conditions import Condition, Conditions
 from edge_agent.io.outputs.opcua.history import MOST_NODES, History
-from edge_agent.io.outputs.opcua.methods import Caller, call_methods
-from edge_agent.io.outputs.opcua.space import Browser, Space
+from edge_agent.io.outputs.opcua.methods import call_methods
+from edge_agent.io.outputs.opcua.space import Browser, SharedSpace
 from edge_agent.io.outputs.opcua.standard import add_standard_nodes
 from edge_agent.io.outputs.opcua.subscriptions import MonitoredItems
 from edge_agent.io.outputs.opcua.values import status_code
@@ -32,7 +31,7 @@ CAPABILITIES = {
 
 
 class Services(InternalServer):
-    def __init__(self, access: Everyone, space: Space, history: History, conditions: Conditions) -> None:
+    def __init__(self, access: Access, space: SharedSpace, history: History, conditions: Conditions) -> None:
         super().__init__(access)
         self.access, self.space, self.history, self.conditions = access, space, history, conditions
         # The library has handed an address space of its own to each of its services.
@@ -51,10 +50,10 @@ class Services(InternalServer):
         """Oldest first."""
         return list(self._external_sessions.values())
 
-    def announce(self, notices: Sequence[Notice]) -> None:
+    def announce(self, changed: Sequence[Condition]) -> None:
         subscription: Any
         for subscription in self.subscription_service.subscriptions.values():
-            subscription.monitored_item_srv.announce(notices)
+            subscription.monitored_item_srv.announce(changed)
 
     async def load_standard_address_space(self, shelf_file: Any = None) -> None:
         add_standard_nodes(self.node_mgt_service)
@@ -104,7 +103,7 @@ class Session(InternalSession):
 
     async def call(self, params: list[ua.CallMethodRequest]) -> list[ua.CallMethodResult]:
         own = {each.data.SubscriptionId: each.monitored_item_srv for each in self._subscriptions}
-        return await call_methods(params, Caller(self.user.name or "", own), self.iserver.conditions)
+        return await call_methods(params, self.user.name or "", own, self.iserver.conditions)
 
     async def create_subscription(
         self, params: Any, callback: Callable[..., Any], request_callback: Callable[..., Any] | None = None

@@ -1,8 +1,9 @@
-"""An address space in which like stacks share one description of their nodes.
+"""An address space in which like stacks share one declaration of their nodes.
 
 The library keeps a few kilobytes for each node. Here a stack's node exists only while a request is about it.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
@@ -17,110 +18,105 @@ from edge_agent.io.outputs.tags import NAMESPACE_INDEX, Tag
 _LONGEST_PATH = 1000
 
 
-class Changing(NamedTuple):
-    """A variable's value, as two functions of its owner: a stack's name, or None."""
+class ValueSource(NamedTuple):
+    """A variable's value, as two functions of its stack's name, which is None for the agent."""
 
     data_value: Callable[[Any], ua.DataValue]
     version: Callable[[Any], object]  # while it stays equal, so does the value
 
 
-class Recorded(NamedTuple):
-    stack: str
-    tag: Tag
-
-
-class Link(NamedTuple):
+class Reference(NamedTuple):
     kind: str
-    target: ua.NodeId
+    target: "ua.NodeId | Declaration"  # the latter is a node of the same object
     forward: bool = True
 
 
 @dataclass(eq=False)
-class Member:
-    """One node of a shape."""
+class Declaration:
+    """A node that many objects have alike."""
 
-    path: str  # from the shape's root, as in ".RUL.P50"
-    parent: "Member | None"
-    kind: str  # of the reference from its parent
-    browse_name: ua.QualifiedName
-    node_class: ua.NodeClass
+    path: str  # from the object, as in ".RUL.P50"; the object's own is empty
+    namespace: int  # of its browse name
     type_id: ua.NodeId | None
-    attributes: dict[ua.AttributeIds, ua.DataValue]
-    changing: Changing | None = None
-    recorded: Tag | None = None
-    links: list[Link] = field(default_factory=list)  # to nodes outside the shape
-    children: list["Member"] = field(default_factory=list)
-    also_by_root: str = ""  # a second kind of reference that leads here, from the root
+    attributes: dict[str, ua.Variant]  # all but the node's id and names
+    references: list[Reference] = field(default_factory=list)
+    source: ValueSource | None = None
+    tag: Tag | None = None
 
 
-Shape = dict[str, Member]  # by path; the root's is ""
-
-
-class Root(NamedTuple):
-    """An object or type with that shape."""
+class Instance(NamedTuple):
+    """An object, or a type."""
 
     path: str
     name: str
-    owner: str | None
-    shape: Shape
+    stack: str | None
+    nodes: dict[str, Declaration]  # by path
 
 
 class _Node(NamedTuple):
-    root: Root
-    member: Member
+    instance: Instance
+    declared: Declaration
 
     @property
-    def id(self) -> ua.NodeId:
-        return node_id(self.root.path + self.member.path)
+    def id(self) -> Any:
+        return node_id(self.instance.path + self.declared.path)
 
     @property
-    def browse_name(self) -> ua.QualifiedName:
-        return self.member.browse_name if self.member.parent else ua.QualifiedName(self.root.name, NAMESPACE_INDEX)
+    def name(self) -> ua.QualifiedName:
+        return ua.QualifiedName(self.declared.path.rpartition(".")[2] or self.instance.name, self.declared.namespace)
+
+    def reference(self, kind: str, forward: bool = True) -> ua.ReferenceDescription:
+        """One that leads here."""
+        name, node_class = self.name, self.declared.attributes["NodeClass"].Value
+        type_id: Any = self.declared.type_id or ua.NodeId()
+        shown = ua.LocalizedText(name.Name)
+        return ua.ReferenceDescription(standard(kind), forward, self.id, name, shown, node_class, type_id)
 
 
 @dataclass(slots=True)
-class _Watch:
-    changing: Changing
-    owner: str | None
+class _Monitored:
+    source: ValueSource
+    stack: str | None
     version: object
     callbacks: dict[int, Callable[..., Any]]
 
 
-class Space(AddressSpace):
+class SharedSpace(AddressSpace):
     def __init__(self) -> None:
         super().__init__()
-        self._roots: dict[str, Root] = {}
-        self._roots_under: dict[str, list[tuple[str, Root]]] = {}
-        self._listings: dict[ua.NodeId, list[ua.ReferenceDescription]] = {}
-        self._watches: dict[ua.NodeId, _Watch] = {}
-        self._watched: dict[int, ua.NodeId] = {}
-        self._members = 0
+        self._instances: dict[str, Instance] = {}
+        self._children: dict[ua.NodeId, list[tuple[str, _Node]]] = defaultdict(list)  # the instances under a node
+        # Kept, or each browse of a large site would hold up a poll.
+        self._listing = cache(lambda parent: [child.reference(kind) for kind, child in self._children[parent]])
+        self._monitored: dict[ua.NodeId, _Monitored] = {}
+        self._monitored_by_handle: dict[int, ua.NodeId] = {}
+        self._declared = 0
 
     @property
     def size(self) -> int:
-        return len(self._nodes) + self._members
+        return len(self._nodes) + self._declared
 
-    def add_root(self, root: Root) -> None:
-        """The links of its shape's root that point backwards say where it hangs."""
-        self._roots[root.path] = root
-        self._members += len(root.shape)
-        self._listings.clear()
-        for kind, parent, forward in root.shape[""].links:
-            if not forward:
-                self._roots_under.setdefault(parent.to_string(), []).append((kind, root))
+    def add_instance(self, instance: Instance) -> None:
+        """Its inverse references say where it hangs."""
+        self._instances[instance.path] = instance
+        self._declared += len(instance.nodes)
+        self._listing.cache_clear()
+        for kind, parent, forward in instance.nodes[""].references:
+            if not forward and isinstance(parent, ua.NodeId):
+                self._children[parent].append((kind, _Node(instance, instance.nodes[""])))
 
-    def recorded(self, nodeid: ua.NodeId) -> Recorded | None:
+    def with_history(self, nodeid: ua.NodeId) -> tuple[str, Tag] | None:
+        """The node's stack and tag, if it has a history."""
         node = self._find(nodeid)
-        if node and node.member.recorded and node.root.owner is not None:
-            return Recorded(node.root.owner, node.member.recorded)
-        return None
+        stack, tag = (node.instance.stack, node.declared.tag) if node else (None, None)
+        return (stack, tag) if stack and tag and tag.history else None
 
     async def sample(self) -> None:
         """Tell each monitored item whose value has changed."""
-        for watch in self._watches.values():
-            if (version := watch.changing.version(watch.owner)) != watch.version:
-                watch.version, value = version, watch.changing.data_value(watch.owner)
-                for handle, notify in watch.callbacks.items():
+        for each in self._monitored.values():
+            if (version := each.source.version(each.stack)) != each.version:
+                each.version, value = version, each.source.data_value(each.stack)
+                for handle, notify in each.callbacks.items():
                     await notify(handle, value)
 
     def __contains__(self, nodeid: ua.NodeId) -> bool:
@@ -128,58 +124,46 @@ class Space(AddressSpace):
 
     def __getitem__(self, nodeid: ua.NodeId) -> NodeData:
         """Where the library only browses, it gets a stand-in with the node's references."""
-        node, under = self._find(nodeid), self._roots_under.get(nodeid.to_string(), ())
-        if not (node or under):
+        node, has_children = self._find(nodeid), nodeid in self._children
+        if not (node or has_children):
             return self._nodes[nodeid]
         data = NodeData(nodeid)
+        data.attributes = {} if node else self._nodes[nodeid].attributes
         data.references = [*(self._references(node) if node else self._nodes[nodeid].references)]
-        if under and nodeid not in self._listings:  # kept, or each browse of a large site would hold up a poll
-            self._listings[nodeid] = [_reference(kind, _Node(root, root.shape[""])) for kind, root in under]
-        data.references += self._listings.get(nodeid, ())
-        if not node:
-            data.attributes = self._nodes[nodeid].attributes
+        data.references += self._listing(nodeid) if has_children else ()
         return data
 
     def read_attribute_value(self, nodeid: ua.NodeId, attr: ua.AttributeIds) -> ua.DataValue:
         if not (node := self._find(nodeid)):
             return super().read_attribute_value(nodeid, attr)
-        match attr:
-            case ua.AttributeIds.Value if node.member.changing:
-                return node.member.changing.data_value(node.root.owner)
-            case ua.AttributeIds.NodeId:
-                return ua.DataValue(ua.Variant(node.id, ua.VariantType.NodeId))
-            case ua.AttributeIds.NodeClass:
-                return ua.DataValue(ua.Variant(node.member.node_class, ua.VariantType.Int32))
-            case ua.AttributeIds.BrowseName:
-                return ua.DataValue(ua.Variant(node.browse_name))
-            case ua.AttributeIds.DisplayName:
-                return ua.DataValue(ua.Variant(ua.LocalizedText(node.browse_name.Name)))
-        return node.member.attributes.get(attr) or ua.DataValue(StatusCode=status_code("BadAttributeIdInvalid"))
+        if attr == ua.AttributeIds.Value and node.declared.source:
+            return node.declared.source.data_value(node.instance.stack)
+        own = {"NodeId": node.id, "BrowseName": node.name, "DisplayName": ua.LocalizedText(node.name.Name)}
+        for name, value in (own | node.declared.attributes).items():
+            if ua.AttributeIds[name] == attr:
+                return ua.DataValue(value)
+        return ua.DataValue(StatusCode=status_code("BadAttributeIdInvalid"))
 
     def add_datachange_callback(
         self, nodeid: ua.NodeId, attr: ua.AttributeIds, callback: Callable[..., Any]
     ) -> tuple[ua.StatusCode, int]:
         if not (node := self._find(nodeid)):
             return super().add_datachange_callback(nodeid, attr, callback)
-        changing = node.member.changing if attr == ua.AttributeIds.Value else None
-        if (
-            not changing
-            and not (code := self.read_attribute_value(nodeid, attr).StatusCode or ua.StatusCode()).is_good()
-        ):
-            return code, 0
         handle = self._datachange_callback_counter = self._datachange_callback_counter + 1
-        if changing:
-            fresh = _Watch(changing, node.root.owner, changing.version(node.root.owner), {})
-            self._watches.setdefault(nodeid, fresh).callbacks[handle] = callback
-            self._watched[handle] = nodeid
+        source, stack = node.declared.source, node.instance.stack
+        if not source or attr != ua.AttributeIds.Value:  # it never changes, if there is such an attribute at all
+            return self.read_attribute_value(nodeid, attr).StatusCode or ua.StatusCode(), handle
+        fresh = _Monitored(source, stack, source.version(stack), {})
+        self._monitored.setdefault(nodeid, fresh).callbacks[handle] = callback
+        self._monitored_by_handle[handle] = nodeid
         return ua.StatusCode(), handle
 
     def delete_datachange_callback(self, handle: int) -> None:
         super().delete_datachange_callback(handle)
-        if nodeid := self._watched.pop(handle, None):
-            del self._watches[nodeid].callbacks[handle]
-            if not self._watches[nodeid].callbacks:
-                del self._watches[nodeid]
+        if nodeid := self._monitored_by_handle.pop(handle, None):
+            del self._monitored[nodeid].callbacks[handle]
+            if not self._monitored[nodeid].callbacks:
+                del self._monitored[nodeid]
 
     def _find(self, nodeid: ua.NodeId) -> _Node | None:
         path = nodeid.Identifier
@@ -187,57 +171,30 @@ class Space(AddressSpace):
             return None
         end = len(path)
         while end > 0:  # a stack's name may hold dots too
-            if (root := self._roots.get(path[:end])) and (member := root.shape.get(path[end:])):
-                return _Node(root, member)
+            if (instance := self._instances.get(path[:end])) and (declared := instance.nodes.get(path[end:])):
+                return _Node(instance, declared)
             end = path.rfind(".", 0, end)
         return None
 
     def _references(self, node: _Node) -> Iterator[ua.ReferenceDescription]:
-        root, member = node
-        if member.parent:
-            yield _reference(member.kind, _Node(root, member.parent), forward=False)
-        else:
-            yield from (
-                _reference(each.also_by_root, _Node(root, each)) for each in root.shape.values() if each.also_by_root
-            )
-        if member.also_by_root:
-            yield _reference(member.also_by_root, _Node(root, root.shape[""]), forward=False)
-        yield from (_reference(child.kind, _Node(root, child)) for child in member.children)
-        for kind, target, forward in [
-            *member.links,
-            *([Link("HasTypeDefinition", member.type_id)] if member.type_id else ()),
-        ]:
-            found = self._find(target)
-            yield _reference(kind, found, forward) if found else self._standard_reference(kind, target, forward)
-
-    def _standard_reference(self, kind: str, target: Any, forward: bool) -> ua.ReferenceDescription:
-        data: Any = self._nodes[target]
-        name, shown, node_class = (
-            data.attributes[ua.AttributeIds[attribute]].value.Value.Value
-            for attribute in ("BrowseName", "DisplayName", "NodeClass")
-        )
-        types = (
-            each.NodeId
-            for each in data.references
-            if each.ReferenceTypeId == standard("HasTypeDefinition") and each.IsForward
-        )
-        type_id: Any = next(types, ua.NodeId())
-        return ua.ReferenceDescription(standard(kind), forward, target, name, shown, node_class, type_id)
-
-
-def _reference(kind: str, node: _Node, forward: bool = True) -> ua.ReferenceDescription:
-    name = node.browse_name
-    target: Any = node.id
-    type_id: Any = node.member.type_id or ua.NodeId()
-    return ua.ReferenceDescription(
-        standard(kind), forward, target, name, ua.LocalizedText(name.Name), node.member.node_class, type_id
-    )
+        target: Any
+        for kind, target, forward in node.declared.references:
+            if found := _Node(node.instance, target) if isinstance(target, Declaration) else self._find(target):
+                yield found.reference(kind, forward)
+                continue
+            data: Any = self._nodes[target]
+            wanted = ua.AttributeIds.BrowseName, ua.AttributeIds.DisplayName, ua.AttributeIds.NodeClass
+            name, shown, node_class = (data.attributes[each].value.Value.Value for each in wanted)
+            has_type = standard("HasTypeDefinition")
+            types = (each.NodeId for each in data.references if each.ReferenceTypeId == has_type and each.IsForward)
+            type_id: Any = next(types, ua.NodeId())
+            yield ua.ReferenceDescription(standard(kind), forward, target, name, shown, node_class, type_id)
 
 
 class Browser(ViewService):
     """The library would walk the tree of reference types again for each reference of a folder."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: SharedSpace) -> None:
         super().__init__(space)
         self._subtypes = cache(lambda kind: frozenset(self._get_sub_ref(kind)))
 

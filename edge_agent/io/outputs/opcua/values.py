@@ -22,6 +22,15 @@ def node_id(path: Any) -> ua.NodeId:
     return ua.NodeId(path, ua.Int16(NAMESPACE_INDEX))
 
 
+def variant(value: Any, data_type: str) -> ua.Variant:
+    """A time is given in seconds since 1970, and a localised text as a plain one."""
+    if data_type in ("DateTime", "UtcTime"):
+        value, data_type = as_datetime(value), "DateTime"
+    elif data_type == "LocalizedText":
+        value = ua.LocalizedText(value, "en")
+    return ua.Variant(value, ua.VariantType[data_type], None, False)
+
+
 GOOD = status_code("Good")
 _CODES = {
     Quality.GOOD: GOOD,
@@ -58,19 +67,16 @@ class Values:
         now = as_datetime(self.status.utc_s)
         if value is None:
             return ua.DataValue(ua.Variant(), _CODES[quality], now, now)
-        shown = as_datetime(value) if tag.data_type == "DateTime" else value
-        found_s = None if stack is None else self._found_s(tag, stack)
-        variant = ua.Variant(shown, ua.VariantType[tag.data_type], None, False)
-        return ua.DataValue(variant, _CODES[quality], now if found_s is None else as_datetime(found_s), now)
+        time_s = None if stack is None or tag.basis is Basis.CYCLE else self._source_time_s(tag, stack)
+        return ua.DataValue(
+            variant(value, tag.data_type), _CODES[quality], now if time_s is None else as_datetime(time_s), now
+        )
 
-    def _found_s(self, tag: Tag, name: str) -> float | None:
-        """None stands for this cycle."""
+    def _source_time_s(self, tag: Tag, name: str) -> float | None:
         stack = self.status.stacks[name]
-        if tag.basis is Basis.CYCLE:
-            return None
         if tag.basis is Basis.FORECAST and stack.forecast:
-            found_s = stack.forecast.utc_s
+            time_s = stack.forecast.utc_s
         else:  # while one channel is bad, the others are still read
-            found_s = (tag.signal and stack.polled_utc_s) or stack.read_utc_s
+            time_s = (tag.signal and stack.polled_utc_s) or stack.read_utc_s
         # A historian drops a change of status that repeats the time stamp before it.
-        return found_s and max(found_s, self._qualities[name][1])
+        return time_s and max(time_s, self._qualities[name][1])

@@ -5,17 +5,17 @@ import logging
 import time
 from collections.abc import Callable
 from functools import partial
-from ipaddress import ip_address
 
 import structlog
 from aiohttp import web
 from markupsafe import Markup
 
 from edge_agent.config.root import Config
+from edge_agent.config.server import is_loopback
 from edge_agent.config.web import WebSettings
 from edge_agent.core.errors import Failure
 from edge_agent.core.status import AgentStatus, Archive
-from edge_agent.io.listeners import Watched
+from edge_agent.io.listeners import Listening
 from edge_agent.io.outputs.web import metrics
 from edge_agent.io.outputs.web.document import Snapshot, status_json
 from edge_agent.io.outputs.web.pages import Pages, assets
@@ -46,9 +46,9 @@ class WebServer:
         self._pages, self._assets = Pages(config, archive), assets()
         # Two threads, so that a slow disk holds up nothing but the charts.
         self._writer: Worker[bytes] = Worker("web", keep_s=0.25)
-        self._painter: Worker[list[Markup]] = Worker("charts", keep_s=1.5)
+        self._charts: Worker[list[Markup]] = Worker("charts", keep_s=1.5)
         self._heartbeat, self._beat_s = -1, 0.0
-        self._listener: Watched | None = None
+        self._listener: Listening | None = None
         self._loopback_only = True
         self._faults: set[str] = set()
 
@@ -61,8 +61,8 @@ class WebServer:
         except OSError as error:
             remedy = "stop what uses that port, or change web.listen"
             raise Failure(f"the status page cannot listen on {settings.listen}: {error.strerror}; {remedy}") from None
-        self._loopback_only = all(_is_loopback(bound.getsockname()[0]) for bound in listener.sockets)
-        self._listener = Watched(listener, self._accept, settings.host)
+        self._loopback_only = all(is_loopback(bound.getsockname()[0]) for bound in listener.sockets)
+        self._listener = Listening(listener, self._accept, settings.host)
         self._beat_s = time.monotonic()  # the other outputs may have taken long to start
         log.info("web_server_started", url=settings.url)
 
@@ -77,7 +77,7 @@ class WebServer:
             self._http.pre_shutdown()
             await self._http.shutdown(timeout=1)
         await self._writer.close()
-        await self._painter.close()
+        await self._charts.close()
 
     def _accept(self) -> asyncio.Protocol:
         """Make room by closing the oldest, so that clients can never use up the sockets that the plant's links need."""
@@ -125,7 +125,7 @@ class WebServer:
         stack, charts = self._status.stacks[name], None
         try:
             async with asyncio.timeout(WAIT_FOR_CHARTS_S):
-                charts = await self._painter.get(name, stack.forecast, partial(self._pages.charts, name, stack))
+                charts = await self._charts.get(name, stack.forecast, partial(self._pages.charts, name, stack))
         except TimeoutError:
             pass
         except Exception as error:  # the numbers matter more than their charts
@@ -143,19 +143,12 @@ class WebServer:
     def _is_own(self, host_header: str) -> bool:
         """A web site can point its name at 127.0.0.1 to read from here, but the request then bears that name."""
         host = host_header[1:].partition("]")[0] if host_header.startswith("[") else host_header.partition(":")[0]
-        return host.lower() in ("localhost", self._settings.host.lower()) or _is_loopback(host)
+        return host.lower() == self._settings.host.lower() or is_loopback(host)
 
     def _log_once(self, error: Exception) -> None:
         if (kind := type(error).__name__) not in self._faults:
             self._faults.add(kind)
             log.error("web_page_failed", exc_info=error)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 def _response(body: bytes, content_type: str, status: int = 200) -> web.Response:

@@ -2,17 +2,16 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from itertools import chain, cycle, islice
 from time import monotonic
 
 import numpy as np
 
-from edge_agent.config.root import Config
 from edge_agent.config.signals import BIT_TABLES, Signal, Target
-from edge_agent.config.sources import ModbusRtuSource, ModbusSource, ModbusTcpSource
-from edge_agent.io.sources.base import LinkError, Readings, Source
+from edge_agent.config.sources import ModbusSource
+from edge_agent.io.sources.base import LinkError, Readings
 from edge_agent.io.sources.link import Backoff
 from edge_agent.io.sources.modbus.framing import READ_FUNCTIONS, WRITE_COIL, WRITE_REGISTER, Request, exception_code
 from edge_agent.io.sources.modbus.line import Line
@@ -23,20 +22,6 @@ from edge_agent.io.sources.modbus.wire import NoReply
 
 REPLAN_S = 600.0  # a device may have refused a merged read only while it was starting
 REST_S = 30.0  # between two tries of an address that gets no answer, since each costs the other signals a time-out
-
-
-def make(signals: Mapping[str, Sequence[Signal]], config: Config) -> dict[str, Source]:
-    by_link: dict[str, dict[str, ModbusTcpSource | ModbusRtuSource]] = defaultdict(dict)
-    for name in signals:
-        settings = config.sources[name]
-        assert isinstance(settings, ModbusTcpSource | ModbusRtuSource)
-        by_link[settings.link][name] = settings
-    units: dict[str, Source] = {}
-    for sources in by_link.values():
-        line = Line(list(sources.values()))
-        for name, settings in sources.items():
-            units[name] = Unit(line, settings, signals[name], settings.timeout_for(config.agent.poll_interval_s))
-    return units
 
 
 class Unit:

@@ -4,12 +4,12 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from pathlib import Path
 
 from asyncua import ua
 from asyncua.client.client import Client
 from asyncua.ua.uaerrors import UaStatusCodeError
 
+from edge_agent.config.root import AgentSettings
 from edge_agent.config.sources import OpcuaSource
 from edge_agent.io.sources.base import LinkError
 from edge_agent.io.sources.link import Backoff, cause
@@ -25,10 +25,9 @@ for _chatty in ("asyncua.client", "asyncua.crypto.uacrypto", "asyncua.uaprotocol
 
 
 class Connection:
-    def __init__(self, settings: OpcuaSource, pki_folder: Path, timeout_s: float) -> None:
-        self.endpoint = settings.endpoint
-        self._timeout_s = timeout_s
-        self._security = Security(settings, pki_folder)
+    def __init__(self, settings: OpcuaSource, agent: AgentSettings) -> None:
+        self.endpoint, self._timeout_s = settings.endpoint, settings.timeout_for(agent.poll_interval_s)
+        self._security = Security(settings, agent.state_dir / "pki")
         self._backoff = Backoff()
         self._opening = asyncio.Lock()
         self._session: Session | None = None

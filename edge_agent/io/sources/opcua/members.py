@@ -5,16 +5,13 @@ from time import monotonic
 from typing import Any
 
 from asyncua import ua
-from asyncua.ua.attribute_ids import AttributeIds
-from asyncua.ua.object_ids import ObjectIds
 
 from edge_agent.config.nodes import field_steps
 from edge_agent.config.signals import Signal
 from edge_agent.core.errors import suggest
-from edge_agent.io.sources.opcua.definitions import Definitions
-from edge_agent.io.sources.opcua.dictionary import layout_in_dictionary
-from edge_agent.io.sources.opcua.session import Session, content
-from edge_agent.io.sources.opcua.structure import Layout, Typed, Unreadable, unpack
+from edge_agent.io.sources.opcua.layouts import layout_of
+from edge_agent.io.sources.opcua.session import Session
+from edge_agent.io.sources.opcua.structure import Typed, Unreadable, unpack
 
 RENEW_LAYOUT_S = 60.0  # a download can change a structure and leave the session open
 
@@ -68,25 +65,13 @@ class Members:
         read_s, layout = self._session.layouts.get(encoding, (0.0, None))
         if layout is None or monotonic() - read_s > RENEW_LAYOUT_S:
             try:
-                layout = await self._layout(encoding, node)
+                layout = await layout_of(self._session, encoding, node)
             except Unreadable as error:
                 layout = str(error)
             self._session.layouts[encoding] = monotonic(), layout
         if isinstance(layout, str):
             raise Unreadable(layout)
         return unpack(packed.Body, layout)
-
-    async def _layout(self, encoding: ua.NodeId, node: ua.NodeId | None) -> Layout:
-        session = self._session
-        data_type = await session.follow(encoding, ObjectIds.HasEncoding, ua.BrowseDirection.Inverse)
-        if data_type is None and node is not None:  # some servers keep no reference back from an encoding
-            data_type = content((await session.attributes([node], AttributeIds.DataType))[0])
-        try:
-            return await Definitions(session).layout(data_type or encoding)
-        except Unreadable:
-            if layout := await layout_in_dictionary(session, encoding):
-                return layout
-            raise
 
 
 def _bare(held: Typed) -> Typed:

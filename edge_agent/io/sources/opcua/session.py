@@ -37,8 +37,7 @@ class Session:
     @classmethod
     async def begin(cls, client: Client) -> Self:
         session = cls(client)
-        (limit,) = await session.attributes([_READ_LIMIT])
-        if isinstance(most := content(limit), int) and 0 < most < _MOST_PER_READ:
+        if isinstance(most := await session.attribute(_READ_LIMIT), int) and 0 < most < _MOST_PER_READ:
             session._most_per_read = most
         await session.values([])
         return session
@@ -66,6 +65,9 @@ class Session:
                 return dict(zip(known, values, strict=True))
             self.namespaces, self._resolved, self._types, self.layouts = list(uris), {}, {}, {}
         raise UaError("the server's namespaces keep changing")
+
+    async def attribute(self, node_id: ua.NodeId, attribute: AttributeIds = AttributeIds.Value) -> Any:
+        return content((await self.attributes([node_id], attribute))[0])
 
     async def attributes(
         self, node_ids: Sequence[ua.NodeId], attribute: AttributeIds = AttributeIds.Value

@@ -1,49 +1,27 @@
 """Nodes of an OPC UA server as a source."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import isfinite
 
 import numpy as np
 from asyncua import ua
 
-from edge_agent.config.root import Config
 from edge_agent.config.signals import Signal, Target
-from edge_agent.config.sources import OpcuaSource
-from edge_agent.io.sources.base import LinkError, Readings, Source
+from edge_agent.io.sources.base import LinkError, Readings
 from edge_agent.io.sources.numbers import NO_DATA, NOT_FINITE, NUMBER_TYPES, as_stored
 from edge_agent.io.sources.opcua.connection import Connection
 from edge_agent.io.sources.opcua.members import Members
 from edge_agent.io.sources.opcua.session import Session, status_of
 from edge_agent.io.sources.opcua.structure import Unreadable
 
-TYPE_NAMES = {
+TYPE_NAMES = {ua.VariantType[name]: name.lower() for bits in (16, 32, 64) for name in (f"Int{bits}", f"UInt{bits}")} | {
     ua.VariantType.Boolean: "bool",
     ua.VariantType.SByte: "int8",
     ua.VariantType.Byte: "uint8",
-    ua.VariantType.Int16: "int16",
-    ua.VariantType.UInt16: "uint16",
-    ua.VariantType.Int32: "int32",
-    ua.VariantType.UInt32: "uint32",
-    ua.VariantType.Int64: "int64",
-    ua.VariantType.UInt64: "uint64",
     ua.VariantType.Float: "float32",
     ua.VariantType.Double: "float64",
 }
 NO_NAMESPACE = "the server has no namespace with this URI"
-
-
-def make(signals: Mapping[str, Sequence[Signal]], config: Config) -> dict[str, Source]:
-    connections: dict[str, Connection] = {}
-    sources: dict[str, Source] = {}
-    for name, own in signals.items():
-        settings = config.sources[name]
-        assert isinstance(settings, OpcuaSource)
-        sources[name] = Nodes(connections.setdefault(settings.link, connection_to(settings, config)), own)
-    return sources
-
-
-def connection_to(settings: OpcuaSource, config: Config) -> Connection:
-    return Connection(settings, config.agent.state_dir / "pki", settings.timeout_for(config.agent.poll_interval_s))
 
 
 class Nodes:

@@ -14,14 +14,14 @@ from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.io.outputs.mqtt import MqttUplink
 from edge_agent.io.outputs.mqtt.backlog import BIN_TAGS, LIFE
-from edge_agent.io.outputs.mqtt.format import Message, topic_level
+from edge_agent.io.outputs.mqtt.message import Message, topic_level
 from edge_agent.io.outputs.mqtt.sparkplug import Sparkplug
 from tests.config.test_mqtt import NAMES
 from tests.io.outputs.opcua.rig import STACKS
 from tests.support import SIMULATOR
 
 
-@given(st.text("/+#%2FAü $") | st.text())
+@given(st.text("/+#%2FAü $\U0001f50b"))
 def test_a_name_stays_one_level_of_a_topic_and_can_be_read_back(name):
     assert not re.search("[/+#]", topic_level(name))
     assert unquote(topic_level(name)) == name

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from edge_agent.io.outputs.opcua import history as history_module
 from edge_agent.io.outputs.opcua.history import History
-from edge_agent.io.outputs.opcua.space import Recorded
 from edge_agent.io.outputs.tags import Tag
 from tests.io.outputs.opcua.rig import BEGAN_S, ListArchive, forecast, node
 
@@ -28,7 +27,7 @@ def request(nodes, start=NO_TIME, end=NO_TIME, most=0, point=None):
 
 
 def voltages(bins):
-    return History(lambda _: Recorded("A", Tag("", "reference_voltage_v", "Double")), ListArchive(bins))
+    return History(lambda _: ("A", Tag("", "reference_voltage_v", "Double")), ListArchive(bins))
 
 
 def processed(function, start, end, step_ms):

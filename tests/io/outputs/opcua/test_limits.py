@@ -110,14 +110,12 @@ async def test_a_connection_ends_with_its_session_as_after_a_cable_pull(rig, mon
         await client.disconnect()
 
 
-@pytest.mark.parametrize(
-    "sent", [b"GET / HTTP/1.1\r\nHost: x\r\n\r\n", b"MSGF" + struct.pack("<II", 2**30, 0), b"HELF\x0c\0\0\0\0\0\0\0"]
-)
-async def test_what_is_not_opc_ua_or_too_large_is_dropped_at_once(rig, client, sent):
-    reader, writer = await asyncio.open_connection("127.0.0.1", rig.config.opcua_server.port)
-    writer.write(sent)
-    assert await is_dropped(reader)
-    writer.close()
+async def test_what_is_not_opc_ua_or_too_large_is_dropped_at_once(rig, client):
+    for sent in b"GET / HTTP/1.1\r\nHost: x\r\n\r\n", b"MSGF" + struct.pack("<II", 2**30, 0), b"HELF\x0c" + bytes(7):
+        reader, writer = await asyncio.open_connection("127.0.0.1", rig.config.opcua_server.port)
+        writer.write(sent)
+        assert await is_dropped(reader)
+        writer.close()
     assert await read(client, "RUL.P50") == (4900, "Good")
 
 
