@@ -2,15 +2,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+OLDEST := $(VENV)/oldest/$(notdir $(BIN))
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+INSTALL := $(BIN)/python $(PIP_INSTALL) --constraint constraints.txt --editable
+# More than a small machine has cores, since many tests spend their time waiting for another process.
+WORKERS ?= 4
 
-# Those that meet the operating system. The numerics are the same everywhere, and would take long under Wine.
-WINDOWS_TESTS ?= tests/windows tests/hil/test_demo.py tests/hil/test_habits.py tests/agent/test_unattended.py \
-	tests/io/store tests/io/sources tests/io/history/test_containers.py tests/io/test_listeners.py tests/io/test_pki.py
+# Those that meet the operating system. Numerics and decoding are the same everywhere, and would take long under Wine.
+WINDOWS_TESTS ?= tests/windows tests/hil/test_demo.py tests/agent/test_unattended.py tests/io/store tests/io/sources \
+	tests/io/history/test_containers.py tests/io/test_listeners.py tests/io/test_pki.py \
+	$(foreach name,checkpoint formats registers structures link,--ignore-glob='*test_$(name).py')
 
+MAKEFLAGS += --jobs=3
 export OPENBLAS_NUM_THREADS = 1
+# The tests start hundreds of processes, and each would compile the project anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo serve test interop windows bench bundle
+.PHONY: demo serve test lint pytest interop windows oldest bench bundle
 
 demo: $(VENV)/.agent
 	$(BIN)/edge-agent demo
@@ -18,20 +26,28 @@ demo: $(VENV)/.agent
 serve: $(VENV)/.agent
 	$(BIN)/edge-agent demo --serve
 
-test: $(VENV)/.dev
+test: lint pytest
+
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+pytest: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
 
 interop: $(VENV)/.dev
 	sh tests/interop/install.sh
 	$(BIN)/pytest -m interop tests/interop
 
 windows: $(VENV)/.dev $(VENV)/windows/.done
-	bash tests/windows/wine.sh $(VENV)/windows python -m pytest -p no:cacheprovider $(WINDOWS_TESTS)
+	EDGE_AGENT_KILLS=4 bash tests/windows/wine.sh $(VENV)/windows python -m pytest -p no:cacheprovider $(WINDOWS_TESTS)
 	EDGE_AGENT_WINE=$(VENV)/windows $(BIN)/pytest tests/windows/test_serial.py
+
+oldest: $(VENV)/oldest/.done
+	$(OLDEST)/edge-agent demo
+	$(OLDEST)/python -c "import openpyxl, paho.mqtt.client, pyarrow.parquet, python_calamine, statsmodels.tsa.arima.model"
 
 bench: $(VENV)/.dev
 	$(INSTALL) ".[bench]"
@@ -47,6 +63,12 @@ $(VENV)/.agent: pyproject.toml constraints.txt
 
 $(VENV)/.dev: $(VENV)/.agent
 	$(INSTALL) ".[dev]"
+	touch $@
+
+$(VENV)/oldest/.done: pyproject.toml .ci/floors.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) .ci/floors.py >$(@D)/floors.txt
+	$(OLDEST)/python $(PIP_INSTALL) --no-compile --constraint $(@D)/floors.txt --editable ".[mqtt,offline]"
 	touch $@
 
 $(VENV)/windows/.done: $(VENV)/.agent tests/windows/install.sh

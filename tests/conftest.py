@@ -1,3 +1,4 @@
+import gc
 import os
 import random
 import shutil
@@ -10,6 +11,7 @@ from hypothesis import settings
 
 from edge_agent.config.load import load_config
 
+gc.set_threshold(5000)  # as the command sets it: OPC UA servers start faster
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

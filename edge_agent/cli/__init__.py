@@ -1,6 +1,7 @@
 """Private: the `edge-agent` command. Each subcommand is a module with `add_arguments(parser)` and `main(args)`."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -36,6 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     # The matrices are tiny: a BLAS thread pool would only cost memory and spin on the plant's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(5000)  # at the usual 700, a third of the time that an OPC UA server takes to start is collection
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page lacks some characters

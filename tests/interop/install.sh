@@ -23,16 +23,8 @@ pkg-config --exists sqlite3 2>/dev/null || missing="$missing libsqlite3-dev"
 node_folder() { dirname "$(dirname "$(readlink -f "$(command -v node)")")"; }
 has node && [ -f "$(node_folder)/include/node/node_api.h" ] || missing="$missing libnode-dev"
 
-if [ -n "$missing" ]; then
-    if ! has apt-get; then
-        echo "There is no apt-get here. Install these by other means, and run this again:$missing" >&2
-        exit 1
-    fi
-    [ "$(id -u)" -eq 0 ] && as_root="" || as_root="sudo"
-    $as_root apt-get update -qq
-    # shellcheck disable=SC2086  # a word per package
-    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
-fi
+# shellcheck disable=SC2086  # a word per package
+sh ../../.ci/apt-install $missing
 
 npm ls --depth=0 >/dev/null 2>&1 || npm install --no-package-lock --ignore-scripts --no-audit --no-fund --loglevel=error
 

@@ -23,11 +23,11 @@ x86_64-w64-mingw32-gcc -shared -o "$folder/python/bcryptprimitives.dll" tests/wi
 
 # pip judges "only on Windows" by this machine, so colorama is named.
 packages="$folder/python/Lib/site-packages"
-"$python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --no-warn-conflicts \
+"$python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --no-warn-conflicts --no-compile \
     --target "$packages" --upgrade --platform win_amd64 --python-version 3.11 --only-binary=:all: \
     ".[mqtt,offline]" colorama hypothesis psutil pytest pytest-asyncio pytest-timeout
 # These are pure Python, and one of them comes with no wheel.
-"$python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --no-warn-conflicts \
+"$python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --no-warn-conflicts --no-compile \
     --target "$packages" --upgrade odfpy xlwt
 # The project's own code is taken from the work tree, which Wine shows as drive Z.
 rm -r "$packages/edge_agent" "$packages/simulators"

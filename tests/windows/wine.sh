@@ -8,7 +8,9 @@ export WINEPREFIX="$folder/prefix" WINEDEBUG=-all WINEPATH="Z:$folder/python;Z:$
 # Wine's own C runtime lacks functions that numpy needs. Without mscoree and mshtml it asks for no downloads.
 export WINEDLLOVERRIDES="ucrtbase=n,b;mscoree=;mshtml=;winemenubuilder.exe="
 export LC_ALL=C.UTF-8
-unset DISPLAY WAYLAND_DISPLAY
+# Compiled files hold their paths, so they are kept apart from those of Linux.
+export PYTHONPYCACHEPREFIX="Z:$folder/compiled"
+unset DISPLAY WAYLAND_DISPLAY PYTHONDONTWRITEBYTECODE
 
 # Started apart, so that it does not hold the pipe below open. It fails if it runs already, and ends once it is idle.
 mkdir -p "$WINEPREFIX"
