@@ -6,12 +6,12 @@ import os
 from pathlib import Path
 
 import numpy as np
+from edge_agent.forecast.adaptive.lessons import Lesson
 from scipy.ndimage import median_filter
 
 from benchmarks.whole_lives import Life, figures, forecasts_at, simulated
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.bins import Bin
-from edge_agent.forecast.adaptive.lessons import Lesson
 from simulators.plants.ageing import Knee
 from simulators.plants.plant import Plant
 

@@ -96,7 +96,7 @@ def forecast_health(
     experience: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
     **forecast: Any,
 ) -> list[Forecast]:
-    """A forecast for each closed bin of a health series whose life ends `above` or `below` a limit.
+    """A forecast for each bin of a health series whose life ends `above` or `below` a limit.
 
     Further arguments are the keys of the `forecast` table, such as `method` and `bin_h`.
     """
@@ -107,7 +107,8 @@ def forecast_health(
         raise TypeError("give the limit as either above= or below=")
     known = {"expected_life_h": None if expected_life_h is None else float(expected_life_h), "experience": experience}
     stack = Stack(model=INDICATOR, end_of_life=limits, forecast=forecast, **known)
-    return [closed for at, value in zip(hours, health, strict=True) for closed in stack.feed(at, health=value)]
+    found = [closed for at, value in zip(hours, health, strict=True) for closed in stack.feed(at, health=value)]
+    return found + [_public(closed) for closed in (stack._monitor.finish() if stack._monitor else ())]
 
 
 def _public(forecast: status.Forecast) -> Forecast:

@@ -23,3 +23,7 @@ class Monitor:
     def feed(self, sample: Sample) -> list[Forecast]:
         """Take the next sample, and give the forecasts of the bins that it closes."""
         return [self.forecaster.take(closed) for closed in self.measurer.take(sample)]
+
+    def finish(self) -> list[Forecast]:
+        """The record has ended, so its last bin closes."""
+        return [self.forecaster.take(closed) for closed in self.measurer.finish()]

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+from edge_agent.tools.compare.course import Course
 
 from benchmarks import particle
 from benchmarks.papers import Row
 from benchmarks.papers.records import FC1, moments_at, phm_stack
 from edge_agent.config.forecast import ForecastSettings
 from edge_agent.tools.compare.backtest import forecasts
-from edge_agent.tools.compare.course import Course
 
 LIMIT_V, ON_TIME, RUNS = 3.212, 0.05, 5
 END_H = 1000  # where the paper's record stops, at about the limit; the next stop lifts the voltage again

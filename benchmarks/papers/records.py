@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import tomli
+from edge_agent.tools.compare.course import Course
 
 from edge_agent.config.stack import StackSettings
 from edge_agent.measure.sample import FIELDS, Sample
-from edge_agent.tools.compare.course import Course
 from simulators.plants.plant import Plant
 
 FC1, FC2 = "phm2014/FC1_30min.csv", "phm2014/FC2_30min_to504h.csv"

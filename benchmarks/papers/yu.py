@@ -3,13 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+from edge_agent.tools.compare.course import Course
 
 from benchmarks.lives import method_of
 from benchmarks.papers import Row
 from benchmarks.papers.records import FC1, moments_at, phm_stack, phm_table
 from edge_agent.forecast.papers.placements import PLACEMENTS, Placements, transitions
 from edge_agent.tools.compare.backtest import Trial
-from edge_agent.tools.compare.course import Course
 from edge_agent.tools.compare.entrants import named
 
 LIFE_H, CELLS, LIMIT_V = 991, 5, 3.212

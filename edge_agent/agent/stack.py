@@ -93,9 +93,8 @@ class LiveStack:
             before = self.forecaster.forecast
             try:
                 self.unsaved.append(forecast := self.forecaster.take(closed := self.waiting.pop(0)))
-            except Exception as error:  # the bin is kept all the same, and the last forecast does not stand in
-                self.forecaster.forecast = forecast = Forecast(**closed.measurements())
-                self.unsaved.append(forecast)
+            except Exception as error:
+                self.unsaved.append(forecast := self.forecaster.without_forecast(closed))
                 self._tell_sparingly(Event(closed.utc_s, "forecast_failed", f"internal error: {error!r}", True))
             del self.unsaved[:-_MOST_UNSAVED]
             for event in changes(before, forecast):

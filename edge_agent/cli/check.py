@@ -9,9 +9,9 @@ from edge_agent.config.load import load_config, refusal, stacks_spelled_out
 from edge_agent.config.root import Config
 from edge_agent.config.toml import toml_key, toml_value
 from edge_agent.core.errors import Refusal
-from edge_agent.forecast.adaptive.lessons import limit_of
-from edge_agent.forecast.adaptive.priors import LEAST_PROGRESS
+from edge_agent.forecast.adaptive import LEAST_PROGRESS
 from edge_agent.forecast.knowledge import Knowledge
+from edge_agent.forecast.scale import limit_of
 from edge_agent.io.store.experience import knowledge_of
 from edge_agent.io.store.folder import StateFolder
 from edge_agent.io.store.resume import unclaimed

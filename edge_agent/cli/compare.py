@@ -15,8 +15,8 @@ from edge_agent.io.history.tally import Tally
 from edge_agent.io.store.experience import complete_knowledge_of
 from edge_agent.tools.compare import entrants, results
 from edge_agent.tools.compare.backtest import Result, Trial, ranked
-from edge_agent.tools.compare.course import Course
 from edge_agent.tools.compare.fleet import FEWEST_LIVES, Fleet, pooled
+from edge_agent.tools.compare.record import RecordedLife
 from edge_agent.tools.report.compare import write_compare_report
 
 
@@ -48,21 +48,23 @@ def main(args: argparse.Namespace) -> None:
         with progress_bar("reading") as progress:
             samples = StackSamples(config, args.files, progress)
             _check_end_of_life(args.end_of_life, samples.stacks)
-            courses = {name: Course(config.stacks[name]) for name in samples.stacks}
+            records = {name: RecordedLife(config.stacks[name]) for name in samples.stacks}
             for name, sample in samples:
-                courses[name].feed(sample)
-        trials = list(_trials(courses, args.end_of_life, left_out))
+                records[name].extend(records[name].measurer.take(sample))
+            for record in records.values():
+                record.extend(record.measurer.finish())
+        trials = list(_trials(records, args.end_of_life, left_out))
         if not trials:
             raise Refusal("\n".join(left_out))
         if args.methods is None and len(trials) >= FEWEST_LIVES:
             chosen += entrants.named(",".join(entrants.OF_A_FLEET))
-        fleet = Fleet(courses if any(each.label in entrants.OF_A_FLEET for each in chosen) else {}, trials)
+        fleet = Fleet(records if any(each.label in entrants.OF_A_FLEET for each in chosen) else {}, trials)
         rankings = [(trial, _rank(trial, fleet, chosen, None if args.methods else left_out)) for trial in trials]
         if out:
             results.write_csv(out, rankings)
     left_out = list(dict.fromkeys(left_out))
     if args.report:
-        write_compare_report(args.report, config, inputs, rankings, left_out, samples.tally, courses)
+        write_compare_report(args.report, config, inputs, rankings, left_out, samples.tally, records)
     _show(rankings, left_out, samples.tally)
 
 
@@ -87,10 +89,10 @@ def _check_end_of_life(end_h: float | None, stacks: Sequence[str]) -> None:
         raise Refusal(f"--end-of-life is one stack's; add --stack and one of {', '.join(stacks)}")
 
 
-def _trials(courses: dict[str, Course], end_h: float | None, left_out: list[str]) -> Iterator[Trial]:
-    for name, course in courses.items():
+def _trials(records: dict[str, RecordedLife], end_h: float | None, left_out: list[str]) -> Iterator[Trial]:
+    for name, record in records.items():
         try:
-            yield Trial(name, course, end_h)
+            yield Trial(name, record, end_h)
         except Refusal as reason:
             left_out.append(str(reason))
 

@@ -9,7 +9,7 @@ from edge_agent.forecast.experience import MOST_LIVES
 from edge_agent.io.files import check_results, replacing
 from edge_agent.io.store.experience import write_experience
 from edge_agent.io.store.folder import StateFolder
-from edge_agent.tools.learn import account
+from edge_agent.tools.learn import summary
 from edge_agent.tools.learn.gather import Gathered
 from edge_agent.tools.report.document import Section, write_report
 
@@ -43,13 +43,13 @@ def main(args: argparse.Namespace) -> None:
         raise Refusal("\n".join(["there is no life to learn from.", *gathered.remarks]))
     if len(taught) > MOST_LIVES:
         raise Refusal(f"there are {len(taught)} lives, and an experience file holds {MOST_LIVES}; give fewer")
-    kinds = list(account.kinds(taught, list(config.stacks.values())))
+    kinds = list(summary.kinds(taught, list(config.stacks.values())))
     with replacing(args.out, inputs) as file:
         write_experience(file, [each.life for each in taught])
     if args.report:
-        sections = [*map(account.section, kinds), Section("Remarks", gathered.remarks)]
+        sections = [*map(summary.section, kinds), Section("Remarks", gathered.remarks)]
         write_report(args.report, "What the earlier lives teach", sections, settings={}, rows={}, inputs=inputs)
     for remark in gathered.remarks:
         print(remark, file=sys.stderr)
-    print(*(sentence for kind in kinds for sentence in account.sentences(kind)), sep="\n")
+    print(*(sentence for kind in kinds for sentence in summary.sentences(kind)), sep="\n")
     print(f"Written to {args.out}. To use it, name it in a stack's `experience` key.")

@@ -12,7 +12,7 @@ from edge_agent.config.knowledge import Plan
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.core.schema import mistakes_in
-from edge_agent.forecast.adaptive.method import Adaptive
+from edge_agent.forecast.adaptive import Adaptive
 from edge_agent.forecast.base import Planned, Prediction
 from edge_agent.io.store.folder import explained
 from edge_agent.io.store.resume import resume

@@ -1,4 +1,4 @@
-"""The one kind of array that the numerical code passes around."""
+"""The kinds of array that the numerical code passes around."""
 
 from typing import TypeAlias
 
@@ -6,3 +6,4 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from typing import Any, Protocol, TypeAlias
 
 from edge_agent.config.knowledge import Note
@@ -76,7 +76,7 @@ class CauseLoss:
     """The share of the loss so far that is put down to one cause, with its 90 % interval."""
 
     cause: str
-    percent: float  # negative if that part of the duty has spared the stack
+    percent: float
     low_percent: float
     high_percent: float
     learned: bool  # False while the weight of this cause is still mostly the prior's
@@ -91,6 +91,19 @@ class EarlierPath:
     wear: Array
 
 
+class Wanted(StrEnum):
+    """What would settle a doubt that the record cannot."""
+
+    NEW_VOLTAGE = (
+        "the loss from before the stack was first seen is a guess; give its voltage when new as rated.voltage_v"
+    )
+    DATA_SHEET = "the record alone says little of this life yet; give the data sheet's life as expected_life_h"
+    TEMPERATURE_STEP = (
+        "the stack has warmed as it aged, which hides wear by an unknown amount; a step of 15 K in its set point, for a "
+        "few hours, would measure that"
+    )
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Explanation:
     """What lies behind the latest forecast. It is not stored, because it can be made again."""
@@ -99,6 +112,7 @@ class Explanation:
     earlier_paths: Sequence[EarlierPath] = ()
     unexplained_steps_h: Sequence[float] = ()  # also the beginning of an upset that is still going on
     notes: Sequence[Note] = ()
+    wanted: Sequence[Wanted] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -168,7 +182,7 @@ class Spares:
     within: Sequence[Count] = (Count(),) * QUARTERS
     by_close: Sequence[Count] = (Count(),) * QUARTERS  # from now until that quarter closes
     counted: int = 0
-    left_out: int = 0  # the stacks that have no forecast
+    left_out: int = 0  # the stacks of whose life nothing is known yet
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

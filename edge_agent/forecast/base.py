@@ -17,6 +17,13 @@ class Limit(NamedTuple):
     sd: float = 0.0
     new_wear: float = nan  # the wear of the stack when it was new, or else when it was first seen
     new_value: float = nan  # what a loss is a share of: a cell's voltage then, or an indicator's way to the limit
+    new_known: bool = False  # `new_wear` is from the nameplate
+    loss_share: float = 0.0  # of `new_value`, if that is how the limit is set
+
+    @property
+    def span(self) -> float:
+        """The unit of wear: the way from new to the limit. It is positive even if the life began past its limit."""
+        return abs(self.wear - self.new_wear) or abs(self.wear) or 1.0
 
 
 class WearCurve(Protocol):
@@ -42,8 +49,8 @@ class Prediction:
     rate_change_probability: float = 0.0  # that the rate has recently changed; 0 from a method that cannot tell
 
     # Only the default method gives these.
-    # What state and flags go by, where that differs: no upset that may clear, and no knee that there is no sign of.
-    calm_life: Tabulated | None = None
+    limit: Limit | None = None  # as the record suggests it, where the value when new is not known
+    calm_life: Tabulated | None = None  # if an upset clears. State and flags go by this
     upset: bool = False
     step_seen: bool = False
     prior_share: float | None = None  # None without experience or an expected life

@@ -1,17 +1,20 @@
 """Experience: what earlier lives have taught, as `learn` writes it. This is a stored format, with a version."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from hashlib import blake2s
 from itertools import pairwise
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.bins import Bin
 from edge_agent.core.schema import Mistake, Number, Positive, Table, Text
 
 FORMAT = "fuelcell-edge-agent experience"
 VERSION = 1
 MOST_LIVES = 2000
+_LONGER = 1.02  # a note may move the last point of a path a little
 
 _Moderate = Annotated[Number, Field(ge=-1e30, le=1e30)]
 _Hours = Annotated[Number, Field(ge=0, le=1e10)]
@@ -31,7 +34,7 @@ class Duty(Table):
 
 
 class Weight(Table):
-    """What one life's record made of a cause, in the terms of `priors.CAUSES`."""
+    """What one life's record made of a cause, in the terms of adaptive/causes.py."""
 
     value: Annotated[Number, Field(ge=-20, le=20)]
     sd: Annotated[Positive, Field(ge=1e-9, le=20)]
@@ -39,7 +42,7 @@ class Weight(Table):
 
 class EarlierLife(Table):
     name: Text
-    mark: Text | None = None  # a digest of its first bin, by which the same life is known again
+    mark: Text | None = None  # its `Fingerprint`, by which the same life is known again
     model: Text
     unit: str | None = None  # an indicator's
     falls: bool = False  # an indicator's health, with age
@@ -61,6 +64,14 @@ class EarlierLife(Table):
             yield ("hours",), "should rise"
         if self.model == INDICATOR and self.new_health is None:
             yield ("new_health",), "is missing"
+
+    def is_same_as(self, other: "EarlierLife") -> bool:
+        """One may be longer than the other. The marks of early releases have the first digest alone."""
+        if not (self.mark and other.mark):
+            return self == other
+        ours, theirs = self.mark.split("."), other.mark.split(".")
+        shared = min(len(ours), len(theirs))
+        return ours[shared - 1] == theirs[shared - 1]
 
     def misfit(self, stack: StackSettings) -> str:
         """Why this life says nothing of that stack; empty if it does."""
@@ -88,6 +99,48 @@ class Experience(Table):
     format: Literal["fuelcell-edge-agent experience"]
     version: Literal[1]
     lives: Annotated[tuple[EarlierLife, ...], Field(min_length=1, max_length=MOST_LIVES)]
+
+
+class Fingerprint:
+    """A life's identity: a digest of its first bin, and one of all its bins up to the 2nd, the 4th, the 8th and so on.
+
+    It follows from the measurements alone, so it outlasts a note, a new name and the way through an export.
+    """
+
+    def __init__(self) -> None:
+        self._digests: list[str] = []
+        self._bins, self._total = 0, 0.0
+
+    def add(self, closed: Bin) -> None:
+        self._bins, self._total = self._bins + 1, self._total + closed.health
+        if self._bins == 1:  # to digits that an export keeps
+            self._digests.append(
+                _digest(f"{closed.operating_hours:.6g} {closed.health:.7g} {round(closed.utc_s or 0)}", 6)
+            )
+        elif self._bins.bit_count() == 1:
+            self._digests.append(_digest(f"{closed.operating_hours:.6g} {self._total:.6g}", 3))
+
+    @property
+    def mark(self) -> str:
+        return ".".join(self._digests)
+
+
+def distinct(lives: Sequence[EarlierLife]) -> dict[int, int]:
+    """For the place of each life, that of the one which counts in its stead: the longest, or else the last given."""
+    counts_as: dict[int, int] = {}
+    kept: list[int] = []
+    for place in reversed(range(len(lives))):
+        same = next((other for other in kept if lives[other].is_same_as(lives[place])), None)
+        if same is not None and lives[place].hours[-1] <= _LONGER * lives[same].hours[-1]:
+            counts_as[place] = same
+        else:
+            counts_as = {each: place if other == same else other for each, other in counts_as.items()} | {place: place}
+            kept = [place, *(other for other in kept if other != same)]
+    return counts_as
+
+
+def _digest(text: str, size: int) -> str:
+    return blake2s(text.encode(), digest_size=size).hexdigest()
 
 
 def health_unit(stack: StackSettings) -> str | None:

@@ -14,7 +14,7 @@ class Forecaster:
     def __init__(self, knowledge: Knowledge) -> None:
         self.knowledge, stack = knowledge, knowledge.stack
         self.scale = wear_scale(stack)
-        self.method = make_method(stack.forecast, self.scale, knowledge)
+        self.method = make_method(knowledge, self.scale)
         self._outlook = Outlook(stack, self.scale)
         self.forecast: Forecast | None = None
         self.life: Life | None = None
@@ -45,6 +45,12 @@ class Forecaster:
         if prediction:
             self.life, self.explanation = prediction.life, prediction.explanation
             self.forecast = self._outlook.forecast(closed, self.forecast, prediction)
-        else:
-            self.life, self.explanation, self.forecast = None, None, Forecast(**closed.measurements())
+            return self.forecast
+        return self.without_forecast(closed)
+
+    def without_forecast(self, closed: Bin) -> Forecast:
+        """The bin is kept all the same. The last remaining life does not stand in, but nothing has cleared an alarm."""
+        last = self.forecast or Forecast(**closed.measurements())
+        self.life, self.explanation = None, None
+        self.forecast = Forecast(**closed.measurements(), warning=last.warning, alarm=last.alarm)
         return self.forecast

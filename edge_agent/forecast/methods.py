@@ -2,16 +2,17 @@
 
 from importlib import import_module
 
-from edge_agent.config.forecast import METHODS, ForecastSettings
-from edge_agent.forecast.adaptive.method import Adaptive
+from edge_agent.config.forecast import METHODS
+from edge_agent.forecast.adaptive import Adaptive
 from edge_agent.forecast.base import Method, WearCurve
 from edge_agent.forecast.knowledge import Knowledge
 
 
-def make_method(settings: ForecastSettings, curve: WearCurve, knowledge: Knowledge) -> Method:
-    """The papers' methods see wear alone, as published. Only the default method makes use of `knowledge`."""
-    if not (path := METHODS[settings.method].path):
+def make_method(knowledge: Knowledge, curve: WearCurve) -> Method:
+    if not (path := METHODS[knowledge.stack.forecast.method].path):
         return Adaptive(knowledge)
     module, name = path.split(":")
-    method: Method = getattr(import_module(f"edge_agent.forecast.papers.{module}"), name)(settings, curve)
+    method: Method = getattr(import_module(f"edge_agent.forecast.papers.{module}"), name)(
+        knowledge.stack.forecast, curve
+    )
     return method

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import exp, isnan
 
+import numpy as np
+
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.bins import Bin
 from edge_agent.core.status import Event, Forecast, Life, PlanForecast, Rul, State
 from edge_agent.forecast.base import Prediction
 from edge_agent.forecast.scale import WearScale
 
-_CLEARS_AT = 1.25  # times its lead time
-_WORN_IN = 0.8  # state of health
-_MOSTLY = 0.5
+_CLEARS_AT = 2.0  # times its lead time, so that only news clears a flag
+_MOSTLY, _WORN_IN_PERCENT = 0.5, 80.0
+_NOW = np.zeros(1)
 # The chance at which a flag rises, and that under which it clears again.
-_RATE_CHANGED, _UNLIKE = (0.95, 0.5), (0.8, 0.4)
+_ENDED, _RATE_CHANGED, _UNLIKE = (0.5, 0.02), (0.95, 0.5), (0.7, 0.3)
 _DUTY_MEMORY_H = 30 * 24
 _FURTHEST_DATE_H = 100 * 8766
 
@@ -68,36 +70,41 @@ class Outlook:
 
     def forecast(self, closed: Bin, last: Forecast | None, prediction: Prediction) -> Forecast:
         """`last` has the flags as they stood."""
-        last, limit = last or Forecast(**closed.measurements()), self._scale.limit
-        rul = self._summary(prediction.life)
-        calm = self._summary(prediction.calm_life) if prediction.calm_life else rul
+        last, limit = last or Forecast(**closed.measurements()), prediction.limit or self._scale.limit
+        rul, calm_life = self._summary(prediction.life), prediction.calm_life or prediction.life
+        early_h = (self._summary(calm_life) if prediction.calm_life else rul).quantiles_h[0.05]
         has_prior = (prediction.prior_share or 0.0) > _MOSTLY
         trending = has_prior or prediction.trending or (prediction.nearly_trending and last.state is State.TRACKING)
-        state = State.END_OF_LIFE if calm.quantiles_h[0.5] == 0 else State.TRACKING if trending else State.NO_TREND
+        ended = calm_life.cdf(_NOW)[0] > _ENDED[last.state is State.END_OF_LIFE]
+        state = State.END_OF_LIFE if ended else State.TRACKING if trending else State.NO_TREND
         span = limit.wear - limit.new_wear
         left = (limit.wear - prediction.wear) / span if span > 0 else 0.0
         rate = None if isnan(prediction.wear_per_h) else prediction.wear_per_h
         median_h = rul.quantiles_h[0.5]
         dated = state is not State.NO_TREND and median_h < self._horizon_h
-        # On its own record alone, a young stack's short P05 says only that the record is short, and its first losses
-        # may all be wear-in. Neither is a reason to order a stack.
-        seasoned = left < _WORN_IN and (state is not State.NO_TREND or calm.quantiles_h[0.05] == 0)
-        credible = seasoned or (prediction.prior_share is not None and state is not State.NO_TREND)
-        alarm = _is_due(calm, state, self._lead_times.alarm_h, last.alarm, credible)
+        health_percent = 100 * min(max(left, 0.0), 1.0)
+        credible = is_credible(state, health_percent, prediction.prior_share)
+
+        def is_due(lead_h: float | None, raised: bool) -> bool:
+            return bool(
+                ended or (lead_h and (early_h < _CLEARS_AT * lead_h if raised else early_h < lead_h and credible))
+            )
+
+        alarm = is_due(self._lead_times.alarm_h, last.alarm)
         return Forecast(
             **closed.measurements(),
             state=state,
             rul=rul,
             trend_health=self._scale.shown_health(prediction.wear),
             limit_health=self._scale.shown_health(limit.wear),
-            state_of_health_percent=100 * min(max(left, 0.0), 1.0),
+            state_of_health_percent=health_percent,
             loss_percent_per_1000h=1e5 * rate / limit.new_value
             if rate is not None and limit.new_value > 1e-100
             else None,
             loss_uv_per_h_per_cell=1e6 * rate if rate is not None and self._has_cells else None,
             replacement_utc_s=self.calendar.date_after(median_h, closed.utc_s) if dated else None,
             rate_changed=prediction.rate_change_probability > _RATE_CHANGED[last.rate_changed],
-            warning=alarm or _is_due(calm, state, self._lead_times.warning_h, last.warning, credible),
+            warning=alarm or is_due(self._lead_times.warning_h, last.warning),
             alarm=alarm,
             upset=prediction.upset,
             step_seen=prediction.step_seen,
@@ -110,11 +117,14 @@ class Outlook:
         return life.summary(self._levels, self._horizon_h)
 
 
-def _is_due(rul: Rul, state: State, lead_h: float | None, raised: bool, credible: bool) -> bool:
-    if lead_h is None or state is State.END_OF_LIFE:
-        return state is State.END_OF_LIFE
-    early_h = rul.quantiles_h[0.05]
-    return early_h < _CLEARS_AT * lead_h if raised else early_h < lead_h and credible
+def is_credible(state: State, health_percent: float | None, prior_share: float | None) -> bool:
+    """Whether a forecast is a reason to order a stack.
+
+    On its own record alone, a young stack's short P05 says only that the record is short, and its first losses may all
+    be wear-in.
+    """
+    worn = health_percent is not None and health_percent < _WORN_IN_PERCENT
+    return state in (State.TRACKING, State.END_OF_LIFE) and (worn or prior_share is not None)
 
 
 def changes(old: Forecast | None, new: Forecast) -> list[Event]:

@@ -74,12 +74,13 @@ class VoltageScale(WearScale):
         wear_sd, voltage_sd = closed.wear_sd or 0.0, closed.rated_voltage_sd or 0.0
         new_wear = self._unworn_v - self._new_v / self._cells if self._new_v else self._first_wear
         new_v = self._unworn_v - new_wear
+        new = new_wear, new_v, bool(self._new_v)
         if self._end.health_above is not None:
-            return Limit(self.wear_at(self._end.health_above), wear_sd, new_wear, new_v)
+            return Limit(self.wear_at(self._end.health_above), wear_sd, *new)
         if self._end.voltage_v:
-            return Limit(self._unworn_v - self._end.voltage_v / self._cells, voltage_sd, new_wear, new_v)
-        loss_v = new_v * (self._end.voltage_loss_percent or 0.0) / 100
-        return Limit(new_wear + loss_v, voltage_sd if self._new_v else wear_sd, new_wear, new_v)
+            return Limit(self._unworn_v - self._end.voltage_v / self._cells, voltage_sd, *new)
+        share = (self._end.voltage_loss_percent or 0.0) / 100
+        return Limit(new_wear + share * new_v, voltage_sd if self._new_v else wear_sd, *new, share)
 
     def _model_v(self, health: float) -> float:
         return self._model.cell_voltage(self._model.rated, self._model.nameplate.rated_k, health)
@@ -87,3 +88,13 @@ class VoltageScale(WearScale):
 
 def wear_scale(stack: StackSettings) -> WearScale:
     return WearScale(stack) if stack.model == INDICATOR else VoltageScale(stack)
+
+
+def limit_of(stack: StackSettings) -> float | None:
+    """As `EarlierLife.loss_at_limit` takes it, where the settings alone tell it."""
+    end = stack.end_of_life
+    if stack.model == INDICATOR:
+        return end.health_above if end.health_below is None else -end.health_below
+    if end.voltage_v and stack.rated and stack.rated.voltage_v:
+        return 1 - end.voltage_v / stack.rated.voltage_v
+    return end.voltage_loss_percent and end.voltage_loss_percent / 100

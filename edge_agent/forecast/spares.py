@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from edge_agent.core.arrays import Array
 from edge_agent.core.status import QUARTER_H, QUARTERS, Count, Forecast, Spares, StackStatus
+from edge_agent.forecast.outlook import is_credible
 
 LEVEL = 0.9
 # Between the errors of two stacks: for forecasts that rest on their own record alone, and wholly on experience or a
@@ -42,13 +43,14 @@ class SparesCounter:
             self._followed[name] = stack.forecast
             if name in self._chances:
                 self._add(*self._chances.pop(name), sign=-1)
-            if stack.forecast and stack.forecast.rul and stack.life:
+            last = stack.forecast
+            if last and stack.life and is_credible(last.state, last.state_of_health_percent, last.prior_share):
                 try:
-                    chances = stack.life.cdf(_QUARTER_ENDS_H * _running_share(stack.forecast))
+                    chances = stack.life.cdf(_QUARTER_ENDS_H * _running_share(last))
                 except Exception:  # a fault in one stack must leave the others running. It shows as left out
                     continue
                 own, shared = CORRELATIONS
-                self._chances[name] = chances, own + (shared - own) * (stack.forecast.prior_share or 0)
+                self._chances[name] = chances, own + (shared - own) * (last.prior_share or 0)
                 self._add(*self._chances[name], sign=1)
         if names:
             counts, counted = self._counts(), len(self._chances)

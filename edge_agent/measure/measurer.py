@@ -15,7 +15,7 @@ from edge_agent.measure.wear import wear_source
 
 class Measurer:
     def __init__(self, stack: StackSettings, *, from_zero: bool = False) -> None:
-        self.advice = Advice(stack)
+        self.advice, self._bin_h = Advice(stack), stack.forecast.bin_h
         self.screen = Screen(stack)
         self.meter = HourMeter(stack, self.advice, from_zero=from_zero)
         self.source = wear_source(stack)
@@ -37,6 +37,15 @@ class Measurer:
             if timed.sample:
                 fates["spike or first at a new load" if wear is None else "used"] += 1
         return closed
+
+    def finish(self) -> list[Bin]:
+        """The record has ended, so its last bin closes."""
+        return [self.binner.close(self.source)] if self.binner.sums.samples else []
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the last sample came more than a bin after the one before, as an inspection does."""
+        return self.binner.sums.samples == 1 and self.binner.sums.last_h - self.binner.opened_h > 1.5 * self._bin_h
 
     def new_clock(self) -> None:
         """From now on `time_s` is on another clock, as after a restart, and the time between is unknown."""

@@ -11,6 +11,11 @@ F = 96485.33  # C/mol
 SLPM_PER_MOL_S = 22.414 * 60
 
 
+class Normal(NamedTuple):
+    mean: float
+    sd: float
+
+
 class Nameplate(NamedTuple):
     cells: int
     cell_area_cm2: float
@@ -35,6 +40,10 @@ class StackModel(ABC):
     RATED_RANGE_C: ClassVar[tuple[int, int]]
     WARM_WITHIN_K: ClassVar[float]  # further under the rated temperature, the stack is starting up or cooling down
     VOLTS_PER_K: ClassVar[float]  # how far off the model's temperature slope may be, per cell
+    CAUSES: ClassVar[
+        dict[str, Normal]
+    ]  # the usual weights of the causes of wear, as forecast/adaptive/causes.py has them
+    REVERSIBLE_SHARE: ClassVar[float] = 0.001  # of the voltage: the usual size of the loss that a stop gives back
     # The slope that real stacks have, where the equations are known to miss it.
     USUAL_VOLTS_PER_K: ClassVar[float | None] = None
 

@@ -3,7 +3,7 @@
 from math import log, nan
 
 from edge_agent.core.schema import Positive, Table
-from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, StackModel
+from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, Normal, StackModel
 
 # Past this share of the limiting current the logarithm goes on as its tangent, so that every h has a voltage.
 _NEARLY_STARVED = 0.95
@@ -29,6 +29,15 @@ class Pemfc(StackModel):
     WARM_WITHIN_K = 25.0
     VOLTS_PER_K = 6e-4
     USUAL_VOLTS_PER_K = 1.5e-3  # warmth quickens the catalyst and the membrane, and Yu's constants leave that out
+    # An activation energy of 50 ± 30 kJ/mol. The last three cover the bus of Pei et al. 2008 and stationary stacks.
+    CAUSES = {
+        "load": Normal(0.3, 0.8),
+        "temperature": Normal(0.05, 0.03),
+        "starts": Normal(log(2), 1.3),
+        "load_changes": Normal(log(0.05), 1.5),
+        "idling": Normal(log(0.7), 1.0),
+    }
+    REVERSIBLE_SHARE = 0.007
 
     def __init__(self, nameplate: Nameplate, parameters: PemfcParameters) -> None:
         super().__init__(nameplate, parameters)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from edge_agent.core.errors import suggest
 from edge_agent.core.schema import Mistake, Number, Positive, Raw, Share, Table, subtable
-from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, R, StackModel
+from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, Normal, R, StackModel
 from edge_agent.models.gas import AIR, Enthalpy, reformed, shifted
 
 FUEL_GASES = ("H2", "H2O", "CH4", "CO", "CO2", "N2")
@@ -48,6 +48,8 @@ class Sofc(StackModel):
     RATED_RANGE_C = (450, 1000)
     WARM_WITHIN_K = 100.0
     VOLTS_PER_K = 1.5e-3
+    # The temperature's weight is an activation energy of 80 ± 50 kJ/mol.
+    CAUSES = {"load": Normal(1.0, 0.8), "temperature": Normal(0.0092, 0.0058), "starts": Normal(log(25), 1.4)}
 
     def __init__(self, nameplate: Nameplate, parameters: SofcParameters) -> None:
         self.parameters = parameters

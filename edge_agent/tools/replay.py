@@ -33,6 +33,9 @@ class Replay:
         for name, sample in self._samples:
             for forecast in self.monitors[name].feed(sample):
                 yield name, forecast
+        for name, monitor in self.monitors.items():
+            if monitor.measurer.is_sparse:  # or the last inspection would wait for ever for one more
+                yield from ((name, forecast) for forecast in monitor.finish())
 
 
 def notes(stack: StackSettings, monitor: Monitor) -> Iterator[str]:
@@ -42,6 +45,7 @@ def notes(stack: StackSettings, monitor: Monitor) -> Iterator[str]:
     if forecast and forecast.step_seen and (explanation := monitor.forecaster.explanation):
         at = " and ".join(f"{at_h:.0f}" for at_h in explanation.unexplained_steps_h)
         yield f"nothing explains a lasting step at {at} h; if a sensor was changed or the stack repaired, add an event"
+    yield from monitor.forecaster.explanation.wanted if monitor.forecaster.explanation else ()
     if forecast and forecast.unlike_experience:
         yield "the stack's own record contradicts its experience or expected life, and counts instead"
 

@@ -37,9 +37,7 @@ class Listing(NamedTuple):
 def advice(stack: StackSettings, forecast: Forecast, explanation: Explanation) -> Iterator[Advice]:
     """For each flag that asks something of the operator."""
     steps_h = explanation.unexplained_steps_h
-    if forecast.upset and any(note.at_h <= forecast.centre_h <= (note.until_h or -1) for note in explanation.notes):
-        yield Advice("Upset", "A note says that the present readings tell nothing of wear, so they are left out.")
-    elif forecast.upset:
+    if forecast.upset:
         since, steps_h = f" since {steps_h[-1]:,.0f} h" if steps_h else "", steps_h[:-1]
         yield Advice(
             "Upset",
@@ -54,6 +52,8 @@ def advice(stack: StackSettings, forecast: Forecast, explanation: Explanation) -
             f"Nothing explains a lasting step{at and f' at {at}'}, so the interval covers both a changed sensor and a "
             "changed stack. Find out which it was, and record it with “edge-agent note” as sensor or repair.",
         )
+    for wanted in explanation.wanted:
+        yield Advice("For a narrower forecast", f"{wanted[0].upper()}{wanted[1:]}.")
     if forecast.unlike_experience:
         yield Advice(
             "Unlike experience",
@@ -124,9 +124,7 @@ def _causes(causes: Sequence[CauseLoss]) -> Listing:
         [name(loss), f"{whole(loss.percent)} %", f"{whole(loss.low_percent)} to {whole(loss.high_percent)} %"]
         for loss in causes
     ]
-    remark = "Time is what the same hours would have cost at the rated point."
-    if any(round(loss.percent) < 0 for loss in causes):
-        remark += " A negative share has spared the stack."
+    remark = "Load and temperature are what they have added to the same hours at the rated point."
     if unknown := [name(loss).lower() for loss in causes if not loss.learned]:
         named = " or ".join(filter(None, (", ".join(unknown[:-1]), unknown[-1])))
         remark += f" The record cannot yet tell the weight of {named}, so values typical of such stacks stand in."

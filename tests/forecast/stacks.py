@@ -1,10 +1,10 @@
 """Bins of made-up stacks, written from plain arithmetic, and fed straight to a forecaster."""
 
 import numpy as np
+from edge_agent.forecast.adaptive.lessons import Lesson
 
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.bins import Bin
-from edge_agent.forecast.adaptive.lessons import Lesson
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.knowledge import EarlierLives, Knowledge
 

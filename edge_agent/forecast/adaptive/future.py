@@ -1,126 +1,107 @@
-"""Turn a life in equivalent hours into operating hours: at the duty of the last year, or at that of a plan."""
+"""The duty to come, which turns a life in equivalent hours into operating hours."""
 
-from math import exp, hypot, sqrt
+from math import exp, hypot, sqrt, tau
 
 import numpy as np
 
 from edge_agent.config.knowledge import Plan
-from edge_agent.config.stack import StackSettings
+from edge_agent.config.stack import Rated
 from edge_agent.core.arrays import Array
-from edge_agent.forecast.adaptive import priors
-from edge_agent.forecast.adaptive.causes import Ageing
-from edge_agent.forecast.adaptive.duty import YEAR_H, History
+from edge_agent.forecast.adaptive.causes import Duties, Weights, paces
+from edge_agent.forecast.adaptive.life import Life
+from edge_agent.forecast.adaptive.record import YEAR_H
 from edge_agent.forecast.base import Planned
 from edge_agent.forecast.tabulated import Tabulated
-from edge_agent.models import MODELS
 
-_ONE_HOUR = np.ones(1)
-_LEAST_OVERLAP_H = 0.1 * YEAR_H  # of two years, to tell whether the duty repeats
-_POINTS = 48
+# The ways in which a pace may move: the variances of spells, of lasting changes, of a drift and of seasons, beside a
+# white part of 1.
+_MOVES = np.array(
+    [
+        (0, 0, 0, 0),
+        (3, 0, 0, 0),
+        (30, 0, 0, 0),
+        (0, 10, 0, 0),
+        (0, 300, 0, 0),
+        (1, 30, 1000, 0),
+        (1, 0, 0, 10),
+        (1, 3, 0, 100),
+    ]
+)
+_SPELL_H, _AHEAD = 1000.0, 24
+_FAR_LOAD, _FAR_RATE, _FAR_SD = 0.15, 3.0, 0.3  # beyond the loads seen; times the counts seen; what that adds
 
 
-class Future:
-    def __init__(self, stack: StackSettings, history: History, ageing: Ageing) -> None:
-        assert history.spells and stack.rated
-        self._history, self._spells, self._ageing = history, history.spells, ageing
-        self._rated, self._warm_within_k = stack.rated, MODELS[stack.model].WARM_WITHIN_K
-        self._hours = np.maximum(np.diff(history.edges_h), 1e-9)
-        # Where the last year began, in operating hours, and how many of each part's hours lie within it.
-        self._year_ago_h = float(np.interp(history.calendar_h[-1] - YEAR_H, history.calendar_h, history.edges_h))
-        self._recent_hours = np.minimum(np.maximum(history.edges_h[1:] - self._year_ago_h, 0.0), self._hours) + 1e-12
+def as_so_far(life: Life, blur: float, weights: Weights, duties: Duties, calendar_h: Array) -> Tabulated:
+    """The pace on record is carried on as a Gaussian process."""
+    pace, watched_h, n = paces(weights.mean, duties)[0], duties.hours.sum(), len(duties.hours)
+    pace /= pace @ duties.hours / watched_h
+    if n < 8 or pace.std() < 0.01:
+        return life.tabulated(blur)
+    median_h = float(np.exp(np.average(life.log_median, weights=life.weights + 1e-300)))
+    step_h = min(2 * median_h, 2 * watched_h) / _AHEAD
+    spans_h = np.append(duties.hours, np.full(_AHEAD, step_h))
+    dates_h = np.append(calendar_h, np.full(_AHEAD, step_h * calendar_h.sum() / watched_h))
+    hours, angle = spans_h.cumsum() - spans_h / 2, tau * (dates_h.cumsum() - dates_h / 2) / YEAR_H
+    since, apart = hours / watched_h, angle[:, None] - angle
+    faded = np.sinc(dates_h / YEAR_H) * (calendar_h.sum() > YEAR_H)  # a long block averages the seasons out
+    kernels = [
+        np.exp(-abs(hours[:, None] - hours) / min(_SPELL_H, watched_h / 10)),
+        np.minimum.outer(since, since),
+        np.outer(*[np.minimum(since, 1 + np.log(np.maximum(since, 1)))] * 2),
+        (np.cos(apart) + np.cos(2 * apart) / 5 + np.cos(3 * apart) / 10) * np.outer(faded, faded),
+    ]
+    covs = np.tensordot(_MOVES, kernels, 1) + np.diag(watched_h / n / spans_h) + 1e3
+    solved = np.linalg.solve(covs[:, :n, :n], (pace - 1)[None, :, None])[:, :, 0]
+    scale = np.maximum(solved @ (pace - 1), 1e-12) / n
+    evidence = -np.linalg.slogdet(covs[:, :n, :n])[1] / 2 - n / 2 * np.log(scale)
+    odds = np.exp(0.5 * (evidence - evidence.max()))
+    odds /= odds.sum()
+    ahead = np.clip(1 + (covs[:, n:, :n] @ solved[:, :, None])[:, :, 0], pace.min() / 2, 2 * pace.max())
+    # The doubt that counts is that of the mean pace until the median end.
+    until = np.append(np.zeros(n), np.arange(_AHEAD) * step_h < median_h)
+    until /= until.sum()
+    cross, means = covs[:, :n] @ until, ahead @ until[n:]
+    var = covs @ until @ until - (cross * np.linalg.solve(covs[:, :n, :n], cross[:, :, None])[:, :, 0]).sum(axis=1)
+    log_sd = sqrt(max(odds @ (scale * var + (means - odds @ means) ** 2), 0.0)) / (odds @ means)
+    log_sd = hypot(min(log_sd, 0.5), weights.compared(last_year(duties, calendar_h), duties).sd, blur)
+    table, worn_h = life.tabulated(log_sd), step_h * np.append(0.0, (odds @ ahead).cumsum())
+    beyond_h = np.maximum(table.hours - worn_h[-1], 0.0) * _AHEAD * step_h / worn_h[-1]
+    return Tabulated(np.interp(table.hours, worn_h, step_h * np.arange(_AHEAD + 1)) + beyond_h, table.chances)
 
-    def as_so_far(self, life: Tabulated) -> Tabulated:
-        log_pace, doubt = self._ageing.weights.compared(self._spells, self._recent_hours, self._spells, self._hours)
-        log_pace += (drift := self._drift(life.quantile_h(0.5), log_pace))
-        doubt = hypot(doubt, drift / 2)
-        hours, repeats = life.hours / exp(log_pace), self._repetition()
-        swings = self._swings(life.quantile_h(0.5) / exp(log_pace)) * sqrt(1 - repeats**2)
-        swings = hypot(swings, priors.LATELY_DOUBT * (1 - repeats) * max(self._log_pace_lately() - log_pace, 0.0))
-        return life.retimed(self._in_season(hours, repeats) if repeats else hours, hypot(doubt, swings))
 
-    def under(self, plan: Plan, life: Tabulated) -> Planned:
-        duty, rated, changes = self._spells.mean(self._recent_hours), self._rated, {}
-        if plan.current_a is not None:
-            changes["load"] = plan.current_a / rated.current_a
-        if plan.temperature_c is not None:
-            changes["warmer_k"] = plan.temperature_c - rated.temperature_c
-        if plan.starts_per_1000h is not None:
-            changes["starts_per_h"] = plan.starts_per_1000h / 1000
-        if plan.load_changes_per_h is not None:
-            changes["load_changes_per_h"] = plan.load_changes_per_h
-        if plan.idling_percent is not None:
-            changes["idling_share"] = plan.idling_percent / 100
-        if "load" in changes and not changes.get("load_changes_per_h", duty.load_changes_per_h) * 24 > 1:
-            changes["load_sd"] = 0.0  # a stack whose load seldom changes will stay at the plan's
-        planned = self._spells._replace(**{key: np.full(len(self._hours), value) for key, value in changes.items()})
-        log_pace, doubt = self._ageing.weights.compared(planned, self._recent_hours, self._spells, self._hours)
-        far = any(self._is_far(key, value) for key, value in changes.items() if key != "load_sd")
-        return Planned(life.retimed(life.hours / exp(log_pace), hypot(doubt, far * priors.FAR_DOUBT)), far)
+def last_year(duties: Duties, calendar_h: Array) -> Duties:
+    within = np.clip((YEAR_H - calendar_h[::-1].cumsum()[::-1]) / calendar_h + 1, 1e-12, 1.0)
+    return duties._replace(hours=duties.hours * within)
 
-    def _is_far(self, key: str, value: float) -> bool:
-        seen: Array = getattr(self._spells, key)
-        if key == "load":
-            least, most = (seen - self._spells.load_sd).min(), (seen + self._spells.load_sd).max()
-            return not least - priors.FAR_LOAD <= value <= most + priors.FAR_LOAD
-        if key == "warmer_k":
-            margin_k = priors.FAR_WARMTH * self._warm_within_k
-            return not seen.min() - margin_k <= value <= seen.max() + margin_k
-        # These are counts, so a short part with one in it says little: judge by eighths of the life.
-        edges_h = self._history.edges_h
-        totals = np.interp(np.linspace(edges_h[0], edges_h[-1], 9), edges_h[1:], (seen * self._hours).cumsum(), left=0)
-        return bool(value > priors.FAR_RATE * max(8 * np.diff(totals).max(), 1.0) / (edges_h[-1] - edges_h[0]))
 
-    def _age_at(self, hours: Array) -> Array:
-        return np.interp(hours, self._history.edges_h, self._ageing.edges_h)
+def under(
+    plan: Plan, life: Life, blur: float, weights: Weights, duties: Duties, recent: Duties, rated: Rated, far_k: float
+) -> Planned:
+    """What the plan leaves out stays as it is in `recent`."""
+    changes = {
+        "load": plan.current_a and plan.current_a / rated.current_a,
+        "warmer_k": None if plan.temperature_c is None else plan.temperature_c - rated.temperature_c,
+        "starts_per_h": plan.starts_per_1000h and plan.starts_per_1000h / 1000,
+        "load_changes_per_h": plan.load_changes_per_h,
+        "idling_share": plan.idling_percent and plan.idling_percent / 100,
+    }
+    given = {key: value for key, value in changes.items() if value is not None}
+    far = any(_is_far(duties, key, value, far_k) for key, value in given.items())
+    if "load" in given and 24 * (recent.mean() | given)["load_changes_per_h"] <= 1:
+        given["load_sd"] = 0.0  # a stack whose load seldom changes will stay at the plan's
+    planned = recent._replace(**{key: np.full(len(recent.hours), value) for key, value in given.items()})
+    faster = weights.compared(planned, duties)
+    table = life.tabulated(hypot(blur, faster.sd, far * _FAR_SD))
+    return Planned(Tabulated(table.hours / exp(faster.mean), table.chances), far)
 
-    def _log_pace_lately(self) -> float:
-        first_h, last_h = self._history.edges_h[[0, -1]]
-        hours = np.array([max(last_h - priors.LATELY_H, first_h), last_h])
-        return float(np.log(np.diff(self._age_at(hours)) / np.diff(hours) + 1e-300)[0])
 
-    def _drift(self, ahead_h: float, last_year_log_pace: float) -> float:
-        """What to add to the last year's pace for a duty that hardens with age, as when a controller holds power."""
-        edges_h = np.linspace(self._history.edges_h[0], self._history.edges_h[-1], _POINTS // 4 + 1)
-        log_paces = np.log(np.maximum(np.diff(self._age_at(edges_h)) / (edges_h[1] - edges_h[0]), 1e-300))
-        ages = np.linspace(-0.5, 0.5, len(log_paces))
-        slope = float(ages @ log_paces / (ages @ ages))
-        explained = slope**2 * float(ages.var()) / (float(log_paces.var()) + 1e-12)
-        if slope <= 0 or explained <= priors.STEADY_DRIFT:
-            return 0.0
-        # Only what is still rising goes on rising, and for no longer than it has been seen to.
-        rising = min(
-            slope, max(float(log_paces[-2:].mean() - log_paces[-5:-3].mean()) / (3 * (ages[1] - ages[0])), 0.0)
-        )
-        to_come = rising * min(ahead_h / float(edges_h[-1] - edges_h[0]), 1.0) / 2
-        sure = min(2 * (explained - priors.STEADY_DRIFT) / (1 - priors.STEADY_DRIFT), 1.0)
-        return sure * max(float(log_paces[-2:].mean()) + to_come - last_year_log_pace, 0.0)
-
-    def _swings(self, ahead_h: float) -> float:
-        """How much the logarithm of the pace has varied between stretches as long as the life that is left."""
-        first_h, last_h = self._history.edges_h[[0, -1]]
-        length_h = min(max(ahead_h, (last_h - first_h) / 50), (last_h - first_h) / 2)
-        starts_h = np.linspace(first_h, last_h - length_h, _POINTS)
-        paces = np.maximum(self._age_at(starts_h + length_h) - self._age_at(starts_h), 1e-300)
-        return float(np.log(paces).std()) * sqrt(min(length_h / ahead_h, 1.0) if ahead_h else 1.0)
-
-    def _repetition(self) -> float:
-        """From 0 to 1: how much of the pace's swings the pace of a year before has foretold."""
-        calendar_h, edges_h = self._history.calendar_h, self._history.edges_h
-        if calendar_h[-1] < YEAR_H + _LEAST_OVERLAP_H:
-            return 0.0
-        middles_h = (calendar_h[1:] + calendar_h[:-1]) / 2
-        paces = np.diff(self._ageing.edges_h) / self._hours - 1
-        hours = self._hours * (middles_h > YEAR_H)
-        before = np.interp(middles_h - YEAR_H, middles_h, paces)
-        foretold = 2 * (paces * before) @ hours / ((paces * paces + before * before) @ hours + 1e-9 * edges_h[-1])
-        return max(2 * float(foretold) - 1, 0.0)  # a likeness under a half may well be chance
-
-    def _in_season(self, even_h: Array, repeats: float) -> Array:
-        """The hours that wear as much as `even_h` do at an even pace, if the last year's swings come again."""
-        year_h = self._history.edges_h[-1] - self._year_ago_h
-        ahead_h = np.linspace(0.0, year_h, _POINTS)
-        ages = self._age_at(self._year_ago_h + ahead_h)
-        worn_h = repeats * year_h * (ages - ages[0]) / (ages[-1] - ages[0]) + (1 - repeats) * ahead_h
-        years, rest_h = np.divmod(even_h, year_h)
-        hours: Array = years * year_h + np.interp(rest_h, worn_h, ahead_h)
-        return hours
+def _is_far(duties: Duties, key: str, value: float, far_k: float) -> bool:
+    seen: Array = getattr(duties, key)
+    if key in ("load", "warmer_k"):
+        margin = duties.load_sd + _FAR_LOAD if key == "load" else far_k
+        return not (seen - margin).min() <= value <= (seen + margin).max()
+    # These are counts, so a short block with one in it says little.
+    return bool(
+        value
+        > _FAR_RATE * (np.maximum(seen * duties.hours, 0.2) / np.maximum(duties.hours, duties.hours.sum() / 16)).max()
+    )

@@ -1,103 +1,130 @@
-"""Hold a record against whole lives: each shape that a life may have, stretched to each length that it may have.
+"""Paths of wear from new (0) to the limit (1), against age as a share of the life."""
 
-Wear is in spans here, from 0 when new to 1 at the limit, and a shape's age is in lives. A shape counts by how well it
-fits, with heavy tails, since no two stacks run alike.
-"""
-
-from itertools import product
-from math import log
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from edge_agent.core.arrays import Array
-from edge_agent.forecast.adaptive import priors
+from edge_agent.core.arrays import Array, Indices
+from edge_agent.forecast.adaptive.prior import Prior
 
-OLDEST = 1.6  # lives; a shape goes on straight from its end to here
-_ROWS = 128
-AGES = OLDEST * np.linspace(0, 1, _ROWS + 1) ** 2  # closer together early, where wear-in is
-_POINTS = 16
-_SHARES_LIVED = np.concatenate((np.linspace(1.2, 0.2, 51), np.geomspace(0.185, 0.02, 18)))
-
-
-class Record(NamedTuple):
-    hours: Array  # since new
-    wear: Array
-    now_h: float
-    level: float  # the trend's wear now
-    least_slope_per_h: float | None = None  # its slope less one spread, if there is a trend
-
-    @property
-    def misfit_power(self) -> float:
-        """The further a stack has come, the more a misfit tells."""
-        return float(np.interp(self.level, (0, 1), priors.MISFIT_POWERS))
+_STEP = 0.04  # of the table, in the logarithm of age
+_ROWS_PER_LENGTH = 5
+LATTICE = _ROWS_PER_LENGTH * _STEP  # between the lengths of life that are tried, in their logarithm
+_LOG_AGES = np.arange(-275, 36) * _STEP
+AGES = np.exp(_LOG_AGES)
+_APART = 1e3  # more than any path's range
+_COURSES = {"steady": 32, "slowing": 16, "knee": 80, "runaway": 112}  # so many paths of each
+_VARIANTS = 8  # of an earlier life
 
 
-class Matches(NamedTuple):
-    """A row for each shape, and a column for each length of life."""
+class Paths:
+    """A table of paths, each with a prior weight. Stretching a path to another length of life only shifts its rows."""
 
-    log_lives: Array  # the lengths, which rise
-    likelihood: Array  # 1 for a perfect fit
-    left_h: Array  # the life that is left on that path, from the record's present level
+    def __init__(self, wear: Array, weights: Array, speeds_up: Array) -> None:
+        """`wear` has a row for each path, at `AGES`."""
+        self.log_weights, self.speeds_up = np.log(weights / weights.sum()), speeds_up
+        # Each path's lattice is offset from the others', so that together they leave no length of life untried.
+        self.offsets = LATTICE * _spread(len(wear), 1)[0]
+        shifted = [
+            np.interp(_LOG_AGES - offset, _LOG_AGES, row) for offset, row in zip(self.offsets, wear, strict=True)
+        ]
+        self._table = np.ascontiguousarray(np.transpose(shifted))
+        # All paths in a row, each made to rise, so that one search inverts them all.
+        rising = np.minimum.accumulate(self._table[::-1])[::-1].T + 1e-9 * _LOG_AGES
+        self._rising = (rising + _APART * np.arange(len(wear))[:, None]).ravel()
 
+    def on_lattice(self, hours: Array, lengths: Indices) -> Array:
+        """The wear at each of `hours`, for each length of life and each path: an array with those three axes."""
+        row, fraction = np.divmod(_row_of(hours), 1)
+        rows = row.astype(int)[:, None] - _ROWS_PER_LENGTH * lengths
+        wear = self._table.take(rows, axis=0, mode="clip")
+        wear += fraction[:, None, None] * (self._table.take(rows + 1, axis=0, mode="clip") - wear)
+        return wear
 
-def shape_through(ages: Array, wear: Array) -> Array:
-    """A shape from points that end at age 1."""
-    shape = np.interp(AGES, ages, wear)
-    last_slope = max((1 - float(np.interp(0.95, ages, wear))) / 0.05, 0.3)
-    return np.where(AGES > 1, 1 + last_slope * (AGES - 1), shape)
+    def at(self, hours: Array, lengths: Indices, paths: Indices) -> Array:
+        """The wear of pairs of a length and a path, with a row for each of `hours`."""
+        place = np.clip(_row_of(hours)[:, None] - _ROWS_PER_LENGTH * lengths, 0, len(AGES) - 1.000001)
+        row = place.astype(int)
+        wear: Array = self._table[row, paths] * (row + 1 - place) + self._table[row + 1, paths] * (place - row)
+        return wear
 
-
-def _usual_shapes() -> tuple[Array, Array]:
-    ages, shapes, odds = np.linspace(0, 1, 400) ** 2, [], []
-    for (early, lasting, early_odds), (late, power, late_odds) in product(priors.USUAL_WEAR_INS, priors.USUAL_COURSES):
-        course = (1 - late) * ages + late * ages**power
-        shapes.append(shape_through(ages, early * -np.expm1(-ages / lasting) + (1 - early) * course))
-        odds.append(early_odds * late_odds)
-    return np.array(shapes), np.array(odds) / sum(odds)
-
-
-USUAL_SHAPES, USUAL_ODDS = _usual_shapes()
-
-
-def match(record: Record, shapes: Array, likely_log_lives: Array, least_misfit: float) -> Matches:
-    """The lengths are `likely_log_lives`, and those at which the record would be a fair part of the life."""
-    now_h = max(record.now_h, 1e-6)
-    log_lives = np.sort(np.concatenate((likely_log_lives, log(now_h) - np.log(_SHARES_LIVED))))
-    log_lives = log_lives[log_lives >= log(now_h / _SHARES_LIVED[0]) - 1e-9]
-    lives_h = np.exp(log_lives)
-    hours, wear, noise_var = _thinned(record.hours, record.wear)
-    along = _at(shapes, np.append(hours, now_h) / lives_h[:, None])
-    apart = np.append(wear, record.level) - along
-    weights = np.append(np.full(len(hours), 0.85 / len(hours)), 0.15)  # the present counts for more than any one point
-    misfit_var = (apart * apart) @ weights - (1 - (1 - priors.FREE_OFFSET) ** 2) * (apart @ weights) ** 2
-    if record.least_slope_per_h is not None:
-        # Only a path that is too slow is held to account, because a trend's slope lags behind a knee.
-        recent_h = priors.SLOPE_REACH * now_h
-        rise = 2 * (_at(shapes, (now_h + recent_h / 4) / lives_h) - _at(shapes, (now_h - recent_h / 4) / lives_h))
-        misfit_var += (
-            np.maximum(record.least_slope_per_h * recent_h - rise - priors.SLOPES_DIFFER * np.abs(rise), 0.0) ** 2
-        )
-    floor_var = least_misfit**2 + priors.MISFIT_SHARE**2 * float(wear @ wear) / len(wear) + noise_var
-    likelihood = (1 + np.maximum(misfit_var - noise_var, 0.0) / floor_var) ** (-record.misfit_power / 2)
-    # The path is shifted to run through the present level, and ends where it then meets the limit.
-    furthest = np.maximum.accumulate(shapes, axis=1)
-    ends = np.array([np.interp(1 - off, shape, AGES) for off, shape in zip(apart[:, :, -1], furthest, strict=True)])
-    return Matches(log_lives, likelihood, np.maximum(ends * lives_h - now_h, 1e-4 * lives_h))
+    def hours_at(self, wear: Array, lengths: Indices, paths: Indices) -> Array:
+        """When such pairs reach `wear` for good."""
+        first = paths * len(AGES)
+        wanted = np.clip(wear + _APART * paths, self._rising[first], self._rising[first + len(AGES) - 1])
+        after = np.maximum(self._rising.searchsorted(wanted), first + 1)
+        place = after - (self._rising[after] - wanted) / (self._rising[after] - self._rising[after - 1] + 1e-300)
+        hours: Array = np.exp(_LOG_AGES[0] + _STEP * (place - first) + LATTICE * lengths)
+        return hours
 
 
-def _thinned(hours: Array, wear: Array) -> tuple[Array, Array, float]:
-    """At most `_POINTS` means, and the variance of their noise."""
-    starts = np.arange(count := min(len(hours), _POINTS)) * len(hours) // count
-    sizes = np.diff(starts, append=len(hours))
-    hours, wear = np.add.reduceat(hours, starts) / sizes, np.add.reduceat(wear, starts) / sizes
-    bends = np.sort(np.abs(np.diff(wear, 2)))
-    return hours, wear, float(bends[len(bends) // 2] / 0.675) ** 2 / 6 if len(bends) else 0.0
+def paths_for(prior: Prior, earlier: Sequence[Array] = ()) -> Paths:
+    """The usual paths, and variants of those that earlier lives took."""
+    wear, weights, speeds_up = [], [], []
+    for course, count in _COURSES.items():
+        paths, wears_in = _usual(course, count)
+        odds = np.where(wears_in, prior.wear_in / wears_in.sum(), 1 / (~wears_in).sum())
+        wear += [*paths]
+        weights += [*odds * getattr(prior, course, 1.0)]
+        speeds_up += [course in ("knee", "runaway")] * count
+    own = _variants(earlier)
+    weights += [sum(weights) * prior.kinship / _VARIANTS] * len(own)
+    return Paths(np.array(wear + own), np.array(weights), np.array(speeds_up + [False] * len(own)))
 
 
-def _at(shapes: Array, ages: Array) -> Array:
-    place = np.minimum(_ROWS * np.sqrt(ages / OLDEST), _ROWS - 1e-9)
-    row = place.astype(int)
-    before = shapes[:, row]
-    values: Array = before + (place - row) * (shapes[:, row + 1] - before)
-    return values
+@cache
+def _usual(course: str, count: int) -> tuple[list[Array], NDArray[np.bool_]]:
+    """Paths that take one course, and whether each begins with wear-in."""
+    age = np.minimum(AGES, 1.0)
+    early, share, shape, settling, sharpness = _spread(count, 5)[:, :, None]
+    wear = age + 0 * shape
+    if course == "slowing":
+        wear = age ** (0.45 + 0.45 * shape)
+    elif course == "knee":
+        knee = np.logaddexp(0, (age - 0.2 - 0.73 * shape**0.7) / (0.011 * 10**sharpness))
+        wear = age + (0.15 + 0.8 * share) * (_unit(knee) - age)
+    elif course == "runaway":
+        growth = np.exp(np.interp(shape, [0, 0.15, 0.85, 1], np.log([1.5, 2.7, 9, 18])))
+        wear = age + (0.2 + 0.8 * share**0.4) * (_unit(np.exp(growth * age)) - age)
+    # A third of the paths have no wear-in. Of the others, one in four gains at first.
+    wear_in = np.interp(early, [1 / 3, 0.5, 0.85, 1], [-0.35, 0.0, 0.3, 0.6], left=0.0)
+    wear += wear_in * (_unit(-np.exp(-age / (0.01 * 30**settling**0.8))) - wear)
+    return [carried_on(row) for row in wear], wear_in[:, 0] != 0
+
+
+def _variants(earlier: Sequence[Array]) -> list[Array]:
+    """Like stacks differ, so each path is bent a little in time and in height."""
+    sooner, steeper, straighter = 2 * _spread(_VARIANTS * len(earlier), 3) - 1
+    age, variants = np.minimum(AGES, 1.0), []
+    for place, path in enumerate(np.repeat(earlier, _VARIANTS, axis=0)):
+        bend = 0.1 * sooner[place] * np.sin(np.pi * age) + 0.03 * steeper[place] * np.sin(2 * np.pi * age)
+        bent = np.interp(AGES + bend, AGES, path)
+        variants.append(bent + 0.25 * straighter[place] * (AGES - bent))
+    return variants
+
+
+def carried_on(path: Array) -> Array:
+    """Past the limit, a path keeps the rate of its last twentieth."""
+    rate = max((1 - np.interp(0.95, AGES, path)) / 0.05, 0.2)
+    return np.where(AGES < 1, path, 1 + rate * (AGES - 1))
+
+
+def _row_of(hours: Array) -> Array:
+    row: Array = (np.log(np.maximum(hours, 1e-30)) - _LOG_AGES[0]) / _STEP
+    return row
+
+
+def _spread(count: int, dimensions: int) -> Array:
+    """Points that fill the unit cube evenly, a row for each dimension: a Kronecker sequence. It needs no seed."""
+    ratio = 2.0
+    for _ in range(30):  # the golden ratio, and its kin in more dimensions
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    points: Array = (0.5 + np.outer(ratio ** -np.arange(1, dimensions + 1), np.arange(count))) % 1
+    return points
+
+
+def _unit(curves: Array) -> Array:
+    scaled: Array = (curves - curves[:, :1]) / (curves[:, -1:] - curves[:, :1])
+    return scaled

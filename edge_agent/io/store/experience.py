@@ -14,10 +14,11 @@ from edge_agent.config.load import dotted
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.core.schema import mistakes_in
-from edge_agent.forecast.adaptive.lessons import Lesson
-from edge_agent.forecast.experience import FORMAT, VERSION, EarlierLife, Experience
+from edge_agent.forecast.adaptive import Learner
+from edge_agent.forecast.experience import FORMAT, VERSION, EarlierLife, Experience, distinct
 from edge_agent.forecast.knowledge import EarlierLives, Knowledge
 from edge_agent.io.store.checkpoint import as_it_was
+from edge_agent.io.store.snapshot import code_digest
 from edge_agent.io.store.store import Store
 
 LARGEST_FILE = 8 * 2**20
@@ -65,7 +66,8 @@ def _parsed(path: Path, *stamp: int) -> Sequence[EarlierLife]:
 
 def knowledge_of(stack: StackSettings, notes: Sequence[Note] = (), own: Iterable[EarlierLife] = ()) -> Knowledge:
     """What cannot be used is left out, and is named in the result's `gaps`."""
-    lives, gaps = [life for life in own if not life.misfit(stack)], []
+    lives: list[EarlierLife] = []
+    gaps = []
     for path in stack.experience:
         try:
             found = read_experience(path)
@@ -76,9 +78,8 @@ def knowledge_of(stack: StackSettings, notes: Sequence[Note] = (), own: Iterable
         if not suitable:
             reason = found[0].misfit(stack)
             gaps.append(f"{path} says nothing of this stack, because {reason}; learn from stacks like this one")
-    # A life that is in two files, or in a file and in the store, counts once, at its longest.
-    distinct = {life.mark or life: life for life in sorted(lives, key=lambda life: life.hours[-1])}
-    return Knowledge(stack, notes, _shared(tuple(distinct.values())), gaps)
+    lives += [life for life in own if not life.misfit(stack)]
+    return Knowledge(stack, notes, _shared(tuple(lives)), gaps)
 
 
 def complete_knowledge_of(name: str, stack: StackSettings) -> Knowledge:
@@ -89,19 +90,22 @@ def complete_knowledge_of(name: str, stack: StackSettings) -> Knowledge:
     return knowledge
 
 
-_shared = lru_cache(maxsize=64)(EarlierLives)
+@lru_cache(maxsize=64)
+def _shared(lives: tuple[EarlierLife, ...]) -> EarlierLives:
+    """A life that is in two files, or in a file and in the store, counts once."""
+    return EarlierLives([lives[place] for place in sorted(set(distinct(lives).values()))])
 
 
-def stored_lesson(store: Store, name: str, life: int, stack: StackSettings) -> Lesson | None:
+def stored_learner(store: Store, name: str, life: int, stack: StackSettings) -> Learner | None:
     """What a stored life teaches. It is read under its own nameplate, which `stack` may no longer have."""
     saved = store.checkpoint(name, life)
     if not saved or not (then := as_it_was(stack, saved)):
         return None
     present = life == store.present_life(name)
-    lesson = Lesson(then if present else then.model_copy(update={"events": ()}), store.notes(name, life))
+    learner = Learner(then if present else then.model_copy(update={"events": ()}), store.notes(name, life))
     for closed in store.forecasts(name, life):
-        lesson.add(closed)
-    return lesson
+        learner.add(closed)
+    return learner
 
 
 def own_earlier_lives(store: Store, name: str, life: int, stack: StackSettings) -> Iterator[EarlierLife]:
@@ -113,10 +117,11 @@ def own_earlier_lives(store: Store, name: str, life: int, stack: StackSettings) 
         # One that overlaps the present life is the same stack, whose history was seeded again.
         if not (last := store.last(name, number)) or (last.utc_s or 0.0) > began_s:
             continue
-        key = f"earlier life {[VERSION, name, number, stack.model, stack.end_of_life.health_below is None, last.wear]}"
-        if (kept := store.recall(key)) is None:
-            lesson = stored_lesson(store, name, number, stack)
-            taught = lesson and lesson.life(f"{name}, life {number}")
-            store.remember(key, kept := taught.model_dump(mode="json") if taught else {})
-        if kept:
-            yield EarlierLife.model_validate(kept)
+        key = f"earlier life {[name, number]}"
+        basis = repr([code_digest().hex(), stack.model, stack.end_of_life, last.wear, store.notes(name, number)])
+        if (memo := store.recall(key)) is None or memo["basis"] != basis:
+            learner = stored_learner(store, name, number, stack)
+            taught = learner and learner.life(f"{name}, life {number}")
+            store.remember(key, memo := {"basis": basis, "life": taught and taught.model_dump(mode="json")})
+        if memo["life"]:
+            yield EarlierLife.model_validate(memo["life"])

@@ -79,11 +79,11 @@ class _Reader(pickle.Unpickler):
 
 
 def _seal(pickled: bytes, forecaster: Forecaster, life: int) -> bytes:
-    return blake2s(_code() + f"{life} {forecaster.knowledge.fingerprint}".encode() + pickled).digest()
+    return blake2s(code_digest() + f"{life} {forecaster.knowledge.fingerprint}".encode() + pickled).digest()
 
 
 @cache
-def _code() -> bytes:
+def code_digest() -> bytes:
     """A digest of the code that a snapshot depends on."""
     root, digest = Path(forecast.__file__).parent.parent, blake2s(np.__version__.encode())
     for part in _OWN:

@@ -7,18 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.config.forecast import STANDARD_LEVELS, ForecastSettings
+from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.core.arrays import Array
+from edge_agent.core.bins import Bin
 from edge_agent.core.errors import Refusal
-from edge_agent.forecast.knowledge import Knowledge
-from edge_agent.forecast.methods import make_method
+from edge_agent.forecast.adaptive import FEWEST_READINGS
+from edge_agent.forecast.forecaster import Forecaster
+from edge_agent.forecast.knowledge import EarlierLives, Knowledge
 from edge_agent.io.store.experience import complete_knowledge_of
-from edge_agent.tools.compare.course import Course
 from edge_agent.tools.compare.entrants import Entrant
+from edge_agent.tools.compare.record import RecordedLife
 from edge_agent.tools.compare.scores import Scores, score
 
 SHARES_OF_LIFE = np.linspace(0.10, 0.95, 18)
-_FIRST_BIN = 24  # by which every method has a forecast
+_FIRST_BIN = 24  # by which every method has a forecast. A life of few inspections is scored from a third of them on
+_FEWEST_BINS = 6
 _FEWEST_MOMENTS = 3
 
 
@@ -32,15 +35,16 @@ class Result(NamedTuple):
 class Trial:
     """A life with its true end, and the moments at which every method is asked."""
 
-    def __init__(self, name: str, course: Course, end_h: float | None = None) -> None:
-        if len(course.bins) < _FIRST_BIN:
+    def __init__(self, name: str, record: RecordedLife, end_h: float | None = None) -> None:
+        if len(record.bins) < _FEWEST_BINS:
             remedy = "check the columns with `edge-agent replay`, or lower forecast.bin_h"
-            raise Refusal(f"{name}: the record fills only {len(course.bins)} bins; {remedy}")
-        self.name, self.course, self.end_given = name, course, end_h is not None
-        self.start_h, self.end_h = course.bins[0].centre_h, _end_on_record(name, course) if end_h is None else end_h
-        closed_h = np.array([each.operating_hours for each in course.bins])
+            raise Refusal(f"{name}: the record fills only {len(record.bins)} bins; {remedy}")
+        self.name, self.record, self.end_given = name, record, end_h is not None
+        self.start_h, self.end_h = record.bins[0].centre_h, _end_on_record(name, record) if end_h is None else end_h
+        closed_h = np.array([each.operating_hours for each in record.bins])
         wanted_h = self.start_h + SHARES_OF_LIFE * (self.end_h - self.start_h)
-        self.moments = [int(i) for i in np.unique(closed_h.searchsorted(wanted_h, "right") - 1) if i >= _FIRST_BIN - 1]
+        first = max(min(_FIRST_BIN, int(closed_h.searchsorted(self.end_h)) // 3), FEWEST_READINGS) - 1
+        self.moments = [int(i) for i in np.unique(closed_h.searchsorted(wanted_h, "right") - 1) if i >= first]
         if len(self.moments) < _FEWEST_MOMENTS:
             raise Refusal(
                 f"{name}: a life that ends at {self.end_h:g} h leaves too few forecasts in a record from "
@@ -48,30 +52,36 @@ class Trial:
             )
         self.hours: Array = closed_h[self.moments]
 
-    def run(self, entrant: Entrant) -> Result:
-        knowledge = complete_knowledge_of(self.name, self.course.stack)
-        settings = entrant.settings(self.course.stack.forecast)
-        return self.result(entrant, *forecasts(self.course, settings, self.moments, knowledge))
+    def run(self, entrant: Entrant, earlier: EarlierLives | None = None) -> Result:
+        """`earlier` takes the place of the stack's own experience."""
+        stack = self.record.stack.model_copy(update={"forecast": entrant.settings(self.record.stack.forecast)})
+        knowledge = Knowledge(stack, earlier=earlier) if earlier else complete_knowledge_of(self.name, stack)
+        quantiles_h, cost_s = forecasts(knowledge, self.record.bins, self.moments)
+        if (quantiles_h >= stack.forecast.horizon_h).all() and self.moments[-1] < _FIRST_BIN:
+            raise Refusal(f"{self.name}: {entrant.label} needs more bins than this life has")
+        return self.result(entrant, quantiles_h, cost_s)
 
     def result(self, entrant: Entrant, quantiles_h: Array, cost_s: float) -> Result:
         scores = score(self.hours, quantiles_h, self.start_h, self.end_h)
         return Result(entrant.label, quantiles_h, scores, 1e3 * cost_s)
 
 
-def forecasts(
-    course: Course, settings: ForecastSettings, moments: Sequence[int], knowledge: Knowledge | None = None
-) -> tuple[Array, float]:
-    """P05, P50 and P95 as the bins numbered `moments` closed, and the usual seconds for a bin and its forecast."""
-    method, added, rows, costs_s = make_method(settings, course.scale, knowledge or Knowledge(course.stack)), 0, [], []
+def forecasts(knowledge: Knowledge, bins: Sequence[Bin], moments: Sequence[int]) -> tuple[Array, float]:
+    """P05, P50 and P95 as the bins numbered `moments` closed, and the usual seconds for a bin and its forecast.
+
+    No forecast counts as one that sees no end.
+    """
+    forecaster, added, rows, costs_s = Forecaster(knowledge), 0, [], []
     for moment in moments:
         began = perf_counter()
-        for place in range(added, moment + 1):
-            method.add(course.bins[place], course.limits[place])
-        fed, last = perf_counter(), course.bins[moment]
-        prediction = method.predict(last.operating_hours, course.limits[moment])
-        assert prediction
-        rows.append([*prediction.life.summary(STANDARD_LEVELS, settings.horizon_h).quantiles_h.values()])
-        costs_s.append((fed - began) / (moment + 1 - added) + perf_counter() - fed)
+        for closed in bins[added : moment + 1]:
+            forecaster.add(closed)
+        fed = perf_counter()
+        rul = forecaster.forecast_on(bins[moment]).rul
+        rows.append(
+            [rul.quantiles_h[level] if rul else knowledge.stack.forecast.horizon_h for level in STANDARD_LEVELS]
+        )
+        costs_s.append((fed - began) / max(moment + 1 - added, 1) + perf_counter() - fed)
         added = moment + 1
     return np.array(rows), median(costs_s)
 
@@ -81,10 +91,10 @@ def ranked(results: Sequence[Result]) -> list[Result]:
     return sorted(results, key=lambda result: result.scores.pinball_loss)
 
 
-def _end_on_record(name: str, course: Course) -> float:
-    if (end_h := course.end_of_life_h()) is None:
+def _end_on_record(name: str, record: RecordedLife) -> float:
+    if (end_h := record.end_of_life_h()) is None:
         raise Refusal(
-            f"{name}: the record ends at {course.bins[-1].operating_hours:g} h without having clearly passed its "
+            f"{name}: the record ends at {record.bins[-1].operating_hours:g} h without having clearly passed its "
             "limit, so there is no truth to score against; set an end_of_life that it does pass, or give "
             "--end-of-life HOURS"
         )

@@ -9,39 +9,36 @@ from scipy.special import stdtr, stdtrit
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.core.arrays import Array
 from edge_agent.core.errors import Refusal
-from edge_agent.forecast.adaptive.lessons import Lesson
-from edge_agent.forecast.knowledge import EarlierLives, Knowledge
-from edge_agent.tools.compare.backtest import Result, Trial, forecasts, ranked
-from edge_agent.tools.compare.course import Course
+from edge_agent.forecast.adaptive import Learner
+from edge_agent.forecast.knowledge import EarlierLives
+from edge_agent.tools.compare.backtest import Result, Trial, ranked
 from edge_agent.tools.compare.entrants import EXPERIENCE, Entrant
+from edge_agent.tools.compare.record import RecordedLife
 from edge_agent.tools.compare.scores import Scores
 
 FEWEST_LIVES = 3
 
 
 class Fleet:
-    def __init__(self, courses: Mapping[str, Course], trials: Sequence[Trial]) -> None:
-        """Lives that have not ended are among `courses` and not among `trials`. They teach, and are not scored."""
+    def __init__(self, records: Mapping[str, RecordedLife], trials: Sequence[Trial]) -> None:
+        """Lives that have not ended are among `records` and not among `trials`. They teach, and are not scored."""
         self._ends_h, self._lives = {trial.name: trial.end_h for trial in trials}, {}
-        for name, course in courses.items():
-            lesson = Lesson(course.stack)
-            for closed in course.bins:
-                lesson.add(closed)
-            if life := lesson.life(name):
+        for name, record in records.items():
+            learner = Learner(record.stack)
+            for closed in record.bins:
+                learner.add(closed)
+            if life := learner.life(name):
                 self._lives[name] = life
 
     def run(self, trial: Trial, entrant: Entrant) -> Result:
-        stack = trial.course.stack
+        stack = trial.record.stack
         others = {name: life for name, life in self._lives.items() if name != trial.name and not life.misfit(stack)}
         ends_h = [self._ends_h[name] for name in others if name in self._ends_h]
         if len(ends_h) < FEWEST_LIVES - 1:
             raise Refusal(f"{trial.name}: {entrant.label} needs {FEWEST_LIVES} like stacks whose lives have ended")
         if entrant.label == EXPERIENCE:
             # Any experience file of its own may hold this very life, so it is set aside.
-            knowledge = Knowledge(stack, earlier=EarlierLives([*others.values()]))
-            return trial.result(
-                entrant, *forecasts(trial.course, entrant.settings(stack.forecast), trial.moments, knowledge)
-            )
+            return trial.run(entrant, EarlierLives([*others.values()]))
         began = perf_counter()
         return trial.result(entrant, life_table(ends_h, trial.hours), (perf_counter() - began) / len(trial.hours))
 

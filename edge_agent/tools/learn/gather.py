@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 from edge_agent.config.root import Config
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.errors import Refusal
-from edge_agent.forecast.adaptive.lessons import Lesson
-from edge_agent.forecast.adaptive.priors import FEWEST_BINS
-from edge_agent.forecast.experience import EarlierLife
+from edge_agent.forecast.adaptive import FEWEST_READINGS, Learner
+from edge_agent.forecast.experience import EarlierLife, distinct
 from edge_agent.io.history.samples import StackSamples
 from edge_agent.io.store.checkpoint import as_it_was
-from edge_agent.io.store.experience import read_experience, stored_lesson
+from edge_agent.io.store.experience import read_experience, stored_learner
 from edge_agent.io.store.folder import StateFolder, explained
 from edge_agent.io.store.store import Store
 from edge_agent.measure.measurer import Measurer
@@ -22,7 +21,8 @@ from edge_agent.tools.learn.exports import ExportedLife, exported_lives, is_expo
 
 _SQLITE = b"SQLite format 3\0"
 _TOO_SHORT = (
-    f"it has fewer than {FEWEST_BINS} bins; check its columns with `edge-agent replay`, or lower forecast.bin_h"
+    f"it has fewer than {FEWEST_READINGS} readings, or is shorter than 20 bins; check its columns with `edge-agent replay`, "
+    "or lower forecast.bin_h"
 )
 _ONE_RECORD = (
     "The files are read as one record. If each is another life, learn from each by itself, and then from those results"
@@ -69,50 +69,56 @@ class Gathered:
             self._from_history(recorded, on_progress)
 
     def distinct(self) -> list[Taught]:
-        """A life that came twice, as in two backups of one site, counts once, at its longest."""
-        kept: dict[object, Taught] = {}
-        for each in sorted(self.taught, key=lambda each: each.life.hours[-1]):
-            if earlier := kept.get(key := each.life.mark or each.life):
-                self.remarks.append(f"{earlier.life.name} is the same life as {each.life.name}, and counts once.")
-            kept[key] = each
-        return [each for each in self.taught if any(each is own for own in kept.values())]
+        """A life that came twice, as in two backups of one site, counts once. What was learnt just now comes last."""
+        taught = sorted(self.taught, key=lambda each: not isnan(each.limit))
+        counts_as = sorted(distinct([each.life for each in taught]).items())
+        self.remarks += [
+            f"{taught[place].life.name} is the same life as {taught[other].life.name}, and counts once."
+            for place, other in counts_as
+            if place != other
+        ]
+        return [taught[place] for place, other in counts_as if place == other]
 
     def _from_history(self, paths: Sequence[Path], on_progress: Callable[[float], None] | None) -> None:
         samples = StackSamples(self.config, paths, on_progress)
         stacks = {name: self.config.stacks[name] for name in samples.stacks}
         measurers = {name: Measurer(stack.as_recorded()) for name, stack in stacks.items()}
-        lessons = {name: Lesson(stack) for name, stack in stacks.items()}
+        learners = {name: Learner(stack) for name, stack in stacks.items()}
         try:
             for name, sample in samples:
                 for closed in measurers[name].take(sample):
-                    lessons[name].add(closed)
+                    learners[name].add(closed)
         except Refusal as refusal:
             raise Refusal(f"{refusal}\n{_ONE_RECORD}" if len(paths) > len(stacks) else str(refusal)) from None
         record = f"{paths[0].stem}: " if len(stacks) == 1 else ""  # one configuration may serve many such records
         self.remarks += samples.tally.notes
-        for name, lesson in lessons.items():
+        for name, learner in learners.items():
+            for closed in measurers[name].finish():
+                learner.add(closed)
             self.remarks += [f"{name}: {text}." for text in measurers[name].advice.texts.values()]
-            self._keep(f"{record}{name}", lesson)
+            self._keep(f"{record}{name}", learner)
 
     def _from_store(self, store: Store, site: str) -> None:
         with explained(store.path):
             for name, life in store.lives():
                 if (saved := store.checkpoint(name, life)) and store.last(name, life):
                     stack = self._like(name, saved["identity"], own_site=not site)
-                    self._keep(f"{site}{name}, life {life}", stored_lesson(store, name, life, stack) if stack else None)
+                    self._keep(
+                        f"{site}{name}, life {life}", stored_learner(store, name, life, stack) if stack else None
+                    )
 
     def _from_export(self, exported: ExportedLife, site: str) -> None:
         title, stack = f"{site}{exported.stack}, life {exported.life}", self._like(exported.stack, exported.identity)
         if not stack:
             return self._keep(title, None)
-        lesson = Lesson(stack, exported.notes)
+        learner = Learner(stack, exported.notes)
         for closed in exported.bins:
             if (closed.reference_voltage_v is None) != (stack.model == INDICATOR):
                 return self._keep(title, None)
             if isnan(closed.wear):  # only its differences matter
                 closed = replace(closed, wear=-(closed.reference_voltage_v or 0.0) / (stack.cells or 1))
-            lesson.add(closed)
-        return self._keep(title, lesson)
+            learner.add(closed)
+        return self._keep(title, learner)
 
     def _like(self, name: str, identity: Mapping[str, Any], *, own_site: bool = False) -> StackSettings | None:
         """The configured stack of that name, or else the first of that model, under the life's own nameplate."""
@@ -121,14 +127,14 @@ class Gathered:
                 return then if own_site and other == name else then.model_copy(update={"events": ()})
         return None
 
-    def _keep(self, title: str, lesson: Lesson | None) -> None:
-        if lesson and (life := lesson.life(title)):
-            self.taught.append(Taught(life, lesson.limit))
-            self.remarks += (f"{title}: {text}." for text in self._steps(lesson))
+    def _keep(self, title: str, learner: Learner | None) -> None:
+        if learner and (life := learner.life(title)):
+            self.taught.append(Taught(life, learner.limit))
+            self.remarks += (f"{title}: {text}." for text in self._steps(learner))
         else:
-            self.remarks.append(f"{title} is left out, because {_TOO_SHORT if lesson else _NO_LIKE_STACK}.")
+            self.remarks.append(f"{title} is left out, because {_TOO_SHORT if learner else _NO_LIKE_STACK}.")
 
-    def _steps(self, lesson: Lesson) -> Iterator[str]:
-        for step in lesson.unexplained_steps:
+    def _steps(self, learner: Learner) -> Iterator[str]:
+        for step in learner.unexplained_steps:
             taken_as = "damage" if step.size > 0 else "a change of sensor"
             yield f"the step at {step.at_h:.0f} h is taken as {taken_as}; if it was not, note what it was"

@@ -6,8 +6,8 @@ from pathlib import Path
 from edge_agent.config.root import Config
 from edge_agent.io.history.tally import Tally
 from edge_agent.tools.compare.backtest import Result, Trial
-from edge_agent.tools.compare.course import Course
 from edge_agent.tools.compare.fleet import FEWEST_LIVES, pooled
+from edge_agent.tools.compare.record import RecordedLife
 from edge_agent.tools.compare.results import FLEET, HEADER, KEY, Ranking, cells, headline
 from edge_agent.tools.compare.scores import ALPHA
 from edge_agent.tools.report.document import Section, Table, alpha_lambda, write_history_report
@@ -23,13 +23,13 @@ def write_compare_report(
     rankings: Sequence[Ranking],
     left_out: Sequence[str],
     tally: Tally,
-    courses: Mapping[str, Course],
+    records: Mapping[str, RecordedLife],
 ) -> None:
     sections = [_stack(*ranking) for ranking in rankings]
     if len(rankings) >= FEWEST_LIVES:
         sections.insert(0, Section("The fleet", [f"These are {FLEET}".replace("`", '"'), _ranked(pooled(rankings))]))
     sections += [Section("Left out", left_out), Section("The scores", KEY)]
-    measurers = {name: course.measurer for name, course in courses.items()}
+    measurers = {name: record.measurer for name, record in records.items()}
     write_history_report(path, "Forecast methods compared", sections, config, inputs, tally, measurers)
 
 
@@ -43,11 +43,11 @@ def _stack(trial: Trial, results: Sequence[Result]) -> Section:
 
 
 def _record_chart(trial: Trial) -> Chart:
-    drawn = wear_curve(trial.course.stack, trial.course.history)
+    drawn = wear_curve(trial.record.stack, trial.record.history)
     assert drawn.limit is not None
     span = [min(drawn.values.min(), drawn.limit), max(drawn.values.max(), drawn.limit)]
     marks: list[Mark] = [
-        Line([each.centre_h for each in trial.course.bins], drawn.values, "The record", "mid"),
+        Line([each.centre_h for each in trial.record.bins], drawn.values, "The record", "mid"),
         Level(drawn.limit, f"Limit, {quantity(drawn.limit, drawn.unit)}", dashed=True),
         Line([trial.end_h] * 2, span, "End of life"),
     ]

@@ -47,8 +47,7 @@ def _stack(name: str, stack: StackSettings, history: Sequence[Forecast], monitor
 def _hindsight(stack: StackSettings, history: Sequence[Forecast], curve: WearCurve) -> list[str | Chart]:
     end_h = None
     if curve.limit is not None:
-        past = curve.values >= curve.limit if curve.rises else curve.values <= curve.limit
-        end_h = end_of_life_h(curve.hours.tolist(), past)
+        end_h = end_of_life_h(curve.hours.tolist(), (curve.values - curve.limit) * (1 if curve.rises else -1))
     if end_h is None:
         return ["There is no α-λ plot: the record does not clearly pass the limit, so the true life is not known."]
     before = [forecast for forecast in history if forecast.operating_hours < end_h]

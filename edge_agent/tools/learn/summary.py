@@ -1,21 +1,19 @@
 """What a set of lives teaches, in words and as a report."""
 
 from collections.abc import Callable, Iterator, Sequence
-from math import exp, expm1, isnan, log
+from math import exp, expm1, isnan, log, sqrt
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.config.stack import StackSettings
 from edge_agent.core.arrays import Array
-from edge_agent.forecast.adaptive import priors
-from edge_agent.forecast.adaptive.causes import Weights
-from edge_agent.forecast.adaptive.lessons import limit_of
-from edge_agent.forecast.adaptive.paths import AGES
-from edge_agent.forecast.adaptive.population import Lived, Population, length_of, population
+from edge_agent.forecast.adaptive import LEAST_PROGRESS, Lived, Population, Weights, population, prior_of
 from edge_agent.forecast.knowledge import EarlierLives
+from edge_agent.forecast.scale import limit_of
+from edge_agent.models import causes_of
 from edge_agent.tools.learn.gather import Taught
 from edge_agent.tools.report.document import Section, Table
 from edge_agent.views import Chart, Level, Line, Mark
@@ -23,7 +21,9 @@ from edge_agent.views.words import hours
 
 _FEWEST_TO_JUDGE = 4  # lives, before one can be unlike the rest
 _ODD_LENGTH, _ODD_SHAPE, _LEAST_ODD_SHAPE = 0.99, 3.0, 0.08
+_LEAST_SPREAD = 0.2  # of log(life) among like stacks
 _MOST_DRAWN = 60
+_AGES = np.linspace(0, 1, 51)
 _Z_90 = 1.645
 _CAUSES: dict[str, tuple[str, Callable[[float], str]]] = {
     "load": ("a tenth more of the rated current changes the rate of wear by {}", lambda w: f"{expm1(w / 10):+.0%}"),
@@ -49,16 +49,15 @@ def kinds(taught: Sequence[Taught], stacks: Sequence[StackSettings]) -> Iterator
     for (model, unit, _), group in groups.items():
         limits = [each.limit for each in group if not isnan(each.limit)]
         limits = limits or [limit for s in stacks if not group[0].life.misfit(s) and (limit := limit_of(s)) is not None]
-        least = priors.INDICATOR_LEAST_MISFIT if model == INDICATOR else priors.LEAST_MISFIT
         lives = EarlierLives([each.life for each in group])
-        known = population(lives, None, median(limits), least) if limits else None
+        known = population(lives, median(limits), prior_of(model)) if limits else None
         yield Kind(f"{model} ({unit})" if unit else model, len(group), known)
 
 
 def sentences(kind: Kind) -> Iterator[str]:
     if not (known := kind.known):
         yield (
-            f"{_lives(kind.size)} of model {kind.title}. None has come {priors.LEAST_PROGRESS:.0%} of the way to the "
+            f"{_lives(kind.size)} of model {kind.title}. None has come {LEAST_PROGRESS:.0%} of the way to the "
             "limit, so under that limit they do not yet say how long a life is."
         )
         return
@@ -72,9 +71,8 @@ def sentences(kind: Kind) -> Iterator[str]:
     yield f"A new stack like these will last about {middle}, and nine in ten from {low} to {high}."
     if ended < 3:
         yield "So few finished lives count for little, and the interval is wide for that reason."
-    yield _shape(
-        np.average([each.shape for each in known.lived], axis=0, weights=[each.worth + 1e-9 for each in known.lived])
-    )
+    furthest = max(min(each.wear[-1], 1.0) for each in known.lived)
+    yield _shape(np.mean([each.at(_AGES) for each in known.lived if each.wear[-1] >= 0.9 * furthest], axis=0))
     yield from _causes(known)
     for each, reason in _unlike_the_rest(known.lived):
         yield f"{each.life.name} is unlike the rest: {reason}. If it had a fault of its own, learn again without it."
@@ -105,7 +103,7 @@ def _lives(count: int) -> str:
 
 
 def _shape(shape: Array) -> str:
-    early, late = np.interp([0.1, 0.8], AGES, shape).tolist()
+    early, late = np.interp([0.1, 0.8], _AGES, shape).tolist()
     traits = []
     if shape.min() < -0.02:
         traits.append(f"it first gains {-shape.min():.0%} of its way to the limit")
@@ -120,11 +118,10 @@ def _shape(shape: Array) -> str:
 
 def _causes(known: Population) -> Iterator[str]:
     lives = [each.life for each in known.lived]
-    before, after = Weights.prior(lives[0].model), Weights.prior(lives[0].model, lives)
-    for name, weight, sd, sd_before in zip(after.names, after.mean, after.sd, before.sd, strict=True):
-        if sd < 0.7 * sd_before:
-            text, shown = _CAUSES[name]
-            yield f"They suggest that {text.format(f'{shown(weight - _Z_90 * sd)} to {shown(weight + _Z_90 * sd)}')}."
+    usual = causes_of(lives[0].model)
+    for name, (weight, sd) in Weights.prior(usual, lives).learned(usual).items():
+        text, shown = _CAUSES[name]
+        yield f"They suggest that {text.format(f'{shown(weight - _Z_90 * sd)} to {shown(weight + _Z_90 * sd)}')}."
 
 
 def _rounded(value: float) -> str:
@@ -134,12 +131,12 @@ def _rounded(value: float) -> str:
 def _unlike_the_rest(lived: Sequence[Lived]) -> Iterator[tuple[Lived, str]]:
     if len(lived) < _FEWEST_TO_JUDGE:
         return
-    logs, shapes = np.log([each.life_h for each in lived]), np.array([each.shape[AGES <= 1] for each in lived])
+    logs, shapes = np.log([each.life_h for each in lived]), np.array([each.at(_AGES) for each in lived])
     apart = np.sqrt(((shapes - np.median(shapes, axis=0)) ** 2).mean(axis=1))
     for place, each in enumerate(lived):
         others = np.delete(logs, place)
-        centre, scale, freedom = length_of(others, 0 * others, len(others))
-        if abs(log(each.life_h) - centre) - each.log_sd > scale * stdtrit(freedom, _ODD_LENGTH):
+        centre, scale = others.mean(), max(others.std(ddof=1), _LEAST_SPREAD) * sqrt(1 + 1 / len(others))
+        if abs(log(each.life_h) - centre) - each.log_sd > scale * stdtrit(len(others) + 1, _ODD_LENGTH):
             verb = "lasted" if each.ended else "is heading for"
             yield each, f"it {verb} {hours(each.life_h)}, and they about {hours(exp(centre))}"
         elif apart[place] > max(_ODD_SHAPE * float(np.median(apart)), _LEAST_ODD_SHAPE):
@@ -154,7 +151,7 @@ def _paths(lived: Sequence[Lived], odd: set[str], *, in_shares: bool) -> Chart:
         marks.append(Line(on_record / unit_h, 100 * each.wear, label, "warning" if each.life.name in odd else "mid"))
         if not each.ended:
             ages = np.linspace(on_record[-1] / each.life_h, 1, 20)
-            wear = 100 * np.interp(ages, AGES, each.shape)
+            wear = 100 * each.at(ages)
             marks.append(Line(ages * each.life_h / unit_h, wear, "Expected", "light", dashed=True))
     return Chart(
         title="Each life stretched to the same length" if in_shares else "The paths of the lives",

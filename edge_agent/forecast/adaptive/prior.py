@@ -1,0 +1,32 @@
+"""The numbers of the prior. `python -m benchmarks.fit_prior` fits them to the score.
+
+Wear is in spans, from 0 when new to 1 at the limit.
+"""
+
+from typing import NamedTuple
+
+from edge_agent.models import MODELS
+
+
+class Prior(NamedTuple):
+    # The odds of each course of wear against a steady one, and the odds that a life begins with wear-in.
+    slowing: float
+    knee: float
+    runaway: float
+    wear_in: float
+    shocks: float  # a record that scatters wears by many small shocks, which add up to a line and seldom speed up
+    scale_free: float  # with nothing known, the density of log(life) falls as life to this power
+    temper: float  # the power of the likelihood, since no path and no kind of noise is exactly right
+    misfit: float  # how far a record bends away from the path that suits it, as a share of its wear so far
+    blur: float  # the spread of log(remaining life) on one path
+    kinship: float  # how many of the usual paths an earlier life is worth
+    life_spread: float  # of log(life) among like stacks, before any of them has been seen
+    least_step: float  # a sudden move that is smaller than this is noise
+
+
+INDICATOR = Prior(0.6, 2.0, 9.0, 1.6, 1.4, 1.5, 0.34, 0.024, 0.08, 2.0, 0.2, 0.4)
+STACK = Prior(0.05, 0.6, 0.1, 0.7, 0.0, 1.2, 0.45, 0.01, 0.05, 2.0, 0.2, 0.06)
+
+
+def prior_of(model: str) -> Prior:
+    return STACK if model in MODELS else INDICATOR

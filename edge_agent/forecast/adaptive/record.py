@@ -1,0 +1,107 @@
+"""A whole life's bins in fixed memory: sums over blocks of time, which merge as the life grows."""
+
+from math import cos, isnan, nan, sin, tau
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_agent.config.stack import Rated
+from edge_agent.core.arrays import Array
+from edge_agent.core.bins import Bin
+
+YEAR_H = 8766.0
+_BLOCKS = 28
+
+
+class Sums(NamedTuple):
+    """Each array has a value for each block."""
+
+    cut: Array  # 1 if the block begins at a change point, and so must not merge with the one before
+    span_h: Array
+    calendar_h: Array  # stops included
+    # Over the bins whose readings count.
+    readings: Array
+    centre_h: Array
+    wear: Array
+    wear_sd: Array
+    cosine: Array  # of the time of year
+    sine: Array
+    # Over the hours whose duty is known.
+    known_h: Array
+    load: Array
+    load_squared: Array
+    warmer_k: Array
+    starts: Array
+    load_changes: Array
+    idling_h: Array
+
+
+_COLUMNS = len(Sums._fields)
+_READINGS = slice(Sums._fields.index("readings"), Sums._fields.index("known_h"))
+
+
+class Record:
+    def __init__(self, rated: Rated | None) -> None:
+        self._rated = rated
+        self._closed, self._open = np.zeros((0, _COLUMNS)), [0.0] * _COLUMNS
+        self.first_h = self.last_h = self._last_utc_s = self._usual_span_h = nan
+
+    def sums(self) -> Sums:
+        return Sums(*(np.vstack((self._closed, self._open)) if self._open[1] else self._closed).T)
+
+    def add(self, closed: Bin, *, counts: bool) -> None:
+        """The bin's duty always goes on record, and its reading if that `counts`."""
+        if isnan(self.first_h):
+            self.first_h = self.last_h = closed.centre_h
+        span_h = max(closed.operating_hours - self.last_h, 1e-9)
+        calendar_h, season = max(closed.elapsed_h or 0.0, span_h), (0.0, 0.0)
+        if closed.utc_s is not None:
+            if closed.elapsed_h is None and closed.utc_s > self._last_utc_s:  # as across a restart
+                calendar_h = max((closed.utc_s - self._last_utc_s) / 3600, span_h)
+            angle, self._last_utc_s = tau * closed.utc_s / 3600 / YEAR_H, closed.utc_s
+            season = cos(angle), sin(angle)
+        reading = (1.0, closed.centre_h, closed.wear, closed.wear_sd or 0.0, *season) if counts else (0.0,) * 6
+        row = 0.0, span_h, calendar_h, *reading, *self._duty(closed, span_h)
+        self._open = [total + value for total, value in zip(self._open, row, strict=True)]
+        self.last_h += span_h
+        if self._open[1] >= (self.last_h - self.first_h) / (3 * _BLOCKS):
+            self._close()
+
+    def cut(self) -> None:
+        """The next bin follows a change point."""
+        if self._open[1]:
+            self._close()
+        self._open[0] = 1.0
+
+    def forget_since_cut(self) -> None:
+        """The last change point was an excursion that has passed, so the readings since then say nothing of wear."""
+        blocks = np.vstack((self._closed, self._open))
+        since = blocks[blocks[:, 0].nonzero()[0][-1] :]
+        since[:, 0] = since[:, _READINGS] = 0.0
+        self._closed, self._open = blocks[:-1], blocks[-1].tolist()
+
+    def forget_first_cut(self) -> None:
+        self._closed[self._closed[:, 0].argmax(), 0] = 0.0
+
+    def _close(self) -> None:
+        blocks, self._open = np.vstack((self._closed, self._open)), [0.0] * _COLUMNS
+        while len(blocks) > _BLOCKS + blocks[:, 0].sum():
+            # Blocks stay shortest at both ends, where wear-in and a knee are.
+            cut, span_h = blocks[:, 0], blocks[:, 1]
+            place = span_h.cumsum()[:-1] / span_h.sum()
+            cost = (span_h[:-1] + span_h[1:]) / (0.1 + place * (1 - place))
+            first = np.where(cut[1:], np.inf, cost).argmin()
+            blocks[first] += blocks[first + 1]
+            blocks = np.delete(blocks, first + 1, axis=0)
+        self._closed = blocks
+
+    def _duty(self, closed: Bin, span_h: float) -> tuple[float, ...]:
+        # One bin does not tell how the stack was run through a gap before it.
+        known_h = min(span_h, 4 * self._usual_span_h)
+        self._usual_span_h = max(known_h, self._usual_span_h / 2) if known_h > 1e-9 else nan
+        if not self._rated or closed.current_a is None or closed.temperature_c is None:
+            return (0.0,) * 7
+        load, load_sd = closed.current_a / self._rated.current_a, (closed.current_sd_a or 0.0) / self._rated.current_a
+        means = 1.0, load, load * load + load_sd * load_sd, closed.temperature_c - self._rated.temperature_c
+        counts = closed.starts or 0, closed.load_changes or 0, min(closed.idling_h or 0.0, known_h)
+        return *(known_h * mean for mean in means), *counts
