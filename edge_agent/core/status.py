@@ -210,8 +210,10 @@ class Archive(Protocol):
     def overview(self, stack: str, most: int) -> list[Forecast]:
         """At most `most` forecasts spread evenly over the present life, oldest first, the newest among them."""
 
-    def between(self, stack: str, from_utc_s: float, to_utc_s: float, most: int, newest_first: bool) -> list[Forecast]:
-        """The first `most` forecasts dated within the two times, both included."""
+    def between(
+        self, stack: str, from_utc_s: float, to_utc_s: float, most: int, newest_first: bool
+    ) -> list[Forecast] | None:
+        """The first `most` forecasts dated within the two times, both included. None if the store cannot be read."""
 
     def bins_after(self, stack: str, cursor: BinCursor | None, most: int) -> list[tuple[BinCursor, Forecast]]:
         """The next bins of all the stack's lives, oldest first. None is before the first."""

@@ -1,6 +1,5 @@
-"""The agent's own OPC UA certificates, and the list of those it trusts. All lie under `state_dir / "pki"`."""
+"""The agent's own OPC UA certificates. They lie under `state_dir / "pki"`."""
 
-import hashlib
 import ipaddress
 import os
 import re
@@ -8,8 +7,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -24,8 +22,6 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 from edge_agent.core.errors import Failure
 
 LIFETIME = timedelta(days=20 * 365)
-MOST_REJECTED = 50
-LARGEST_CERTIFICATE = 2**16
 
 Role = Literal["client", "server"]
 
@@ -48,7 +44,7 @@ class Identity:
 
     def lacks(self, names: Iterable[str]) -> list[str]:
         """Those of the host names and addresses that the certificate does not list."""
-        return [name for name in names if _general_name(name) not in self._alternative_names]
+        return [name for name in names if general_name(name) not in self._alternative_names]
 
     @property
     def _alternative_names(self) -> x509.SubjectAlternativeName:
@@ -65,8 +61,8 @@ def own_certificate(folder: Path, names: Iterable[str] = (), role: Role = "clien
         key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
         pem = key.private_bytes(Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
         try:
-            _write(key_path, pem, private=True)  # first, so that a power cut leaves no certificate without its key
-            _write(certificate_path, _self_signed(key, role, names).public_bytes(Encoding.DER))
+            write_whole(key_path, pem, private=True)  # first, so that a power cut leaves no certificate without its key
+            write_whole(certificate_path, _self_signed(key, role, names).public_bytes(Encoding.DER))
         except (OSError, subprocess.CalledProcessError) as error:
             raise Failure(f"{certificate_path}: cannot be made ({error}); let this user write to state_dir") from None
     return load_identity(certificate_path, key_path)
@@ -105,75 +101,11 @@ def parse_certificate(data: bytes) -> x509.Certificate:
     return x509.load_der_x509_certificate(data)
 
 
-class Untrusted(Exception):
-    """The message names the certificate and the remedy."""
-
-
-class Expired(Untrusted):
-    """The certificate is approved, but has run out."""
-
-
-class TrustList:
-    """A peer is trusted if its very certificate lies in trusted/. Files moved there count at once."""
-
-    def __init__(self, folder: Path) -> None:
-        self.trusted, self.rejected = folder / "trusted", folder / "rejected"
-        with suppress(OSError):  # a read-only disk trusts what it holds
-            self.trusted.mkdir(parents=True, exist_ok=True)
-            self.rejected.mkdir(exist_ok=True)
-
-    def check(self, peer: bytes | x509.Certificate, *, accept_expired: bool = False) -> x509.Certificate:
-        """Raises `Untrusted`, and keeps an unknown certificate in rejected/ for the engineer to approve."""
-        try:
-            certificate = parse_certificate(peer) if isinstance(peer, bytes) else peer
-            der, name = certificate.public_bytes(Encoding.DER), _file_name(certificate)
-        except (ValueError, x509.InvalidVersion):
-            raise Untrusted("the peer sent no readable certificate; set it to Sign or SignAndEncrypt") from None
-        if certificate not in self._approved():
-            with suppress(OSError):
-                self._keep(name, der)
-            raise Untrusted(f"the certificate is not trusted; to approve it, move {self.rejected / name} to trusted/")
-        first, last = certificate.not_valid_before_utc, certificate.not_valid_after_utc
-        if (now := datetime.now(UTC)) < first or (now > last and not accept_expired):
-            dates = f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
-            fault = Expired if now > last else Untrusted
-            raise fault(f"the certificate {name} is valid only {dates}; renew it, or set the clocks")
-        return certificate
-
-    def _approved(self) -> Iterator[x509.Certificate]:
-        for path in self.trusted.glob("*"):
-            try:
-                with path.open("rb") as file:
-                    certificate = parse_certificate(file.read(LARGEST_CERTIFICATE))
-            except (OSError, ValueError, x509.InvalidVersion):
-                continue  # a stray file does not lock everyone out
-            yield certificate
-
-    def _keep(self, name: str, der: bytes) -> None:
-        if len(der) > LARGEST_CERTIFICATE or (self.rejected / name).exists():
-            return
-        older = sorted(self.rejected.glob("*.der"), key=lambda path: path.stat().st_mtime_ns, reverse=True)
-        for path in older[MOST_REJECTED - 1 :]:
-            path.unlink()
-        _write(self.rejected / name, der)
-
-
-def thumbprint(certificate: x509.Certificate) -> str:
-    """SHA-1, since that is what other OPC UA products show. No trust rests on it."""
-    return hashlib.sha1(certificate.public_bytes(Encoding.DER), usedforsecurity=False).hexdigest().upper()
-
-
-def _file_name(certificate: x509.Certificate) -> str:
-    common_names = certificate.subject.get_attributes_for_oid(NameOID.COMMON_NAME)
-    label = re.sub(r"[^A-Za-z0-9]+", "-", str(common_names[0].value) if common_names else "")[:40].strip("-")
-    return f"{label or 'unnamed'}-{thumbprint(certificate)}.der"
-
-
 def _own_paths(folder: Path, role: Role) -> tuple[Path, Path]:
     return folder / "own" / f"{role}.der", folder / "own" / f"{role}-key.pem"
 
 
-def _general_name(name: str) -> x509.GeneralName:
+def general_name(name: str) -> x509.GeneralName:
     try:
         return x509.IPAddress(ipaddress.ip_address(name))
     except ValueError:
@@ -190,7 +122,7 @@ def _self_signed(key: rsa.RSAPrivateKey, role: Role, names: Iterable[str]) -> x5
         ]
     )
     uri = x509.UniformResourceIdentifier(f"urn:{host}:fuelcell-edge-agent:{role}")
-    hosts = dict.fromkeys(map(_general_name, [host, *names, "localhost", "127.0.0.1", "::1"]))
+    hosts = dict.fromkeys(map(general_name, [host, *names, "localhost", "127.0.0.1", "::1"]))
     usage = x509.KeyUsage(
         digital_signature=True,
         content_commitment=True,
@@ -217,7 +149,7 @@ def _self_signed(key: rsa.RSAPrivateKey, role: Role, names: Iterable[str]) -> x5
     )
 
 
-def _write(path: Path, data: bytes, *, private: bool = False) -> None:
+def write_whole(path: Path, data: bytes, *, private: bool = False) -> None:
     """All or nothing. A private file is closed to other users before it holds anything."""
     path.parent.mkdir(parents=True, exist_ok=True)
     handle, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".tmp")  # mode 0600

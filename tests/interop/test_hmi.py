@@ -10,7 +10,8 @@ import pytest
 
 from edge_agent.core.status import Input
 from edge_agent.io.outputs.tags import all_tags
-from tests.io.outputs.opcua.rig import forecast, running, serving
+from tests.io.outputs.opcua.rig import Screen, forecast, node, running, serving
+from tests.support import until
 
 pytestmark = pytest.mark.interop
 
@@ -72,3 +73,31 @@ async def test_once_approved_an_hmi_browses_reads_trends_acknowledges_and_subscr
             await rig.publish(running(forecast=forecast(114), input=Input.NO_LINK))
             assert await finding() == [4889, "Good"]
             assert await finding() == [4886, "UncertainNoCommunicationLastUsableValue"]
+
+
+async def test_an_hmi_keeps_getting_values_across_a_restart_beside_another_client(configure, free_port, tmp_path):
+    port, script = free_port(), Path(__file__).with_name("restart.js")
+    command = "node", script, f"opc.tcp://127.0.0.1:{port}", tmp_path / "hmi"
+    process = await asyncio.create_subprocess_exec(*command, stdout=asyncio.subprocess.PIPE)
+
+    async def shows(health):
+        async with asyncio.timeout(60):
+            while (line := await process.stdout.readline()).split() != [b"VALUE", str(health).encode()]:
+                assert line, "the HMI ended early"
+
+    async def beside_another_client(first, then):
+        async with serving(configure, port, first=running(health=first)) as rig, rig.client() as other:
+            await (await other.create_subscription(50, screen := Screen())).subscribe_data_change(node(other, "Health"))
+            await shows(first)
+            await rig.publish(running(health=then))
+            await shows(then)
+            await until(lambda: (then, "Good") in screen.seen)
+
+    try:
+        async with serving(configure, port, first=running(health=0.1)):
+            await shows(0.1)
+        await beside_another_client(0.2, 0.3)
+        await beside_another_client(0.4, 0.5)
+    finally:
+        process.kill()
+        await process.wait()

@@ -4,19 +4,9 @@ import sys
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes
-from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.serialization import Encoding
 
 from edge_agent.core.errors import Failure
 from edge_agent.io import pki
-
-
-def peer(name="HMI", days=(-1, 1)):
-    key, subject = ec.generate_private_key(ec.SECP256R1()), x509.Name([x509.NameAttribute(x509.OID_COMMON_NAME, name)])
-    first, last = (datetime.now(UTC) + timedelta(days=day) for day in days)
-    return x509.CertificateBuilder(subject, subject, key.public_key(), 1, first, last).sign(key, hashes.SHA256())
 
 
 def test_a_certificate_is_made_once_for_each_role_and_outlasts_a_stack(tmp_path):
@@ -62,35 +52,3 @@ def test_a_damaged_pair_is_reported_and_not_replaced(tmp_path):
         with pytest.raises(Failure, match=r"client-key\.pem are not .* delete both"):
             pki.own_certificate(tmp_path)
     assert made.certificate_path.read_bytes() == made.der
-
-
-@pytest.mark.parametrize("encoding", [Encoding.DER, Encoding.PEM])
-def test_only_the_very_certificate_is_trusted_and_only_while_it_is_listed(tmp_path, encoding):
-    trust, hmi = pki.TrustList(tmp_path), pki.own_certificate(tmp_path / "hmi").certificate
-    namesake = pki.own_certificate(tmp_path / "namesake")
-    (trust.trusted / "notes.txt").write_text("approved in May")
-    (trust.trusted / "hmi.crt").write_bytes(hmi.public_bytes(encoding))
-    assert trust.check(hmi.public_bytes(Encoding.DER) + namesake.der) == hmi  # a chain starts with its own
-    with pytest.raises(pki.Untrusted, match="to approve it, move"):
-        trust.check(namesake.der + hmi.public_bytes(Encoding.DER))
-    (trust.trusted / "hmi.crt").unlink()
-    with pytest.raises(pki.Untrusted):
-        trust.check(hmi)
-
-
-@pytest.mark.parametrize("days", [(-9, -1), (1, 9)])
-def test_a_listed_certificate_must_be_in_date(tmp_path, days):
-    trust, certificate = pki.TrustList(tmp_path), peer(days=days)
-    (trust.trusted / "hmi.der").write_bytes(certificate.public_bytes(Encoding.DER))
-    with pytest.raises(pki.Untrusted, match="is valid only from"):
-        trust.check(certificate)
-
-
-def test_rejected_certificates_are_bounded_and_stay_in_their_folder(tmp_path):
-    trust = pki.TrustList(tmp_path)
-    for given in [b"", b"\x30\x82junk", *(peer("../trusted/x") for _ in range(pki.MOST_REJECTED + 5))]:
-        with pytest.raises(pki.Untrusted):
-            trust.check(given)
-    files = [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert len(files) == pki.MOST_REJECTED and {path.parent for path in files} == {trust.rejected}
-    assert given.public_bytes(Encoding.DER) in [path.read_bytes() for path in files]

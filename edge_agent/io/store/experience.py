@@ -112,7 +112,7 @@ def own_earlier_lives(store: Store, name: str, life: int, stack: StackSettings) 
     """Those that `reset` has ended. Each is gone through once, and then remembered."""
     if life == 1 or not stack.own_experience:
         return
-    began_s = min((first.utc_s or inf for first in store.between(name, -inf, inf, 1, False)), default=inf)
+    began_s = min((first.utc_s or inf for first in store.between(name, -inf, inf, 1, False) or ()), default=inf)
     for number in range(1, life):
         # One that overlaps the present life is the same stack, whose history was seeded again.
         if not (last := store.last(name, number)) or (last.utc_s or 0.0) > began_s:

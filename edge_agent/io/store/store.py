@@ -167,12 +167,14 @@ class Store:
             return [schema.forecast_from(row) for row in rows]
         return []
 
-    def between(self, stack: str, from_utc_s: float, to_utc_s: float, most: int, newest_first: bool) -> list[Forecast]:
+    def between(
+        self, stack: str, from_utc_s: float, to_utc_s: float, most: int, newest_first: bool
+    ) -> list[Forecast] | None:
         query = f"{_SELECT} AND utc_s BETWEEN ? AND ? ORDER BY utc_s {'DESC' if newest_first else 'ASC'} LIMIT ?"
         with suppress(sqlite3.Error, OSError):
             rows = self._query(query, stack, self.present_life(stack), from_utc_s, to_utc_s, most)
             return [schema.forecast_from(row) for row in rows]
-        return []
+        return None
 
     def bins_after(self, stack: str, cursor: BinCursor | None, most: int) -> list[tuple[BinCursor, Forecast]]:
         query = f"SELECT {_COLUMNS} FROM bins WHERE stack = ? AND (life, centre_h) > (?, ?) ORDER BY life, centre_h"

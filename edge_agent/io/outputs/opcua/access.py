@@ -12,7 +12,8 @@ from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.user_managers import UserManager
 
 from edge_agent.config.server import ServerSettings
-from edge_agent.io.pki import Identity, TrustList, Untrusted, own_certificate
+from edge_agent.io.pki import Identity, own_certificate
+from edge_agent.io.trust import TrustList, Untrusted, check_use
 
 _NOTICE_OF_EXPIRY = timedelta(days=90)
 
@@ -40,20 +41,17 @@ class Access(UserManager):
             if lacking := self.identity.lacks(names):
                 log.warning("opcua_certificate_lacks_names", names=lacking, remedy=self._renewal)
 
-    def check_channel(self, certificate: bytes | None) -> None:
+    def check_channel(self, certificate: bytes | None, application_uri: str | None) -> None:
         """Raises the status code for a client that may not go on to log in."""
-        if not self.identity:
+        if not self.identity or certificate == self.identity.der:
             return
-        # The library lets any client open a channel with no security, since discovery needs one.
-        if not certificate:
-            self._log_refusal("it asked for no security; set it to SignAndEncrypt")
-            raise ua.uaerrors.BadSecurityPolicyRejected
-        if certificate != self.identity.der:
-            try:
-                self._trust.check(certificate)
-            except Untrusted as reason:
-                self._log_refusal(str(reason))
-                raise ua.uaerrors.BadCertificateUntrusted from None
+        try:
+            if not certificate:  # the library lets any client open a channel with no security, as discovery needs one
+                raise Untrusted("it asked for no security; set it to SignAndEncrypt", "BadSecurityPolicyRejected")
+            check_use(self._trust.check(certificate), application_uri)
+        except Untrusted as reason:
+            self._log_refusal(str(reason))
+            raise ua.UaStatusCodeError(getattr(ua.StatusCodes, reason.status)) from None
 
     def get_user(
         self, iserver: Any, username: Any = None, password: Any = None, certificate: Any = None

@@ -12,7 +12,7 @@ from asyncua import ua
 from edge_agent.config.server import ANYONE
 from edge_agent.core.status import AgentStatus, Archive
 from edge_agent.io.outputs.links import LinkWatch
-from edge_agent.io.outputs.opcua.values import GOOD, node_id, standard, variant
+from edge_agent.io.outputs.opcua.values import GOOD, Values, node_id, standard, variant
 from edge_agent.io.outputs.tags import FORECAST_TAGS, as_datetime, stack_path
 
 log = structlog.get_logger()
@@ -60,7 +60,9 @@ class Condition(NamedTuple):
     raised_s: float = 0.0  # or cleared
     acknowledged_s: float = 0.0  # or ceased to be
     comment: str = ""
-    user: str = ""
+    user: str = ""  # who wrote the comment; with no comment, who has acknowledged
+    commented_s: float = 0.0
+    quality: tuple[ua.StatusCode, float] = (GOOD, 0.0)  # and since when. It is not stored
 
     @property
     def retained(self) -> bool:
@@ -80,10 +82,17 @@ class Condition(NamedTuple):
         return variant(FIELDS[path].get(self), FIELDS[path].data_type)
 
 
+_STORED_FIELDS = Condition._fields[:-1]
+
+
 class Field(NamedTuple):
     data_type: str
     get: Callable[[Condition], Any]
     variable_type: str = "PropertyType"
+
+
+def no_entries(condition: Condition) -> list[Any]:
+    return []
 
 
 _TIME = Field("UtcTime", lambda now: now.time_s)
@@ -101,18 +110,20 @@ FIELDS = {
     "Severity": Field("UInt16", lambda now: KINDS[now.kind].severity),
     "ConditionClassId": Field("NodeId", lambda now: standard(f"{KINDS[now.kind].condition_class}ConditionClassType")),
     "ConditionClassName": Field("LocalizedText", lambda now: f"{KINDS[now.kind].condition_class}ConditionClassType"),
+    "ConditionSubClassId": Field("NodeId", no_entries),
+    "ConditionSubClassName": Field("LocalizedText", no_entries),
     "ConditionName": Field("String", lambda now: now.kind),
     "BranchId": Field("NodeId", lambda _: ua.NodeId()),
     "Retain": Field("Boolean", lambda now: now.retained),
     "ClientUserId": Field("String", lambda now: now.user),
     "InputNode": Field("NodeId", lambda now: now.node("Input" if now.kind == NO_LINK else now.kind)),
     "SuppressedOrShelved": Field("Boolean", lambda _: False),
-    "Quality": Field("StatusCode", lambda _: GOOD, _DATED),
-    "Quality/SourceTimestamp": _TIME,
+    "Quality": Field("StatusCode", lambda now: now.quality[0], _DATED),
+    "Quality/SourceTimestamp": Field("UtcTime", lambda now: now.quality[1] or now.time_s),
     "LastSeverity": Field("UInt16", lambda _: 0, _DATED),
     "LastSeverity/SourceTimestamp": _TIME,
     "Comment": Field("LocalizedText", lambda now: now.comment, _DATED),
-    "Comment/SourceTimestamp": _TIME,
+    "Comment/SourceTimestamp": Field("UtcTime", lambda now: now.commented_s or now.time_s),
     "EnabledState": Field("LocalizedText", lambda _: "Enabled", _TWO_STATE),
     "EnabledState/Id": Field("Boolean", lambda _: True),
     "ActiveState": Field("LocalizedText", lambda now: "Active" if now.active else "Inactive", _TWO_STATE),
@@ -127,8 +138,10 @@ FIELDS = {
 
 
 class Conditions:
-    def __init__(self, stacks: Collection[str], may_acknowledge: Collection[str], archive: Archive) -> None:
-        self._stacks, self._allowed, self._archive = stacks, may_acknowledge, archive
+    def __init__(
+        self, stacks: Collection[str], may_acknowledge: Collection[str], archive: Archive, values: Values
+    ) -> None:
+        self._stacks, self._allowed, self._archive, self._values = stacks, may_acknowledge, archive, values
         self._known: dict[tuple[str, str], Condition] = {}  # those that have ever been raised
         self._links = LinkWatch()
         self._unlinked: set[str] = set()
@@ -138,7 +151,7 @@ class Conditions:
 
     @property
     def retained(self) -> list[Condition]:
-        return [each for each in self._known.values() if each.retained]
+        return [self._get(*key) for key, each in self._known.items() if each.retained]
 
     def find(self, node: ua.NodeId) -> Condition | None:
         path, _, kind = str(node.Identifier).rpartition(f".{CONDITIONS}.")
@@ -147,27 +160,36 @@ class Conditions:
         return self._get(stack, kind) if known else None
 
     def version(self, kind: str, stack: str) -> object:
-        return self._known.get((stack, kind))
+        return self._known.get((stack, kind)), self._values.quality(stack)
 
     def data_value(self, kind: str, path: str, stack: str) -> ua.DataValue:
         now = self._get(stack, kind)
         return ua.DataValue(now.field(path), GOOD, as_datetime(now.time_s), as_datetime(time.time()))
 
     def follow(self, status: AgentStatus) -> None:
-        self._keep([changed for wanted in self._wanted(status) if (changed := self._set(*wanted, status.utc_s))])
+        changed = [new for wanted in self._wanted(status) if (new := self._set(*wanted, status.utc_s))]
+        self._keep(changed)
+        # Clients learn of a change of Quality by an event. Only a link that counts as lost is worth one.
+        links = (each.stack for each in changed if each.kind == NO_LINK)
+        listed = (self._get(stack, flag.name) for stack in links for flag in _FLAGS)
+        self._keep(
+            [each._replace(event_id=secrets.token_hex(16), time_s=status.utc_s) for each in listed if each.retained]
+        )
         if self._unsaved and time.monotonic() > self._tried_s + _RETRY_S:
             self._save_soon()
 
     def may_acknowledge(self, user: str) -> bool:
         return ANYONE in self._allowed or user in self._allowed
 
-    def comment(self, condition: Condition, user: str, comment: str | None, acknowledge: bool) -> None:
+    def comment(self, condition: Condition, user: str, comment: ua.LocalizedText, acknowledge: bool) -> None:
         now_s = time.time()
         if acknowledge:
             condition = condition._replace(acknowledged=True, acknowledged_s=now_s)
             log.info("alarm_acknowledged", stack=condition.stack, condition=condition.kind, user=user or "anonymous")
-        comment = comment[:LONGEST_COMMENT] if comment else condition.comment
-        self._keep([condition._replace(event_id=secrets.token_hex(16), time_s=now_s, comment=comment, user=user)])
+        # OPC 10000-9, 5.5.6: a comment with neither text nor locale leaves the last one as it is.
+        if comment.Text or comment.Locale or not condition.comment:
+            condition = condition._replace(comment=(comment.Text or "")[:LONGEST_COMMENT], user=user, commented_s=now_s)
+        self._keep([condition._replace(event_id=secrets.token_hex(16), time_s=now_s)])
 
     async def load(self) -> None:
         stored: Any = await asyncio.to_thread(self._archive.recall, _STORED_AS)
@@ -182,7 +204,8 @@ class Conditions:
             await asyncio.shield(self._saver)
 
     def _get(self, stack: str, kind: str) -> Condition:
-        return self._known.get((stack, kind)) or Condition(stack, kind)
+        known = self._known.get((stack, kind)) or Condition(stack, kind)
+        return known if kind == NO_LINK else known._replace(quality=self._values.quality(stack))
 
     def _wanted(self, status: AgentStatus) -> Iterator[tuple[str, str, bool]]:
         for name in status.changed:
@@ -206,7 +229,7 @@ class Conditions:
     def _keep(self, changed: list[Condition]) -> None:
         if changed:
             self._known.update(((each.stack, each.kind), each) for each in changed)
-            self.announce(changed)
+            self.announce([self._get(each.stack, each.kind) for each in changed])
             self._unsaved = True
             self._save_soon()
 
@@ -217,7 +240,10 @@ class Conditions:
     async def _save(self) -> None:
         while self._unsaved:
             self._unsaved, self._tried_s = False, time.monotonic()
-            stored = {"format": _FORMAT, "conditions": [each._asdict() for each in self.retained]}
+            stored = {
+                "format": _FORMAT,
+                "conditions": [dict(zip(_STORED_FIELDS, each, strict=False)) for each in self.retained],
+            }
             if not await asyncio.to_thread(self._archive.remember, _STORED_AS, stored):
                 self._unsaved = True
                 return

@@ -5,14 +5,14 @@ import struct
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from itertools import islice
-from math import isfinite
+from math import isfinite, nan
 from typing import Any, NamedTuple
 
-from asyncua import Server, ua
+from asyncua import ua
 
 from edge_agent.core.status import Archive
 from edge_agent.io.outputs.opcua.aggregates import AGGREGATES, Interval, Point, Series
-from edge_agent.io.outputs.opcua.values import GOOD, standard, status_code
+from edge_agent.io.outputs.opcua.values import GOOD, status_code, variant
 from edge_agent.io.outputs.tags import EPOCH, Tag, as_datetime, status_at
 
 MOST_NODES = 100
@@ -38,18 +38,8 @@ class _Window(NamedTuple):
     skip: int = 0
 
 
-async def advertise_history(server: Server) -> None:
-    capabilities = server.get_node(standard("HistoryServerCapabilities"))
-    for capability in await capabilities.get_properties():
-        name = (await capability.read_browse_name()).Name
-        if name.startswith("Max"):
-            await capability.write_value(MOST_VALUES * (name == "MaxReturnDataValues"), ua.VariantType.UInt32)
-        else:
-            await capability.write_value(name in ("AccessHistoryDataCapability", "ServerTimestampSupported"))
-    for owner in "HistoryServerCapabilities", "Server_ServerCapabilities":
-        folder = server.get_node(standard(f"{owner}_AggregateFunctions"))
-        for function in AGGREGATES:
-            await folder.add_reference(function, standard("Organizes"))
+class _Unreadable(Exception):
+    """The store could not be read."""
 
 
 class History:
@@ -66,18 +56,24 @@ class History:
             return await asyncio.to_thread(list, self._results(request.NodesToRead, request.HistoryReadDetails))
 
     def _results(self, nodes: list[ua.HistoryReadValueId], details: Any) -> Iterator[ua.HistoryReadResult]:
-        for place, node in enumerate(nodes):
-            recorded = self._find(node.NodeId)
-            if recorded and isinstance(details, ua.ReadRawModifiedDetails) and not details.IsReadModified:
-                yield self._raw(recorded, details, node.ContinuationPoint, MOST_VALUES // len(nodes))
-            elif not (recorded and isinstance(details, ua.ReadProcessedDetails)):
-                yield _refusal("BadHistoryOperationUnsupported")
-            elif len(details.AggregateType or ()) != len(nodes):
-                yield _refusal("BadAggregateListMismatch")
-            else:
-                yield self._processed(
-                    recorded, details, details.AggregateType[place], node.ContinuationPoint, len(nodes)
-                )
+        for place in range(len(nodes)):
+            try:
+                yield self._result(nodes, place, details)
+            except _Unreadable:
+                yield _refusal("BadDataUnavailable")
+
+    def _result(self, nodes: list[ua.HistoryReadValueId], place: int, details: Any) -> ua.HistoryReadResult:
+        recorded, point = self._find(nodes[place].NodeId), nodes[place].ContinuationPoint
+        if recorded and isinstance(details, ua.ReadRawModifiedDetails) and not details.IsReadModified:
+            return self._raw(recorded, details, point, MOST_VALUES // len(nodes))
+        if not (recorded and isinstance(details, ua.ReadProcessedDetails)):
+            return _refusal("BadHistoryOperationUnsupported")
+        if len(details.AggregateType or ()) != len(nodes):
+            return _refusal("BadAggregateListMismatch")
+        settings = details.AggregateConfiguration
+        if settings.UseSlopedExtrapolation and not settings.UseServerCapabilitiesDefaults:
+            return _refusal("BadAggregateConfigurationRejected")
+        return self._processed(recorded, details, details.AggregateType[place], point, len(nodes))
 
     def _processed(
         self, recorded: Recorded, details: Any, function: ua.NodeId, point: bytes | None, sharers: int
@@ -130,11 +126,40 @@ class History:
                 return _refusal("BadContinuationPointInvalid")
             first_s, skip = _POINT.unpack(point)
             window = window._replace(first_s=first_s, skip=min(skip, MOST_VALUES))
-        values, rest = self._page(recorded, window, min(details.NumValuesPerNode or most, most))
-        dated = ((as_datetime(time_s), ua.Variant(value, ua.VariantType.Double)) for time_s, value in values)
-        data: Any = ua.HistoryData([ua.DataValue(value, GOOD, time, time) for time, value in dated])
+        most = min(details.NumValuesPerNode or most, most)
+        data = self._start_bound(recorded, window) if details.ReturnBounds and not point else []
+        values, rest = self._page(recorded, window, most - len(data))
+        data += (_data_value(*each) for each in values)
+        if details.ReturnBounds and not rest:
+            if len(data) < most:
+                data.append(self._end_bound(recorded, _window(details.StartTime, details.EndTime)))
+            else:
+                rest = window.last_s, 0  # a page of its own
+        history: Any = ua.HistoryData(data)
         more: Any = rest and _POINT.pack(*rest)
-        return ua.HistoryReadResult(GOOD if values or rest else status_code("GoodNoData"), more, data)
+        return ua.HistoryReadResult(GOOD if data or rest else status_code("GoodNoData"), more, history)
+
+    def _start_bound(self, recorded: Recorded, window: _Window) -> list[ua.DataValue]:
+        """OPC 10000-11, 4.4. There is none to add if a value has the very time."""
+        start_us = round(1e6 * window.first_s) + (-1 if window.newest_first else 1)
+        found = next(self._points(recorded, start_us, not window.newest_first), Point(start_us, nan))
+        return (
+            []
+            if found.time_us == start_us and isfinite(found.value)
+            else [_data_value(found.time_us / 1e6, found.value)]
+        )
+
+    def _end_bound(self, recorded: Recorded, window: _Window) -> ua.DataValue:
+        step_us = -1 if window.newest_first else 1
+        if abs(window.last_s) == _FAR_S:  # with no end, the missing bound is dated a second beyond the last value
+            last = next(
+                self._points(recorded, round(1e6 * window.last_s), not window.newest_first),
+                Point(round(1e6 * window.first_s), nan),
+            )
+            return _data_value(last.time_us / 1e6 + step_us, nan)
+        end_us = round(1e6 * window.last_s)
+        found = next(self._points(recorded, end_us, window.newest_first), Point(end_us + step_us, nan))
+        return _data_value(found.time_us / 1e6, found.value)
 
     def _page(
         self, recorded: Recorded, window: _Window, most: int
@@ -144,6 +169,8 @@ class History:
         from_s, to_s = (last_s, first_s) if newest_first else (first_s, last_s)
         asked = skip + most + _MOST_BLANKS + 1
         bins = self._archive.between(stack, from_s, to_s, asked, newest_first)
+        if bins is None:
+            raise _Unreadable
         values: list[tuple[float, float]] = []
         for place, stored in enumerate(bins[skip:], skip):
             assert stored.utc_s is not None
@@ -152,6 +179,14 @@ class History:
             if (value := tag.read(status_at(stored))[0]) is not None:
                 values.append((stored.utc_s, value))
         return values, None
+
+
+def _data_value(time_s: float, value: float) -> ua.DataValue:
+    """NaN is a bound that there is not."""
+    shown, status = (
+        (variant(value, "Double"), GOOD) if isfinite(value) else (ua.Variant(), status_code("BadBoundNotFound"))
+    )
+    return ua.DataValue(shown, status, as_datetime(time_s), as_datetime(time_s))
 
 
 def _refusal(name: str) -> ua.HistoryReadResult:

@@ -67,5 +67,5 @@ def _call(request: Any, user: str, subscriptions: Mapping[int, EventItems], cond
         return "BadEventIdUnknown"
     if method == ACKNOWLEDGE and condition.acknowledged:
         return "BadConditionBranchAlreadyAcked"
-    conditions.comment(condition, user, comment.Text, acknowledge=method == ACKNOWLEDGE)
+    conditions.comment(condition, user, comment, acknowledge=method == ACKNOWLEDGE)
     return "Good"

@@ -6,7 +6,7 @@ from typing import Any
 
 from asyncua import Server, ua
 
-from edge_agent.io.outputs.opcua.conditions import CONDITIONS, FIELDS, KINDS, METHODS, Conditions
+from edge_agent.io.outputs.opcua.conditions import CONDITIONS, FIELDS, KINDS, METHODS, Conditions, no_entries
 from edge_agent.io.outputs.opcua.space import Declaration, Instance, Reference, SharedSpace, ValueSource
 from edge_agent.io.outputs.opcua.values import Values, node_id, standard
 from edge_agent.io.outputs.tags import AGENT, AGENT_TAGS, LIFETIME, NAMESPACE_INDEX, STACKS, Tag, stack_path
@@ -78,10 +78,12 @@ class _Nodes(dict[str, Declaration]):
             node = self._add_object(f".{CONDITIONS}.{name}", "AlarmConditionType", kind.text)
             _connect(self[""], "HasCondition", node)
             node.references += (Reference("HasComponent", method) for method in METHODS)
-            for path, (data_type, _, variable_type) in FIELDS.items():
+            for path, (data_type, get, variable_type) in FIELDS.items():
                 field = self.add_variable(f"{node.path}.{path.replace('/', '.')}", standard(variable_type), data_type)
                 value, version = partial(conditions.data_value, name, path), partial(conditions.version, name)
                 field.namespace, field.source = 0, ValueSource(value, version)
+                if get is no_entries:
+                    field.attributes["ValueRank"] = _variant(1, "Int32")
 
     def add_variable(
         self, path: str, type_id: ua.NodeId, data_type: str, text: str = "", history: bool = False
@@ -168,6 +170,7 @@ async def _add_lifetime_type(server: Server) -> None:
     number, name = standard("Number"), ua.QualifiedName("LifetimeVariableType", _DEVICES_INDEX)
     base = server.get_node(standard("AnalogUnitType"))
     lifetime = await base.add_variable_type(_devices_id(_LIFETIME_TYPE), name, number)
+    await lifetime.write_attribute(ua.AttributeIds.ValueRank, ua.DataValue(_variant(-1, "Int32")))
     for place, bound in enumerate(_LIFETIME_BOUNDS, _LIFETIME_TYPE + 1):
         node = await lifetime.add_property(
             _devices_id(place), ua.QualifiedName(bound, _DEVICES_INDEX), 0.0, datatype=number

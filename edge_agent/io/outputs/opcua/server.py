@@ -6,6 +6,7 @@ import os
 import socket
 from datetime import UTC, datetime
 from importlib.metadata import version
+from itertools import product
 
 import structlog
 from asyncua import Server, ua
@@ -14,13 +15,14 @@ from edge_agent.config.root import Config
 from edge_agent.core.errors import Failure
 from edge_agent.core.status import AgentStatus, Archive
 from edge_agent.io.outputs.opcua.access import Access
+from edge_agent.io.outputs.opcua.aggregates import AGGREGATES
 from edge_agent.io.outputs.opcua.conditions import Conditions
 from edge_agent.io.outputs.opcua.connections import LIMITS, Listener
-from edge_agent.io.outputs.opcua.history import History, advertise_history
+from edge_agent.io.outputs.opcua.history import History
 from edge_agent.io.outputs.opcua.model import DEVICES_NAMESPACE, add_model
 from edge_agent.io.outputs.opcua.sessions import CAPABILITIES, Services
 from edge_agent.io.outputs.opcua.space import SharedSpace
-from edge_agent.io.outputs.opcua.values import Values
+from edge_agent.io.outputs.opcua.values import Values, standard, variant
 from edge_agent.io.outputs.tags import NAMESPACE, tags_by_stack
 
 _PRODUCT = "fuelcell-edge-agent"
@@ -38,7 +40,7 @@ class OpcuaServer:
         self._settings, self._pki = config.opcua_server, config.agent.state_dir / "pki"
         self._tags, self._archive = tags_by_stack(config), archive
         self._values, self._space = Values(), SharedSpace()
-        self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, archive)
+        self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, archive, self._values)
         self._server: Server | None = None
 
     async def start(self) -> None:
@@ -93,13 +95,26 @@ class OpcuaServer:
         server.set_security_policy(_ENCRYPTED if identity else [ua.SecurityPolicyType.NoSecurity])
         for namespace in NAMESPACE, DEVICES_NAMESPACE:
             await server.register_namespace(namespace)
-        for name, limit in CAPABILITIES.items():
-            node = server.get_node(getattr(ua.ObjectIds, f"Server_ServerCapabilities_{name}"))
-            await node.write_value(limit, ua.VariantType.UInt32)
-        await advertise_history(server)
+        await _advertise(server)
         await add_model(server, self._space, self._tags, self._values, self._conditions)
         await server._setup_server_nodes()
         return server
+
+
+async def _advertise(server: Server) -> None:
+    """The library leaves most capabilities null."""
+    owners = "Server_ServerCapabilities", "HistoryServerCapabilities"
+    for owner in *owners, "Server_ServerCapabilities_OperationLimits":
+        for node in await server.get_node(standard(owner)).get_properties():
+            value = CAPABILITIES.get((await node.read_browse_name()).Name) or await node.read_value()
+            kind = await node.read_data_type_as_variant_type()
+            blank = [] if await node.read_value_rank() == 1 else ua.get_default_value(kind)
+            await node.write_value(ua.Variant(value or blank, kind))
+    for owner, function in product(owners, AGGREGATES):
+        await server.get_node(standard(f"{owner}_AggregateFunctions")).add_reference(function, standard("Organizes"))
+    for name in "Auditing", "ServerDiagnostics_EnabledFlag":
+        await server.get_node(standard(f"Server_{name}")).write_value(False)
+    await server.get_node(standard("Server_ServerRedundancy_RedundancySupport")).write_value(variant(0, "Int32"))
 
 
 def _advice(error: OSError) -> str:

@@ -2,16 +2,19 @@
 
 import secrets
 from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Any
 
 from asyncua import ua
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
+from asyncua.server.subscription_service import SubscriptionService
 
 from edge_agent.io.outputs.opcua.access import Access
 from edge_agent.io.outputs.opcua.conditions import Condition, Conditions
-from edge_agent.io.outputs.opcua.history import MOST_NODES, History
-from edge_agent.io.outputs.opcua.methods import call_methods
+from edge_agent.io.outputs.opcua.filters import MOST_ELEMENTS
+from edge_agent.io.outputs.opcua.history import MOST_NODES, MOST_VALUES, History
+from edge_agent.io.outputs.opcua.methods import MOST_CALLS, call_methods
 from edge_agent.io.outputs.opcua.space import Browser, SharedSpace
 from edge_agent.io.outputs.opcua.standard import add_standard_nodes
 from edge_agent.io.outputs.opcua.subscriptions import MonitoredItems
@@ -22,11 +25,19 @@ MOST_SUBSCRIPTIONS = 100  # in a session
 LONGEST_QUEUE = 100
 SHORTEST_INTERVAL_MS = 20.0  # at 0 the library would send a forecast tag by tag
 
-CAPABILITIES = {
+CAPABILITIES = {  # those that are not here have no limit, or nothing to list
+    "LocaleIdArray": ["en"],
+    "MinSupportedSampleRate": SHORTEST_INTERVAL_MS,
     "MaxSessions": MOST_SESSIONS,
+    "MaxSubscriptions": MOST_SESSIONS * MOST_SUBSCRIPTIONS,
     "MaxSubscriptionsPerSession": MOST_SUBSCRIPTIONS,
     "MaxMonitoredItemsQueueSize": LONGEST_QUEUE,
-    "OperationLimits_MaxNodesPerHistoryReadData": MOST_NODES,
+    "MaxWhereClauseParameters": MOST_ELEMENTS,
+    "MaxNodesPerHistoryReadData": MOST_NODES,
+    "MaxNodesPerMethodCall": MOST_CALLS,
+    "AccessHistoryDataCapability": True,
+    "ServerTimestampSupported": True,
+    "MaxReturnDataValues": MOST_VALUES,
 }
 
 
@@ -41,19 +52,21 @@ class Services(InternalServer):
         self.supported_tokens = access.tokens  # type: ignore[assignment]
         self.allow_remote_admin = False
         self.max_connections = MOST_SESSIONS
-        self.max_subscriptions = MOST_SESSIONS * MOST_SUBSCRIPTIONS
+        self.max_subscriptions = MOST_SUBSCRIPTIONS
+        # From a random start, or a client would take another's subscription for the one that it had before a restart.
+        self.subscription_ids = count(secrets.randbelow(2**31))
         self.max_monitored_item_queue_size = LONGEST_QUEUE
         self.max_unacked_messages_per_subscription = 20
 
     @property
-    def sessions(self) -> list[InternalSession]:
+    def sessions(self) -> list[Any]:
         """Oldest first."""
         return list(self._external_sessions.values())
 
     def announce(self, changed: Sequence[Condition]) -> None:
-        subscription: Any
-        for subscription in self.subscription_service.subscriptions.values():
-            subscription.monitored_item_srv.announce(changed)
+        for session in self.sessions:
+            for subscription in session.subscriptions.values():
+                subscription.monitored_item_srv.announce(changed)
 
     async def load_standard_address_space(self, shelf_file: Any = None) -> None:
         add_standard_nodes(self.node_mgt_service)
@@ -78,19 +91,24 @@ class Session(InternalSession):
     iserver: Services
 
     def __init__(self, services: Services, name: str) -> None:
-        super().__init__(services, services.aspace, services.subscription_service, name)
+        # The library's sessions share one service, in which each can change the others' subscriptions.
+        super().__init__(services, services.aspace, SubscriptionService(services.aspace, services), name)
+        self.subscriptions: dict[int, Any] = self.subscription_service.subscriptions
+        self.certificate: bytes | None = None  # of the client that has activated it
         # The token lets a client resume its session on a new connection. The library's are consecutive numbers.
         token: Any = secrets.token_bytes(32)
         self.auth_token, self.external = ua.NodeId(token), True
         services.register_external_session(self)
 
-    @property
-    def _subscriptions(self) -> list[Any]:
-        return [each for each in self.subscription_service.subscriptions.values() if each.session_id == self.session_id]
+    async def create_session(self, params: Any, sockname: Any = None) -> ua.CreateSessionResult:
+        self._application_uri = params.ClientDescription.ApplicationUri
+        return await super().create_session(params, sockname)
 
     def activate_session(self, params: Any, peer_certificate: bytes | None) -> ua.ActivateSessionResult:
-        self.iserver.access.check_channel(peer_certificate)
-        return super().activate_session(params, peer_certificate)
+        self.iserver.access.check_channel(peer_certificate, self._application_uri)
+        result = super().activate_session(params, peer_certificate)
+        self.certificate = peer_certificate
+        return result
 
     async def close_session(self, delete_subs: bool = True) -> None:
         await super().close_session(delete_subs=True)
@@ -102,27 +120,46 @@ class Session(InternalSession):
         return await self.iserver.history.read(params)
 
     async def call(self, params: list[ua.CallMethodRequest]) -> list[ua.CallMethodResult]:
-        own = {each.data.SubscriptionId: each.monitored_item_srv for each in self._subscriptions}
+        own = {number: each.monitored_item_srv for number, each in self.subscriptions.items()}
         return await call_methods(params, self.user.name or "", own, self.iserver.conditions)
 
     async def create_subscription(
         self, params: Any, callback: Callable[..., Any], request_callback: Callable[..., Any] | None = None
     ) -> ua.CreateSubscriptionResult:
-        if len(self._subscriptions) >= MOST_SUBSCRIPTIONS:
-            raise ua.uaerrors.BadTooManySubscriptions
+        self.subscription_service._sub_id_counter = next(self.iserver.subscription_ids)
         if not params.RequestedPublishingInterval >= SHORTEST_INTERVAL_MS:
             params.RequestedPublishingInterval = SHORTEST_INTERVAL_MS
         result = await super().create_subscription(params, callback, request_callback)
-        subscription = self.subscription_service.subscriptions[result.SubscriptionId]
+        subscription = self.subscriptions[result.SubscriptionId]
         subscription.monitored_item_srv = MonitoredItems(subscription)
         return result
 
     async def create_monitored_items(self, params: Any) -> list[ua.MonitoredItemCreateResult]:
         """A session may have as many items as there are nodes."""
-        room = self.iserver.space.size - sum(each.monitored_item_srv.count for each in self._subscriptions)
+        room = self.iserver.space.size - sum(each.monitored_item_srv.count for each in self.subscriptions.values())
         params.ItemsToCreate, refused = params.ItemsToCreate[: max(room, 0)], params.ItemsToCreate[max(room, 0) :]
         results = await super().create_monitored_items(params)
         return results + [ua.MonitoredItemCreateResult(status_code("BadTooManyMonitoredItems")) for _ in refused]
+
+    def publish(self, acks: Any = None) -> tuple[int, list[ua.StatusCode]]:
+        unknown = [self._unacknowledged(each.SubscriptionId, each.SequenceNumber) is None for each in acks or ()]
+        number, results = super().publish(acks)
+        never_sent = status_code("BadSequenceNumberUnknown")
+        return number, [
+            never_sent if lost and each.is_good() else each for lost, each in zip(unknown, results, strict=True)
+        ]
+
+    def republish(self, params: ua.RepublishParameters) -> Any:
+        """The library answers Good for any number, and a client that reconnects then asks for ever."""
+        if params.SubscriptionId not in self.subscriptions:
+            raise ua.uaerrors.BadSubscriptionIdInvalid
+        if not (sent := self._unacknowledged(params.SubscriptionId, params.RetransmitSequenceNumber)):
+            raise ua.uaerrors.BadMessageNotAvailable
+        return sent.NotificationMessage
+
+    def _unacknowledged(self, subscription: int, number: int) -> ua.PublishResult | None:
+        own = self.subscriptions.get(subscription)
+        return own._not_acknowledged_results.get(number) if own else None
 
     async def transfer_subscriptions(self, params: Any, callback: Any) -> list[ua.TransferResult]:  # type: ignore[override]
         """Refused, so the client subscribes afresh. One that the library has transferred never publishes again."""

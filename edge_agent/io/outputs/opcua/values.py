@@ -24,6 +24,8 @@ def node_id(path: Any) -> ua.NodeId:
 
 def variant(value: Any, data_type: str) -> ua.Variant:
     """A time is given in seconds since 1970, and a localised text as a plain one."""
+    if value == []:
+        return ua.Variant(value, ua.VariantType[data_type])
     if data_type in ("DateTime", "UtcTime"):
         value, data_type = as_datetime(value), "DateTime"
     elif data_type == "LocalizedText":
@@ -53,6 +55,11 @@ class Values:
             quality = Quality.of(status.stacks[name])
             if self._qualities.setdefault(name, (quality, 0.0))[0] is not quality:
                 self._qualities[name] = quality, status.utc_s
+
+    def quality(self, stack: str) -> tuple[ua.StatusCode, float]:
+        """Of the stack's input, and when it last changed."""
+        quality, since_s = self._qualities[stack]
+        return _CODES[quality], since_s
 
     def version(self, tag: Tag, stack: str | None) -> object:
         """It stays equal for as long as clients have nothing new to learn, and costs far less than `data_value`."""

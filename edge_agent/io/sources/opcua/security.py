@@ -2,9 +2,11 @@
 
 import asyncio
 from datetime import UTC, datetime
+from functools import cached_property
 from math import inf
 from pathlib import Path
 from time import monotonic
+from urllib.parse import urlsplit
 
 import structlog
 from asyncua import ua
@@ -15,7 +17,8 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from edge_agent.config.sources import OpcuaSource
 from edge_agent.core.errors import Refusal
-from edge_agent.io.pki import Expired, Identity, TrustList, Untrusted, load_identity, own_certificate, parse_certificate
+from edge_agent.io.pki import Identity, load_identity, own_certificate, parse_certificate
+from edge_agent.io.trust import Expired, TrustList, Untrusted, check_use
 
 WARN_EVERY_S = 86400.0
 
@@ -82,6 +85,10 @@ class Security:
             return f"have the server trust {self._identity.certificate_path}, and check both clocks"
         return ""
 
+    @cached_property
+    def _trust(self) -> TrustList:
+        return TrustList(self._folder)
+
     def _own_identity(self) -> Identity:
         if self._settings.certificate and self._settings.private_key:
             return load_identity(self._settings.certificate, self._settings.private_key)
@@ -103,12 +110,18 @@ class Security:
 
     async def _secure_channel(self, client: Client, endpoint: ua.EndpointDescription, identity: Identity) -> None:
         try:
-            server = TrustList(self._folder).check(
-                endpoint.ServerCertificate or b"", accept_expired=self._settings.accept_expired_certificate
-            )
+            host, lenient = urlsplit(self._settings.endpoint).hostname or "", self._settings.accept_expired_certificate
+            server = self._trust.check(endpoint.ServerCertificate or b"", host=host, accept_expired=lenient)
         except Untrusted as error:
             stopgap = ". Until then, accept_expired_certificate = true lets it in" if isinstance(error, Expired) else ""
             raise Refusal(f"the agent does not accept the server: {error}{stopgap}") from None
+        try:
+            check_use(server, endpoint.Server.ApplicationUri)
+        except Untrusted as doubt:  # an old controller may be able to do no better
+            if server.not_valid_after_utc != self._server_expires:  # once for each certificate
+                structlog.get_logger().warning(
+                    "certificate_doubtful", endpoint=self._settings.endpoint, detail=str(doubt)
+                )
         self._server_expires = server.not_valid_after_utc
         client.application_uri = identity.application_uri
         await client.set_security(

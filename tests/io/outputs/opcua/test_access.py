@@ -8,6 +8,7 @@ from structlog.testing import capture_logs
 
 from edge_agent.core.errors import Refusal
 from edge_agent.io.pki import own_certificate
+from tests.io.authority import Issued
 from tests.io.outputs.opcua.rig import node, read, running, serving
 
 POLICIES = (
@@ -139,3 +140,26 @@ async def test_expiry_is_told_once_and_in_good_time(configure, free_port):
             with capture_logs() as logs:
                 await rig.publish(running(), utc_s=time.time() + days * 86400)
             assert [entry["event"] for entry in logs] == ["opcua_certificate_expires"] * told
+
+
+async def test_each_fault_of_a_certificate_has_its_own_status(configure, free_port, tmp_path):
+    plant = Issued("plant", ca=True)
+    good, revoked = Issued("good", plant), Issued("revoked", plant)
+    weak, expired, listed = Issued("weak", bits=1024), Issued("expired", days=(-9, -1)), Issued("listed")
+    async with serving(configure, free_port(), "encrypt = true") as rig:
+
+        async def outcome(issued, uri=None):
+            client = await secured(rig, issued.saved(tmp_path))
+            client.application_uri = uri or client.application_uri
+            try:
+                async with client:
+                    return (await read(client, "Health"))[1]
+            except ua.UaStatusCodeError as error:
+                return ua.StatusCode(error.code).name
+
+        (rig.pki / "trusted" / "all.pem").write_bytes(weak.pem + expired.pem + listed.pem + plant.pem)
+        found = [await outcome(each) for each in (listed, weak, expired, good)]
+        (rig.pki / "trusted" / "plant.crl").write_bytes(plant.revocation_list(revoked))
+        found += [await outcome(good), await outcome(revoked), await outcome(good, "urn:example:another")]
+    faults = "PolicyCheckFailed", "TimeInvalid", "RevocationUnknown", None, "Revoked", "UriInvalid"
+    assert found == ["Good", *(f"BadCertificate{fault}" if fault else "Good" for fault in faults)]

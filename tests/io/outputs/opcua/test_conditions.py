@@ -7,9 +7,12 @@ from asyncua.common.events import get_filter_from_event_type
 from edge_agent.core.errors import Refusal
 from edge_agent.core.status import Input
 from edge_agent.io.outputs.opcua import events
+from edge_agent.io.outputs.opcua.conditions import Condition, Conditions
+from edge_agent.io.outputs.opcua.values import Values
 from edge_agent.io.pki import own_certificate
 from tests.io.outputs.opcua.rig import ODD_NAME, STACKS, ListArchive, forecast, node, read, running, serving
 from tests.io.outputs.opcua.test_access import secured
+from tests.io.outputs.web import fleet
 from tests.support import until
 
 ANYONE = 'may_acknowledge = ["*"]'
@@ -172,16 +175,10 @@ async def test_a_link_is_lost_only_after_some_seconds_and_a_restart_does_not_cle
 
 
 async def test_a_client_can_follow_one_stack_or_filter_by_type_and_state(rig, client):
-    def element(operator, *operands):
-        return ua.ContentFilterElement(ua.FilterOperator[operator], list(operands))
-
-    active = ua.SimpleAttributeOperand(
-        ua.NodeId(), [*map(ua.QualifiedName, ("ActiveState", "Id"))], ua.AttributeIds.Value
-    )
     where = [
         element("And", ua.ElementOperand(1), ua.ElementOperand(2)),
-        element("OfType", ua.LiteralOperand(ua.Variant(ua.NodeId(ua.ObjectIds.ConditionType)))),
-        element("Equals", active, ua.LiteralOperand(ua.Variant(False))),
+        element("OfType", ua.NodeId(ua.ObjectIds.ConditionType)),
+        element("Equals", ".ActiveState.Id", False),
     ]
     one = await AlarmList().open(client, node(client, f"Stacks.{ODD_NAME}"))
     cleared = await AlarmList().open(client, where=ua.ContentFilter(where))
@@ -215,3 +212,74 @@ async def test_a_wrong_call_gets_its_status_code(configure, free_port):
         ]:
             with pytest.raises(getattr(ua.uaerrors, error)):
                 await call(client, target, name, *arguments)
+
+
+def element(operator, *operands):
+    """A string that starts with a dot is a field."""
+
+    def operand(given):
+        if isinstance(given, str) and given.startswith("."):
+            return ua.SimpleAttributeOperand(
+                ua.NodeId(), [*map(ua.QualifiedName, given[1:].split("."))], ua.AttributeIds.Value
+            )
+        return given if isinstance(given, ua.ElementOperand) else ua.LiteralOperand(ua.Variant(given))
+
+    return ua.ContentFilterElement(ua.FilterOperator[operator], [*map(operand, operands)])
+
+
+async def test_filters_have_patterns_bits_implicit_casts_and_three_valued_logic(rig, client):
+    await rig.publish(running(forecast=forecast(alarm=True)))
+    second, both = ua.ElementOperand(1), ["Warning", "Alarm"]
+    for elements, expected in [
+        ([("Like", ".ConditionName", "W_r[m-o]%")], ["Warning"]),
+        ([("Like", ".Message", "%replace the%")], ["Alarm"]),
+        ([("Like", ".ConditionName", "[^W]%")], ["Alarm"]),
+        ([("Like", ".ConditionName", r"Alar\_")], []),
+        ([("Like", ".ConditionName", "*")], []),
+        ([("Equals", second, 512), ("BitwiseAnd", ".Severity", 512)], ["Alarm"]),
+        ([("Equals", second, 501), ("BitwiseOr", ".Severity", 1)], ["Warning"]),
+        ([("GreaterThan", ".Severity", "600")], ["Alarm"]),
+        ([("Between", ".Severity", 499.5, "500")], ["Warning"]),
+        ([("Equals", ".ActiveState", "Active")], both),
+        ([("InList", ".Retain", "no number", "true")], both),
+        ([("Not", second), ("Equals", ".Absent", 1)], []),
+        ([("Or", second, True), ("Equals", ".Absent", 1)], both),
+        ([("IsNull", ".Absent")], both),
+    ]:
+        alarms = await AlarmList().open(client, where=ua.ContentFilter([element(*each) for each in elements]))
+        assert [name for name, *_ in states((await alarms.news())[1])] == expected, elements
+    for wrong, status in [
+        (element("InView", 1), "BadMonitoredItemFilterUnsupported"),
+        (element("Equals", 1), "BadMonitoredItemFilterInvalid"),
+        (element("Not", ua.ElementOperand(0)), "BadMonitoredItemFilterInvalid"),
+    ]:
+        with pytest.raises(getattr(ua.uaerrors, status)):
+            await AlarmList().open(client, where=ua.ContentFilter([wrong]))
+
+
+async def test_a_comment_stays_with_its_author_and_its_time():
+    (values := Values()).show(fleet.status(["new"]))
+    conditions = Conditions(["new"], ["*"], ListArchive(), values)
+    warning = Condition("new", "Warning", True, False)
+
+    def then(user, text, acknowledge):
+        conditions.comment(conditions.retained[0] if conditions.retained else warning, user, text, acknowledge)
+        return [
+            conditions.retained[0].field(path).Value for path in ("Comment", "ClientUserId", "Comment/SourceTimestamp")
+        ]
+
+    first = then("day", ua.LocalizedText("ordered"), acknowledge=False)
+    assert then("night", ua.LocalizedText(), acknowledge=True) == first
+    assert then("night", ua.LocalizedText("", "en"), acknowledge=False)[:2] == [ua.LocalizedText("", "en"), "night"]
+    await conditions.saved()
+
+
+async def test_a_conditions_quality_follows_the_link(rig, client):
+    lost, now_s, alarms = "UncertainNoCommunicationLastUsableValue", time.time(), await AlarmList().open(client)
+    await rig.publish(running(input=Input.NO_LINK), now_s)
+    assert (await read(client, "Conditions.Warning.Quality"))[0].name == lost
+    await rig.publish(running(input=Input.NO_LINK), now_s + 5)
+    await rig.publish(running(), now_s + 6)
+    heard = [(event.ConditionName, event.Quality.name) for event in (await alarms.news())[0] if event.SourceName == "A"]
+    assert heard == [("NoLink", "Good"), ("Warning", lost), ("NoLink", "Good"), ("Warning", "Good")]
+    assert await read(client, "Conditions.Warning.ConditionSubClassId") == ([], "Good")

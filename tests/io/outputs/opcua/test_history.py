@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from edge_agent.io.outputs.opcua import history as history_module
 from edge_agent.io.outputs.opcua.history import History
 from edge_agent.io.outputs.tags import Tag
+from edge_agent.io.store.store import Store
 from tests.io.outputs.opcua.rig import BEGAN_S, ListArchive, forecast, node
 
 NO_TIME = ua.get_win_epoch()
@@ -18,9 +19,9 @@ def at(hours):
     return datetime.fromtimestamp(BEGAN_S + 3600 * hours, UTC)
 
 
-def request(nodes, start=NO_TIME, end=NO_TIME, most=0, point=None):
+def request(nodes, start=NO_TIME, end=NO_TIME, most=0, point=None, bounds=False):
     return ua.HistoryReadParameters(
-        ua.ReadRawModifiedDetails(False, start, end, most),
+        ua.ReadRawModifiedDetails(False, start, end, most, bounds),
         ReleaseContinuationPoints=False,
         NodesToRead=[ua.HistoryReadValueId(each, ContinuationPoint=point) for each in nodes],
     )
@@ -40,7 +41,7 @@ async def test_an_hmi_gets_its_trends(rig, client):
     rig.archive.bins = [forecast(hours, rul=None) for hours in range(1, 24)] + [forecast(h) for h in range(24, 60)]
 
     async def trend(name, *window):
-        found = await node(client, name).read_raw_history(*window)
+        found = await node(client, name).read_raw_history(*window, return_bounds=False)
         return [(data.SourceTimestamp, data.Value.Value) for data in found]
 
     assert await trend("Health", at(1), at(3)) == [(at(1), 0.3 + 1e-5), (at(2), 0.3 + 2e-5)]
@@ -56,7 +57,7 @@ async def test_a_long_trend_comes_in_bounded_pages(rig, client):
     health, median = node(client, "Health"), node(client, "RUL.P50")
     pages = await client.uaclient.history_read(request([health.nodeid, median.nodeid], at(0), at(9000)))
     assert [(len(page.HistoryData.DataValues), bool(page.ContinuationPoint)) for page in pages] == [(2500, True)] * 2
-    whole = await median.read_raw_history(at(0), at(9000))
+    whole = await median.read_raw_history(at(0), at(9000), return_bounds=False)
     assert [data.Value.Value for data in whole] == [5000 - hours for hours in range(5200)]
 
 
@@ -169,3 +170,40 @@ async def test_aggregates_are_numpys_in_either_direction_however_they_are_paged(
         groups = (volts[(gone >= start) & (gone < min(start + (step_h or 40), 40))] for start in starts)
         expected = [reduce(group) if len(group) else np.nan for group in groups]
     assert np.array(found, float) == pytest.approx(expected, nan_ok=True, abs=1e-9)
+
+
+async def test_a_store_that_cannot_be_read_is_not_an_empty_one(rig, client, tmp_path):
+    (tmp_path / "store.sqlite").write_bytes(b"not a database" * 100)
+    rig.archive.between = Store(tmp_path / "store.sqlite").between
+    for details in ua.ReadRawModifiedDetails(False, at(0), at(1)), processed("Average", at(0), at(1), 0):
+        assert (await node(client, "Health").history_read(details)).StatusCode.name == "BadDataUnavailable"
+
+
+@pytest.mark.parametrize("most", [0, 1, 2])
+@pytest.mark.parametrize(
+    ("start", "end", "expected"),
+    [  # The examples of OPC 10000-11, 4.4, with hours for minutes. A negative time is that of a missing bound.
+        (10, 15, [10, 12, 13, 15]),
+        (11, 14, [10, 12, 13, 15]),
+        (15, 10, [15, 13, 12, 10]),
+        (14, 11, [15, 13, 12, 10]),
+        (9, 15, [-9, 10, 12, 13, 15]),
+        (11, 17, [10, 12, 13, 15, 16, -17]),
+        (10, 10, [10, 12]),
+        (11, 11, [10, 12]),
+        (14, None, [13, 15, 16, -16 - 1 / 3600]),
+        (None, 11, [12, 10, -10 + 1 / 3600]),
+    ],
+)
+async def test_bounding_values_are_those_of_the_specification_however_they_are_paged(start, end, expected, most):
+    history = voltages([forecast(hours) for hours in (10, 12, 13, 15, 16)])
+    asked, found = (
+        request([ua.NodeId()], *(NO_TIME if h is None else at(h) for h in (start, end)), most, bounds=True),
+        [],
+    )
+    while not found or asked.NodesToRead[0].ContinuationPoint:
+        (page,) = await history.read(asked)
+        assert len(page.HistoryData.DataValues) <= (most or 9)
+        found += [(data.SourceTimestamp, data.StatusCode.name) for data in page.HistoryData.DataValues]
+        asked.NodesToRead[0].ContinuationPoint = page.ContinuationPoint
+    assert found == [(at(abs(hours)), "Good" if hours > 0 else "BadBoundNotFound") for hours in expected]

@@ -25,7 +25,8 @@ async def subscribed(rig):
 
 async def vanish(client):
     """As an HMI that crashes: its socket closes, and its session is left behind."""
-    client.uaclient.protocol.transport.abort()
+    if transport := client.uaclient.protocol.transport:
+        transport.abort()
     with suppress(Exception):
         await client.disconnect()
 

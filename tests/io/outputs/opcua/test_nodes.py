@@ -1,3 +1,4 @@
+import pytest
 from asyncua import ua
 
 from edge_agent.io.outputs.tags import all_tags
@@ -86,3 +87,20 @@ async def test_the_trimmed_standard_nodes_leave_no_reference_dangling(client):
     needed = "Server_ServerStatus_State", "Server_ServerCapabilities_MaxSessions", "EUInformation", "BaseEventType_Time"
     assert {ua.NodeId(getattr(ua.ObjectIds, name)) for name in needed} <= seen
     assert len(seen) < 2000
+
+
+async def test_every_capability_has_a_value_of_its_type_and_the_limits_are_the_real_ones(client):
+    found = await walk(client.get_node(ua.ObjectIds.Server_ServerCapabilities))
+    values = {
+        path: await each.read_value()
+        for path, each in found.items()
+        if await each.read_node_class() == ua.NodeClass.Variable
+    }
+    assert [path for path, value in values.items() if value is None] == []
+    for path in values:
+        assert isinstance(values[path], list) == (await found[path].read_value_rank() == 1)
+    most, call = values["OperationLimits.MaxNodesPerMethodCall"], ua.CallMethodRequest()
+    assert len(await client.uaclient.call([call] * most)) == most
+    with pytest.raises(ua.uaerrors.BadTooManyOperations):
+        await client.uaclient.call([call] * (most + 1))
+    assert await client.get_node(ua.NodeId(468, 3)).read_value_rank() == ua.ValueRank.Scalar

@@ -28,6 +28,7 @@ async def test_only_changes_are_sent_and_an_item_enabled_again_gets_its_value(ri
     for hours in range(101, 110):
         await rig.publish(running(forecast=forecast(hours)))
     await rig.publish(running(input=Input.NO_LINK))
+    await until(lambda: len(screen.seen) >= 2)
     for mode in ua.MonitoringMode.Disabled, ua.MonitoringMode.Reporting:
         await subscription.set_monitoring_mode(mode)
     await until(lambda: len(screen.seen) >= 3)
@@ -68,3 +69,39 @@ async def test_the_tags_of_a_forecast_arrive_in_one_message(rig, client):
     await rig.publish(running(forecast=forecast(101)))
     await until(lambda: len(delivered()) > 1)
     assert delivered() == [[3900, 4900, 6900], [3899, 4899, 6899]]
+
+
+async def monitored(client, subscription, name, mode=ua.MonitoringMode.Reporting, **parameters):
+    value = ua.ReadValueId(node(client, name).nodeid, ua.AttributeIds.Value)
+    asked = ua.MonitoringParameters(subscription._client_handle + 1, **parameters)
+    subscription._client_handle += 1
+    return (await subscription.create_monitored_items([ua.MonitoredItemCreateRequest(value, mode, asked)]))[0]
+
+
+async def test_an_item_that_samples_keeps_its_values_until_it_reports(rig, client):
+    subscription = await client.create_subscription(20, screen := Screen())
+    await monitored(client, subscription, "Health", ua.MonitoringMode.Sampling, QueueSize=2, DiscardOldest=False)
+    await monitored(client, subscription, "Agent.Heartbeat")
+    for health in 0.4, 0.5:
+        await rig.publish(running(health=health))
+    await until(lambda: (3, "Good") in screen.seen)
+    assert {value for value, _ in screen.seen} <= {1, 2, 3}
+    await subscription.set_monitoring_mode(ua.MonitoringMode.Reporting)
+    await until(lambda: len(healths := [value for value, _ in screen.seen if value < 1]) == 2 and healths)
+    assert [value for value, _ in screen.seen if value < 1] == [0.31, 0.5]
+
+
+async def test_a_filter_that_is_not_applied_is_refused(client):
+    subscription = await client.create_subscription(20, Screen())
+    item = await monitored(client, subscription, "Health")
+    average = ua.AggregateFilter(AggregateType=ua.NodeId(ua.ObjectIds.AggregateFunction_Average))
+    for rule, status in [
+        (average, "BadMonitoredItemFilterUnsupported"),
+        (ua.EventFilter(), "BadFilterNotAllowed"),
+        (ua.DataChangeFilter(DeadbandType=ua.DeadbandType.Percent, DeadbandValue=101), "BadDeadbandFilterInvalid"),
+        (ua.DataChangeFilter(DeadbandType=ua.DeadbandType.Absolute, DeadbandValue=-1), "BadDeadbandFilterInvalid"),
+    ]:
+        assert (await monitored(client, subscription, "Health", Filter=rule)).name == status
+        change = ua.MonitoredItemModifyRequest(item, ua.MonitoringParameters(Filter=rule))
+        asked = ua.ModifyMonitoredItemsParameters(subscription.subscription_id, 2, [change])
+        assert (await client.uaclient.modify_monitored_items(asked))[0].StatusCode.name == status
