@@ -39,6 +39,9 @@ def main(args: argparse.Namespace) -> None:
     with suppress(sqlite3.Error, OSError, Refusal):  # what is wrong with the store is for `run` to mend or to tell
         for text in unclaimed(StateFolder(config.agent.state_dir).store, config.stacks):
             print(f"Note: {text}.")
+    for name, settings in config.sources.items():
+        if settings.warning:
+            print(f"Note: source {name}: {settings.warning}.")
     for name, first in _twins(config):
         print(f"Note: {name} reads the same values as {first}. If it is another stack, give it places of its own.")
 

@@ -34,6 +34,11 @@ class _Source(Table):
 
     timeout_s: Annotated[Positive, Field(le=60)] | None = None
 
+    @property
+    def warning(self) -> str:
+        """What is likely to be wrong with it, though it may work."""
+        return ""
+
     def timeout_for(self, poll_interval_s: float) -> float:
         """A poll interval, but no less than a busy controller needs, and no more than an operator should wait."""
         shortest_s, longest_s = self.USUAL_TIMEOUT_S
@@ -58,6 +63,7 @@ class _Source(Table):
 class ModbusSource(_Source):
     USUAL_TIMEOUT_S = (1.0, 3.0)
 
+    protocol: str
     unit_id: Annotated[Whole, Field(ge=0, le=255)] = 1
     max_registers: Annotated[Whole, Field(ge=1, le=125)] = 125
     max_gap_registers: Annotated[Whole, Field(ge=0, le=123)] = 0
@@ -82,6 +88,11 @@ class ModbusSource(_Source):
     @property
     def device(self) -> tuple[str, int]:
         return self.link, self.unit_id
+
+    @property
+    def warning(self) -> str:
+        is_reserved = self.protocol != "modbus-tcp" and self.unit_id > 247
+        return f"unit_id {self.unit_id} is reserved on a serial line, whose units are 1 to 247" if is_reserved else ""
 
 
 class ModbusTcpSource(ModbusSource):
@@ -144,6 +155,7 @@ class OpcuaSource(_Source):
     user_private_key: FilePath | None = None
     allow_insecure: Flag = False
     accept_expired_certificate: Flag = False  # of the server, if it is trusted already
+    subscribe: Flag | None = None  # by default, to the nodes whose values stand still
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:

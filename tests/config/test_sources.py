@@ -1,5 +1,6 @@
 import pytest
 
+from edge_agent.cli import main
 from edge_agent.core.errors import Refusal
 from tests.io.sources.support import indicators
 
@@ -93,3 +94,15 @@ def test_the_timeout_follows_the_poll_interval_within_bounds(configure, source, 
 def test_sources_on_one_link_must_agree_on_it(configure, first, second, key):
     with pytest.raises(Refusal, match=f"sources.other.{key}: should be as in source"):
         configure(text(first).replace("\n", f"\nsources.other = {{ {second} }}\n", 1))
+
+
+@pytest.mark.parametrize(
+    ("protocol", "unit", "noted"), [("rtu-over-tcp", 248, True), ("rtu-over-tcp", 247, False), ("tcp", 255, False)]
+)
+def test_a_reserved_unit_id_on_a_serial_line_is_noted_and_not_refused(
+    configure, tmp_path, capsys, protocol, unit, noted
+):
+    source = f"sources.plc = {{ protocol = 'modbus-{protocol}', host = '127.0.0.1', unit_id = {unit} }}\n"
+    configure(source + indicators("holding = 0, type = 'int16'"))
+    assert not main(["check", str(tmp_path / "agent.toml")])
+    assert ("is reserved on a serial line" in capsys.readouterr().out) == noted

@@ -25,6 +25,7 @@ def sources_for(signals: Mapping[str, Sequence[Signal]], config: Config) -> dict
     for name in signals:
         by_link[config.sources[name].link][name] = config.sources[name]
     made: dict[str, Source] = {}
+    poll_s = config.agent.poll_interval_s
     for sharers in by_link.values():
         # Imported on first use, so that no library costs memory unless it is needed.
         if isinstance(first := next(iter(sharers.values())), OpcuaSource):
@@ -32,11 +33,11 @@ def sources_for(signals: Mapping[str, Sequence[Signal]], config: Config) -> dict
             from edge_agent.io.sources.opcua.source import Nodes
 
             connection = Connection(first, config.agent)
-            made |= {name: Nodes(connection, signals[name]) for name in sharers}
+            made |= {name: Nodes(connection, signals[name], own.subscribe, poll_s) for name, own in sharers.items()}
         else:
             from edge_agent.io.sources.modbus.line import Line
             from edge_agent.io.sources.modbus.unit import Unit
 
-            line, poll_s = Line(list(sharers.values())), config.agent.poll_interval_s
+            line = Line(list(sharers.values()))
             made |= {name: Unit(line, own, signals[name], own.timeout_for(poll_s)) for name, own in sharers.items()}
     return {name: made[name] for name in signals}

@@ -150,6 +150,38 @@ async def test_a_late_reply_does_not_answer_a_later_request(device, configure):
 
 
 @rtu_only
+@pytest.mark.parametrize("lags", [(1.3, 1.5, 0.3), (1.1, 3.2, 0.3, 0.3, 0.3), (1.3,) * 5], ids=str)
+@pytest.mark.parametrize("units", [1, 2])
+async def test_in_a_slow_spell_no_register_gets_anothers_value(device, configure, lags, units):
+    """The replies have the same length and keep their order. The first few each take so many time-outs."""
+    for number in 1, 2:
+        device.put(0, range(100 * number, 100 * number + 9), unit=number)
+    delays, free_s, loop = iter(()), 0.0, asyncio.get_running_loop()
+
+    def queued(frame):
+        nonlocal free_s
+        free_s = max(free_s, loop.time()) + 0.002 + 0.1 * next(delays, 0)
+        loop.call_at(free_s, device.send, frame)
+        return b""
+
+    device.tamper_frame = queued
+    text = "".join(device.source(f"u{n}", n, "timeout_s = 0.1") + registers(0, 2, 4, source=f"u{n}") for n in (1, 2))
+
+    async def poll(source, right):
+        in_a_row = 0
+        while in_a_row < 3 or loop.time() < began_s + 0.1 * sum(lags):
+            found = await values(source)
+            assert all(isinstance(got, str) or got == own for got, own in zip(found or (), right, strict=False))
+            in_a_row = in_a_row + 1 if found == right else 0
+            await asyncio.sleep(0.01)
+
+    async with opened(configure(text)) as (first, second):
+        await first_values(first)
+        delays, began_s = iter(lags), loop.time()
+        await asyncio.gather(*map(poll, (first, second)[:units], ([100, 102, 104], [200, 202, 204])))
+
+
+@rtu_only
 async def test_the_reply_to_a_cancelled_request_is_not_taken_for_the_next(device, configure):
     device.put(0, [10])
     held = []

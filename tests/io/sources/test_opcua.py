@@ -2,6 +2,7 @@ import asyncio
 import logging
 import shutil
 import time
+from contextlib import nullcontext
 from datetime import datetime
 from math import nan
 
@@ -13,11 +14,13 @@ from structlog.testing import capture_logs
 
 from edge_agent.config.signals import Target
 from edge_agent.core.errors import Refusal
-from edge_agent.io import pki
+from edge_agent.io import pki, trust
 from edge_agent.io.pki import own_certificate
 from edge_agent.io.sources.base import Beat, LinkError
 from edge_agent.io.sources.opcua import security
+from edge_agent.io.sources.opcua import source as source_module
 from edge_agent.tools.probe import browse as browsing
+from tests.io.authority import Issued
 from tests.io.sources.opcua_device import PASSWORD, URI, USER, Controller
 from tests.io.sources.support import first_values, indicators, opened, values
 from tests.support import until
@@ -136,6 +139,56 @@ async def test_reads_are_split_by_the_servers_limit_whether_it_names_it_or_not(p
     assert len(refused) == (0 if named else 2)
 
 
+@pytest.mark.parametrize("key", ["subscribe = true", "", "subscribe = false"])
+async def test_a_node_that_is_refreshed_only_while_monitored_is_monitored(plc, configure, monkeypatch, key):
+    monkeypatch.setattr(source_module, "STILL_S", 1e9 if "true" in key else 0)
+    still, moving = await plc.add(f"Still{len(key)}", 0.0), await plc.add(f"Moving{len(key)}", 0.0)
+
+    def is_monitored(node):
+        return bool(plc.server.iserver.aspace[node.nodeid].attributes[ua.AttributeIds.Value].datachange_callbacks)
+
+    config = configure(
+        f"agent.poll_interval_s = 0.05\n{plc.source(extra=key)}" + nodes(f"Still{len(key)}", f"Moving{len(key)}")
+    )
+    async with opened(config) as (source,):
+        for _ in range(2):  # in the next session too
+            for _ in range(5):
+                await moving.write_value(await moving.read_value() + 1)
+                await first_values(source)
+            assert (is_monitored(still), is_monitored(moving)) == ("false" not in key, "true" in key)
+            for session in plc.sessions:
+                await session.close_session()
+            plc.cut()
+
+
+@pytest.mark.parametrize("key", ["subscribe = true", ""])
+async def test_a_refused_subscription_spoils_the_values_only_if_it_was_asked_for(plc, configure, monkeypatch, key):
+    monkeypatch.setattr(source_module, "STILL_S", 0)
+    monkeypatch.setattr(plc.server.iserver, "max_subscriptions", 0)
+    async with opened(configure(plc.source(extra=key) + nodes("Current"))) as (source,):
+        *_, (found,) = [await values(source) for _ in range(5)]
+    assert "cannot be monitored, as subscribe asks: BadTooManySubscriptions" in found if key else found == 140
+
+
+@pytest.mark.usefixtures("trusting")
+async def test_a_server_may_be_trusted_through_its_authority(configure, tmp_path, free_port):
+    plant = Issued("plant", ca=True)
+    issued, folder = Issued("plc", plant), tmp_path / "plc" / "own"
+    folder.mkdir(parents=True)
+    (folder / "server.der").write_bytes(issued.der)
+    issued.saved(folder).key_path.rename(folder / "server-key.pem")
+    await (signed := Controller()).start(free_port(), folder.parent)
+    config = configure(signed.source(extra="security = 'Sign'") + nodes("Absent"))
+    try:
+        for revoked in (), (issued,):
+            (tmp_path / "state/pki/trusted/plant.pem").write_bytes(plant.pem + plant.revocation_list(*revoked))
+            async with opened(config) as (source,):
+                with pytest.raises(LinkError, match="is revoked") if revoked else nullcontext():
+                    await source.read()
+    finally:
+        await signed.stop()
+
+
 async def test_sources_share_one_short_lived_session_and_leave_none_behind(plc, configure):
     text = plc.source("a") + nodes("Current", source="a") + plc.source("b") + nodes("Current", source="b")
     async with opened(configure(text)) as sources:
@@ -220,7 +273,7 @@ async def test_an_expired_certificate_is_let_in_only_if_trusted_and_by_its_key(p
             return datetime.now(zone) + 2 * pki.LIFETIME
 
     own_certificate(tmp_path / "state/pki")  # while the clock is right
-    for module in (pki, security):
+    for module in (trust, security):
         monkeypatch.setattr(module, "datetime", Later)
     strict = configure(plc.source(extra="security = 'Sign'") + nodes("Current"))
     lenient = configure(plc.source(extra="security = 'Sign'\naccept_expired_certificate = true") + nodes("Current"))

@@ -5,7 +5,7 @@ echo for the answer. A reply here is the bytes of its PDU: the function code and
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from pymodbus.framer import FramerRTU, FramerSocket
@@ -100,18 +100,23 @@ class RtuFraming:
         is_copied = request.function in (WRITE_COIL, WRITE_REGISTER)
         may_echo = self._echoes or (self._echoes is None and not is_copied)
         echo = received.find(self._sent) if may_echo else -1
-        # Noise or another unit's late reply may come first. The CRC tells which start is real.
-        for start in range(echo + len(self._sent) if echo >= 0 else 0, len(received) - 4):
-            if received[start] == request.unit and received[start + 1] & ~_EXCEPTION == request.function:
-                frame = received[start : start + 1 + _length_of(received[start + 1 :]) + 2]
-                if may_echo and echo < 0 and self._sent.startswith(frame):
-                    continue  # the rest of the echo is still to come
-                if len(frame) == 3 + _length_of(frame[1:]) and _RTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:])):
-                    self._learn(received[:start], is_copied)
-                    yield frame[1:-2]
+        first = echo + len(self._sent) if echo >= 0 else 0
+        for start, frame in rtu_frames(received, request.unit, [request.function], first):
+            if not (may_echo and echo < 0 and self._sent.startswith(frame)):  # or the rest of the echo is still to come
+                self._learn(received[:start], is_copied)
+                yield frame[1:-2]
 
     def _learn(self, before_reply: bytes, is_copied: bool) -> None:
         if self._sent in before_reply:
             self._echoes = True
         elif not before_reply and not is_copied:  # other bytes there may be an echo that noise has spoiled
             self._echoes = False
+
+
+def rtu_frames(received: bytes, unit: int, functions: Container[int], first: int = 0) -> Iterator[tuple[int, bytes]]:
+    """Each of the unit's frames with its start. Noise or other units' may lie between; the CRC tells what is real."""
+    for start in range(first, len(received) - 4):
+        if received[start] == unit and received[start + 1] & ~_EXCEPTION in functions:
+            frame = received[start : start + 1 + _length_of(received[start + 1 :]) + 2]
+            if len(frame) == 3 + _length_of(frame[1:]) and _RTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:])):
+                yield start, frame

@@ -2,14 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
 from time import perf_counter  # on Windows the loop's own clock ticks every 16 ms, too seldom for a gap between frames
 
 from edge_agent.config.sources import ModbusRtuSource, ModbusTcpSource
 from edge_agent.io.sources.base import LinkError
 from edge_agent.io.sources.link import FIRST_WAIT_S, Backoff, cause
-from edge_agent.io.sources.modbus.framing import Request, RtuFraming, TcpFraming
+from edge_agent.io.sources.modbus.framing import READ_FUNCTIONS, Request, RtuFraming, TcpFraming, rtu_frames
 from edge_agent.io.sources.modbus.wire import NoReply, Wire, advice
 
 _BITS_PER_CHARACTER = 11
@@ -37,6 +37,7 @@ class Line:
         self._connect_delay_s = max(source.connect_delay_s for source in sources)
         self._keeps_connection = all(source.keep_connection for source in sources)
         self._wire: Wire | None = None
+        self._listeners: set[Callable[[bytes], None]] = set()
         self._users = 0
         self._backoff = Backoff()
         self._turn = asyncio.Lock()
@@ -76,6 +77,24 @@ class Line:
                 raise
             self._timeouts_at_last_reply = self._timeouts
             return reply
+
+    async def drain(self, unit: int, owed: int, quiet_s: float) -> None:
+        """Waits until an RTU unit has sent the replies that it owes, or none for `quiet_s`. Other units go on."""
+        heard: asyncio.Queue[bytes] = asyncio.Queue()
+        received = b""
+        self._listeners.add(heard.put_nowait)
+        try:
+            async with asyncio.timeout(quiet_s) as quiet:
+                while owed > 0:
+                    received = received[-_LONGEST_EXCHANGE:] + await heard.get()
+                    if found := list(rtu_frames(received, unit, READ_FUNCTIONS.values())):
+                        start, frame = found[-1]
+                        owed, received = owed - len(found), received[start + len(frame) :]
+                        quiet.reschedule(asyncio.get_running_loop().time() + quiet_s)
+        except TimeoutError:
+            pass  # the rest are lost
+        finally:
+            self._listeners.remove(heard.put_nowait)
 
     @asynccontextmanager
     async def retry_turn(self, unit: object, failure: str) -> AsyncIterator[None]:
@@ -134,7 +153,7 @@ class Line:
         return reply
 
     async def _open(self, timeout_s: float) -> Wire:
-        wire = Wire(self._framing)
+        wire = Wire(self._framing, self._listeners)
         try:
             await wire.connect(self._settings, timeout_s)
         except Exception as error:  # pyserial also raises ValueError and termios.error

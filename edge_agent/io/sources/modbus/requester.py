@@ -5,7 +5,7 @@ from itertools import count
 from time import monotonic
 
 from edge_agent.config.sources import ModbusSource
-from edge_agent.io.sources.modbus.framing import Request, exception_code
+from edge_agent.io.sources.modbus.framing import READ_FUNCTIONS, Request, exception_code
 from edge_agent.io.sources.modbus.line import Line, NoConnection
 from edge_agent.io.sources.modbus.wire import NoReply
 
@@ -15,13 +15,15 @@ _REFUSALS = {1: "illegal function", 2: "illegal data address", 3: "illegal data 
 _ABSENCES = {5: "is busy", 6: "is busy", 10: "has no path in the gateway", 11: "does not answer the gateway"}
 
 _FIRST_PAUSE_S = 0.02
+_QUIET_TIMEOUTS, _LONGEST_QUIET_S = 4, 20.0  # after which a reply that is owed counts as lost for good
 
 
 class Requester:
     def __init__(self, line: Line, settings: ModbusSource, timeout_s: float) -> None:
         self._line, self._timeout_s = line, timeout_s
         self._retries, self._gap_s = settings.retries, settings.request_gap_s
-        self._reply_owed = False
+        self._owed = 0  # reads on RTU whose replies may still come
+        self._quiet_s = max(min(_QUIET_TIMEOUTS * timeout_s, _LONGEST_QUIET_S), timeout_s)
         self._failing: set[tuple[int, int]] = set()  # by function and address, where "device failure" has lasted
         self.lost = 0  # requests that got no reply
 
@@ -49,12 +51,12 @@ class Requester:
         return reply
 
     async def _answer(self, request: Request) -> bytes:
-        # An RTU reply does not name its request. So after a loss the first reply may be a late one, and is dropped, as
-        # is whatever follows it within a time-out.
-        if self._reply_owed:
+        # An RTU reply to a read does not name its request. So after a loss the first reply may be a late one, and is
+        # dropped, as are those that follow it until the unit is in step again.
+        if self._owed and request.function in READ_FUNCTIONS.values():
             await self._exchange(request)
-            await asyncio.sleep(self._timeout_s)
-            self._reply_owed = False
+            await self._line.drain(request.unit, self._owed, self._quiet_s)
+            self._owed = 0
         reply = await self._exchange(request)
         if (code := exception_code(reply)) in _ABSENCES:
             raise NoReply(_ABSENCES[code])
@@ -64,7 +66,8 @@ class Requester:
         try:
             return await self._line.ask(request, self._timeout_s, self._gap_s)
         except NoReply:
-            self.lost, self._reply_owed = self.lost + 1, self._line.is_rtu
+            self.lost += 1
+            self._owed += self._line.is_rtu and request.function in READ_FUNCTIONS.values()
             raise
 
 

@@ -8,6 +8,7 @@ from itertools import chain, cycle, islice
 from time import monotonic
 
 import numpy as np
+import structlog
 
 from edge_agent.config.signals import BIT_TABLES, Signal, Target
 from edge_agent.config.sources import ModbusSource
@@ -29,6 +30,8 @@ class Unit:
         self._line, self._id, self._write_function = line, settings.unit_id, settings.write_function
         self._requester = Requester(line, settings, timeout_s)
         self._name = f"{settings.place}: unit {settings.unit_id}"
+        if settings.warning:
+            structlog.get_logger().warning("doubtful_source", place=settings.place, detail=settings.warning)
         self._signals, self._decode = signals, Decoder(signals)
         self._channels: dict[Span, list[int]] = defaultdict(list)
         for channel, signal in enumerate(signals):

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import cast
 
@@ -18,9 +19,10 @@ class NoReply(Exception):
 
 
 class Wire(asyncio.Protocol):
-    def __init__(self, framing: RtuFraming | TcpFraming) -> None:
+    def __init__(self, framing: RtuFraming | TcpFraming, listeners: Iterable[Callable[[bytes], None]]) -> None:
+        """`listeners` hear all that comes, asked for or not."""
         self.is_open = True
-        self._framing = framing
+        self._framing, self._listeners = framing, listeners
         self._transport: asyncio.WriteTransport | None = None
         self._pending: tuple[Request, asyncio.Future[bytes]] | None = None
         self._sent = self._received = b""
@@ -73,6 +75,8 @@ class Wire(asyncio.Protocol):
         self._fail(ConnectionError())
 
     def data_received(self, data: bytes) -> None:
+        for listen in self._listeners:
+            listen(data)
         if not self._pending or self._pending[1].done():
             return  # late, or never asked for
         request, future = self._pending

@@ -117,10 +117,10 @@ class Security:
             raise Refusal(f"the agent does not accept the server: {error}{stopgap}") from None
         try:
             check_use(server, endpoint.Server.ApplicationUri)
-        except Untrusted as doubt:  # an old controller may be able to do no better
+        except Untrusted as fault:  # an old controller may be able to do no better
             if server.not_valid_after_utc != self._server_expires:  # once for each certificate
                 structlog.get_logger().warning(
-                    "certificate_doubtful", endpoint=self._settings.endpoint, detail=str(doubt)
+                    "certificate_doubtful", endpoint=self._settings.endpoint, detail=str(fault)
                 )
         self._server_expires = server.not_valid_after_utc
         client.application_uri = identity.application_uri

@@ -17,6 +17,12 @@ from edge_agent.io.sources.opcua.structure import Layout
 _NAMESPACES = ua.NodeId(ua.Int32(ObjectIds.Server_NamespaceArray))
 _READ_LIMIT = ua.NodeId(ua.Int32(ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead))
 _MOST_PER_READ = 1000  # also where the server names no limit, so that one reply never holds up the agent for long
+_SUBSCRIPTION = ua.CreateSubscriptionParameters(
+    RequestedPublishingInterval=1000.0,
+    RequestedLifetimeCount=600,
+    RequestedMaxKeepAliveCount=10,
+    PublishingEnabled=True,
+)
 _TOO_MUCH = {
     StatusCodes.BadTooManyOperations,
     StatusCodes.BadRequestTooLarge,
@@ -32,6 +38,8 @@ class Session:
         self._most_per_read = _MOST_PER_READ
         self._resolved: dict[str, ua.NodeId | None] = {}
         self._types: dict[ua.NodeId, ua.VariantType] = {}
+        self.monitored: dict[str, ua.StatusCode] = {}  # each node that was asked for, with the server's answer
+        self._subscription: int | None = None
         self.layouts: dict[ua.NodeId, tuple[float, Layout | str]] = {}  # by encoding: when it was read, or why not
 
     @classmethod
@@ -63,7 +71,7 @@ class Session:
             *values, namespaces = await self.attributes([*known.values(), _NAMESPACES])
             if (uris := content(namespaces) or []) == assumed:
                 return dict(zip(known, values, strict=True))
-            self.namespaces, self._resolved, self._types, self.layouts = list(uris), {}, {}, {}
+            self.namespaces, self._resolved, self._types, self.layouts, self.monitored = list(uris), {}, {}, {}, {}
         raise UaError("the server's namespaces keep changing")
 
     async def attribute(self, node_id: ua.NodeId, attribute: AttributeIds = AttributeIds.Value) -> Any:
@@ -85,6 +93,30 @@ class Session:
                 raise UaError("the server answers a read with too few or too many values")
             results += answers
         return results
+
+    async def monitor(self, nodes: Sequence[str], interval_s: float) -> None:
+        """Has the server sample them. Their values are still read, so that a poll's are all of one moment."""
+        service = self.client.uaclient
+        for first in range(0, len(nodes), self._most_per_read):
+            batch = nodes[first : first + self._most_per_read]
+            sampling = ua.MonitoringParameters(SamplingInterval=1000 * interval_s, QueueSize=1, DiscardOldest=True)
+            values: list[Any] = [ua.ReadValueId(self.resolve(node), AttributeIds.Value) for node in batch]
+            items = [ua.MonitoredItemCreateRequest(value, ua.MonitoringMode.Reporting, sampling) for value in values]
+            try:
+                if self._subscription is None:
+                    made = await service.create_subscription(_SUBSCRIPTION, self._notice_the_end)
+                    self._subscription = made.SubscriptionId
+                asked = ua.CreateMonitoredItemsParameters(self._subscription, ua.TimestampsToReturn.Neither, items)
+                answers = [result.StatusCode for result in await service.create_monitored_items(asked)]
+            except UaStatusCodeError as error:  # if the link is at fault, the next read says so
+                answers = [ua.StatusCode(error.code)] * len(batch)
+            self.monitored.update(zip(batch, answers, strict=True))
+
+    def _notice_the_end(self, result: ua.PublishResult) -> None:
+        if any(
+            isinstance(each, ua.StatusChangeNotification) for each in result.NotificationMessage.NotificationData or ()
+        ):
+            self._subscription, self.monitored = None, {}
 
     async def follow(self, node_id: ua.NodeId, reference: int, direction: ua.BrowseDirection) -> ua.NodeId | None:
         """The node at the other end of such a reference, if the server shows one."""

@@ -1,9 +1,12 @@
 """Nodes of an OPC UA server as a source."""
 
+import asyncio
 from collections.abc import Sequence
 from math import isfinite
+from time import monotonic
 
 import numpy as np
+import structlog
 from asyncua import ua
 
 from edge_agent.config.signals import Signal, Target
@@ -11,7 +14,7 @@ from edge_agent.io.sources.base import LinkError, Readings
 from edge_agent.io.sources.numbers import NO_DATA, NOT_FINITE, NUMBER_TYPES, as_stored
 from edge_agent.io.sources.opcua.connection import Connection
 from edge_agent.io.sources.opcua.members import Members
-from edge_agent.io.sources.opcua.session import Session, status_of
+from edge_agent.io.sources.opcua.session import Session, content, status_of
 from edge_agent.io.sources.opcua.structure import Unreadable
 
 TYPE_NAMES = {ua.VariantType[name]: name.lower() for bits in (16, 32, 64) for name in (f"Int{bits}", f"UInt{bits}")} | {
@@ -22,23 +25,36 @@ TYPE_NAMES = {ua.VariantType[name]: name.lower() for bits in (16, 32, 64) for na
     ua.VariantType.Double: "float64",
 }
 NO_NAMESPACE = "the server has no namespace with this URI"
+STILL_S = 5.0  # unless `subscribe` says otherwise, a node that has not changed for so long gets monitored
+_FIRST_SAMPLE_S = 0.25
 
 
 class Nodes:
     lost_requests = 0  # a session loses none, but ends
 
-    def __init__(self, connection: Connection, signals: Sequence[Signal]) -> None:
-        self._connection, self._signals = connection, signals
+    def __init__(
+        self, connection: Connection, signals: Sequence[Signal], subscribe: bool | None, poll_s: float
+    ) -> None:
+        self._connection, self._signals, self._subscribe = connection, signals, subscribe
+        self._poll_s = poll_s
         self._nodes = list(dict.fromkeys(signal.node or "" for signal in signals))  # once for all elements and members
+        self._to_monitor = set(self._nodes if subscribe else ())
+        self._last_change: dict[str, tuple[object, float]] = {}  # of each node: to what, and when
 
     async def read(self) -> Readings:
         values, problems, raw = np.full(len(self._signals), np.nan), {}, {}
         async with self._connection.session() as session:
-            found, members = await session.values(self._nodes), Members(session)
+            found, members = await self._fresh_values(session), Members(session)
             for channel, signal in enumerate(self._signals):
                 try:
                     if not (data := found.get(signal.node or "")):
                         raise Unreadable(f"is not found: {NO_NAMESPACE}")
+                    if (
+                        self._subscribe
+                        and (answer := session.monitored.get(signal.node or ""))
+                        and not answer.is_good()
+                    ):
+                        raise Unreadable(f"cannot be monitored, as subscribe asks: {answer.name}")
                     try:
                         raw[channel], kind = await members.pick(data, signal)
                     finally:  # a status explains more than whatever else is wrong
@@ -58,6 +74,25 @@ class Nodes:
 
     async def close(self) -> None:
         await self._connection.close()
+
+    async def _fresh_values(self, session: Session) -> dict[str, ua.DataValue]:
+        """A SCADA's server may refresh a node only while it is monitored, and give the old value as Good meanwhile."""
+        found, now_s = await session.values(self._nodes), monotonic()
+        for node, data in found.items() if self._subscribe is None else ():
+            last = self._last_change.get(node)
+            if not last or last[0] != content(data):
+                self._last_change[node] = content(data), now_s
+            elif now_s - last[1] >= STILL_S:
+                self._to_monitor.add(node)
+        readable = (node for node in self._to_monitor.difference(session.monitored) if node in found)
+        if new := [node for node in readable if status_of(found[node]).name != "BadNodeIdUnknown"]:
+            await session.monitor(new, self._poll_s)
+            if refused := next((node for node in new if not session.monitored[node].is_good()), None):
+                detail = f"{session.monitored[refused].name}, as for {refused}; such values may be stale"
+                structlog.get_logger().warning("nodes_not_monitored", endpoint=self._connection.endpoint, detail=detail)
+            await asyncio.sleep(min(_FIRST_SAMPLE_S, self._poll_s / 2))
+            return await session.values(self._nodes)
+        return found
 
 
 def _require_good(data: ua.DataValue) -> None:
