@@ -29,6 +29,7 @@ class MqttSettings(Table):
     node: _Name
     format: Literal["sparkplug", "json"] = "sparkplug"
     primary_host: _Name | None = None
+    retain: Flag = True  # of the JSON that tells the present state
     client_id: _Name | None = None
     interval_s: Annotated[Positive, Field(ge=0.5, le=86400)] = 10.0  # for values that change with every poll
     backlog_per_s: Annotated[Positive, Field(ge=1, le=10_000)] = 100.0  # stored bins and events

@@ -4,6 +4,7 @@ import ipaddress
 import os
 import re
 import socket
+import ssl
 import subprocess
 import sys
 import tempfile
@@ -19,7 +20,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from edge_agent.core.errors import Failure
+from edge_agent.core.errors import Failure, Refusal
 
 LIFETIME = timedelta(days=20 * 365)
 
@@ -90,6 +91,14 @@ def load_identity(certificate_path: Path, key_path: Path) -> Identity:
             "RSA key; restore them, or delete both to have a new pair made"
         ) from None
     return identity
+
+
+def load_tls_pair(context: ssl.SSLContext, table: str, certificate: Path, key: Path | None) -> None:
+    try:  # without `password`, OpenSSL would ask for one on the terminal
+        context.load_cert_chain(certificate, key, password=lambda: b"")
+    except OSError as error:
+        remedy = f"{table}.certificate and {table}.private_key should be a matching pair as PEM, with no pass phrase"
+        raise Refusal(f"{certificate}, {key}: {error.strerror}; {remedy}") from None
 
 
 def parse_certificate(data: bytes) -> x509.Certificate:

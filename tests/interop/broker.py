@@ -74,10 +74,16 @@ class Broker:
         payload = bytes.fromhex(self._through_tahu(json.dumps({"timestamp": 1, "metrics": [metric]})))
         self.host.publish(topic, payload, qos=1, retain=retain).wait_for_publish(30)
 
+    def state(self, online, timestamp):
+        payload = json.dumps({"online": online, "timestamp": timestamp})
+        self.host.publish("spBv1.0/STATE/Scada", payload, qos=1, retain=True).wait_for_publish(30)
+
     def _decoded(self, message):
+        if "STATE/" in message.topic or "CMD/" in message.topic:
+            return
         if not message.topic.startswith("spBv1.0/"):
             yield Heard(message.topic, json.loads(message.payload), message.qos)
-        elif "/STATE/" not in message.topic and "CMD/" not in message.topic:
+        else:
             yield Heard(message.topic, json.loads(self._through_tahu(message.payload.hex())), message.qos)
 
     def _through_tahu(self, line):

@@ -1,10 +1,11 @@
 """The uplink on mosquitto, with a real store as its queue. Eclipse Tahu decodes what it sends."""
 
 import asyncio
-import json
+import select
+import sqlite3
 import subprocess
 import time
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from itertools import count, pairwise
 from urllib.parse import unquote
 
@@ -13,7 +14,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from structlog.testing import capture_logs
 
 from edge_agent.core.status import AgentStatus, Event, Input, StackStatus
-from edge_agent.io.outputs.mqtt import MqttUplink, backlog, session, uplink
+from edge_agent.io.outputs.mqtt import MqttUplink, backlog, connection, session, uplink
 from edge_agent.io.outputs.tags import tags_by_stack
 from edge_agent.io.pki import own_certificate
 from edge_agent.io.store.schema import Update
@@ -118,7 +119,10 @@ async def test_births_name_every_tag_and_then_only_changes_follow(broker, node):
         properties = {key: each["value"] for key, each in stack.metrics["RUL/P50"]["properties"].items()}
         assert properties == {"engUnit": "h", "engLow": 0, "engHigh": 200_000}
         assert [*map(unquote, awkward.topic.split("/")[4:])] == [AWKWARD]
-        assert (awkward.values["RUL/Mean"], quality(awkward.metrics["RUL/Mean"])) == (None, 0)
+        assert awkward.values["RUL/Mean"] is None
+        assert {
+            quality(metric) for each in broker.heard for metric in each.metrics.values() if metric["value"] is None
+        } == {0}
 
         await node.publish(running(health=0.4))
         await until(lambda: broker.of("DDATA") and broker.of("NDATA"))
@@ -200,10 +204,7 @@ async def test_the_backlog_never_goes_faster_than_it_may(broker, node):
 
 
 async def test_it_waits_for_its_primary_host_and_sends_again_what_a_dying_one_may_have_missed(broker, node):
-    def state(online, timestamp):
-        payload = json.dumps({"online": online, "timestamp": timestamp})
-        broker.host.publish("spBv1.0/STATE/Scada", payload, qos=1, retain=True).wait_for_publish(30)
-
+    state = broker.state
     node.save(range(3))
     state(False, 100)
     with capture_logs() as logs:
@@ -229,6 +230,97 @@ async def test_it_waits_for_its_primary_host_and_sends_again_what_a_dying_one_ma
             await until(lambda: len(stored_hours(broker)) == 8)
     assert (sessions(broker, "NBIRTH"), stored_hours(broker)) == ([0, 1], [0, 1, 2, 3] * 2)
     assert_a_host_accepts_it_all(broker)
+
+
+@pytest.mark.parametrize("timestamp", [200, 200.5])
+async def test_a_host_that_is_back_before_its_will_has_come_gets_what_it_missed(broker, node, timestamp):
+    node.save(range(3))
+    broker.state(True, timestamp - 100)
+    async with node.running(broker.port, 'primary_host = "Scada"'):
+        await until(lambda: len(stored_hours(broker)) == 3, seconds=10)
+        broker.state(True, timestamp)
+        await until(lambda: stored_hours(broker) == [0, 1, 2] * 2, seconds=10)
+    assert sessions(broker, "NBIRTH") == [0, 0]
+    assert_a_host_accepts_it_all(broker)
+
+
+async def test_the_backlog_clears_on_a_link_that_keeps_flapping(broker, node):
+    node.save(range(100))
+    broker.state(True, 100)
+    async with node.running(broker.uplink.port, 'primary_host = "Scada"\nbacklog_per_s = 60'):
+        for _ in range(8):
+            before = len(stored_hours(broker))
+            await until(lambda: len(stored_hours(broker)) > before + 20 or 99 in stored_hours(broker))  # noqa: B023
+            broker.uplink.cut()
+        assert set(stored_hours(broker)) == set(range(100))
+
+
+async def test_a_host_of_sparkplug_2_2_is_followed_too(broker, node):
+    def state(word):
+        broker.host.publish("STATE/Scada", word, qos=1, retain=True).wait_for_publish(30)
+
+    state("ONLINE")
+    async with node.running(broker.port, 'primary_host = "Scada"'):
+        await until(lambda: broker.of("DBIRTH"), seconds=10)
+        state("OFFLINE")
+        await until(lambda: broker.of("NDEATH"))
+        state("ONLINE")
+        await until(lambda: sessions(broker, "NBIRTH") == [0, 1])
+
+
+async def test_a_rebirth_stops_the_batch_in_hand_and_loses_none_of_it(broker, node, monkeypatch):
+    node.save(range(200))
+    send = connection.Connection.publish
+
+    def with_a_rebirth_on_the_way(link, message):
+        if "DDATA" in message.topic and b"Bin/Life" in message.payload and next(sent) == 10:
+            broker.command(COMMANDS, **REBIRTH)
+            select.select([link._client.socket()], [], [], 30)
+        send(link, message)
+
+    sent = count(1)
+    monkeypatch.setattr(connection.Connection, "publish", with_a_rebirth_on_the_way)
+    async with node.running(broker.port, "backlog_per_s = 10000"):
+        await until(lambda: len(broker.of("NBIRTH")) == 2 and 199 in stored_hours(broker))
+    before = broker.heard[: broker.heard.index(broker.of("NBIRTH")[1])]
+    assert sum(each.historical for each in before) == 10
+    assert stored_hours(broker)[10:] == list(range(200))
+    assert_a_host_accepts_it_all(broker)
+
+
+@pytest.mark.parametrize("while_running", [False, True])
+async def test_events_are_published_after_an_older_store_has_been_restored(broker, node, tmp_path, while_running):
+    def texts():
+        return [each.values["Event/Text"] for each in broker.of("NDATA") if each.historical]
+
+    def restore():
+        with closing(sqlite3.connect(node.store.path)) as db, db:
+            db.execute("DELETE FROM events WHERE id > 1")
+        node.save(events=["new 2", "new 3", "new 4"])
+
+    node.save([0], ["old 1", "old 2", "old 3"])
+    async with node.running(broker.port):
+        await until(lambda: "old 3" in texts())
+        await node.publish(running(health=0.5))  # once this has come, the tick before it was confirmed
+        await until(lambda: any(each.values == {"Health": 0.5} for each in broker.heard))
+        if while_running:
+            restore()
+            await until(lambda: "new 4" in texts(), seconds=10)
+    if not while_running:
+        restore()
+        async with node.running(broker.port):
+            await until(lambda: "new 4" in texts(), seconds=10)
+    assert texts()[-3:] == ["new 2", "new 3", "new 4"]
+
+
+async def test_a_broker_without_retained_messages_is_named_and_has_a_key(programs, node):
+    await (broker := Broker(programs)).start("retain_available false\n")
+    with capture_logs() as logs:
+        async with node.running(broker.port, 'format = "json"'):
+            await until(lambda: any(line["event"] == "mqtt_down" for line in logs))
+    assert "retain = false" in logs[-1]["detail"]
+    async with node.running(broker.port, 'format = "json"\nretain = false'):
+        await until(lambda: any(each.topic.endswith("stacks/A") for each in broker.heard))
 
 
 async def test_plain_json_keeps_the_last_state_for_a_client_that_comes_later(broker, node):

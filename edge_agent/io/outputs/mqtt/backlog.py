@@ -7,6 +7,7 @@ from functools import partial
 from math import inf
 from operator import attrgetter
 from typing import Any, NamedTuple
+from zlib import crc32
 
 from edge_agent.core.status import Archive, BinCursor, Event, Forecast
 from edge_agent.io.outputs.mqtt.message import Value
@@ -45,29 +46,37 @@ class StoredBin(NamedTuple):
 
 class _Cursors(NamedTuple):
     bins: dict[str, BinCursor]
-    events: int
+    events: int = 0
+    event_digest: int | None = None  # of the event there, as a restored store gives its number to another
 
     def copy(self) -> "_Cursors":
-        return _Cursors(self.bins.copy(), self.events)
+        return self._replace(bins=self.bins.copy())
 
 
 class Backlog:
-    """Delivery is at least once: whatever is not known to have arrived is sent again in the next session."""
+    """Delivery is at least once: whatever is not known to have arrived is sent again.
+
+    A message is first sent, then confirmed by the broker, and has arrived once the primary host has outlived it.
+    """
 
     def __init__(self, archive: Archive, stacks: Collection[str], waits_for_host: bool) -> None:
         self._archive, self._stacks = archive, stacks
-        self._doubt_s = HOST_MAY_MISS_S if waits_for_host else 0.0
+        self._unsure_s = HOST_MAY_MISS_S if waits_for_host else 0.0
+        self.host_session: float | None = None  # of the primary host that was last sent to
         self._saved = self._arrived = self._load()
         self._saved_s = time.monotonic()
-        self.rewind()
+        self.rewind(host_missed=True)
 
     @property
     def stack_in_hand(self) -> str | None:
         return self._behind[0] if self._behind and self._begun else None
 
-    def rewind(self) -> None:
-        self._sent = self._arrived.copy()
-        self._with_broker: deque[tuple[float, _Cursors]] = deque()
+    def rewind(self, *, host_missed: bool) -> None:
+        """To what the broker has confirmed; or further, if the host may not have had all that from the broker."""
+        if host_missed:
+            self.confirmed = self._arrived
+            self._with_broker: deque[tuple[float, _Cursors]] = deque()
+        self._sent = self.confirmed.copy()
         self._behind: deque[str] = deque()
         self._looked_s, self._more_events, self._begun = -inf, False, False
 
@@ -79,7 +88,7 @@ class Backlog:
             events = self._archive.events_after(self._sent.events, most)
             self._more_events, most = len(events) == most, most - len(events)
             for cursor, stack, event in events:
-                self._sent = self._sent._replace(events=cursor)
+                self._sent = self._sent._replace(events=cursor, event_digest=_digest(event))
                 yield stack, event
         while self._behind and most:
             stack = self._behind[0]
@@ -93,31 +102,46 @@ class Backlog:
 
     def confirm(self) -> None:
         """The broker has all that was taken so far."""
-        now_s = time.monotonic()
-        if not self._with_broker or now_s >= self._with_broker[-1][0] + self._doubt_s / 10:
-            self._with_broker.append((now_s, self._sent.copy()))
-        while self._with_broker and now_s >= self._with_broker[0][0] + self._doubt_s:
+        now_s, self.confirmed = time.monotonic(), self._sent.copy()
+        if not self._with_broker or now_s >= self._with_broker[-1][0] + self._unsure_s / 10:
+            self._with_broker.append((now_s, self.confirmed))
+        while self._with_broker and now_s >= self._with_broker[0][0] + self._unsure_s:
             self._arrived = self._with_broker.popleft()[1]
         if now_s > self._saved_s + SAVE_EVERY_S:
             self.save()
 
     def save(self) -> None:
-        self._saved_s, (bins, events) = time.monotonic(), self._arrived
-        stored = {"format": _FORMAT, "bins": bins, "events": events}
+        self._saved_s, stored = time.monotonic(), {"format": _FORMAT, **self._arrived._asdict()}
         if self._arrived != self._saved and self._archive.remember(_STORED_AS, stored):
             self._saved = self._arrived
 
     def _look(self) -> None:
+        last = {} if self._behind else self._archive.last_cursors()
+        if self._sound(self._sent, last) != self._sent:  # an older store has been restored
+            self._saved = self._arrived = self._load()
+            self.rewind(host_missed=True)
+        self._behind += (name for name in self._stacks if name in last and last[name] != self._sent.bins.get(name))
         self._looked_s, self._more_events = time.monotonic(), True
-        if not self._behind:
-            last = self._archive.last_cursors()
-            self._behind += (name for name in self._stacks if name in last and last[name] != self._sent.bins.get(name))
 
     def _load(self) -> _Cursors:
         stored: Any = self._archive.recall(_STORED_AS)
         if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
-            return _Cursors({}, 0)
-        last, bins = self._archive.last_cursors(), {name: (life, at_h) for name, (life, at_h) in stored["bins"].items()}
-        # A cursor past a stack's last bin belongs to an earlier stack of that name.
-        valid = {name: at for name, at in bins.items() if name in self._stacks and at <= last.get(name, (0, 0.0))}
-        return _Cursors(valid, stored["events"])
+            return _Cursors({})
+        last = self._archive.last_cursors()
+        bins = {name: (life, at_h) for name, (life, at_h) in stored["bins"].items() if name in last}
+        return self._sound(_Cursors(bins, stored["events"], stored.get("event_digest")), last)
+
+    def _sound(self, cursors: _Cursors, last: dict[str, BinCursor]) -> _Cursors:
+        """Without those that point at what the store no longer has. One that cannot be read says nothing."""
+        bins = {name: at for name, at in cursors.bins.items() if at <= last.get(name, at)}
+        if cursors.events and self._archive.events_after(0, 1):
+            found = self._archive.events_after(cursors.events - 1, 1)
+            if not found or (
+                found[0][0] == cursors.events and cursors.event_digest not in (None, _digest(found[0][2]))
+            ):
+                return _Cursors(bins)
+        return cursors._replace(bins=bins)
+
+
+def _digest(event: Event) -> int:
+    return crc32(repr((event.utc_s, event.kind, event.text)).encode())

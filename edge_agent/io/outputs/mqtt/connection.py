@@ -12,6 +12,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.io.outputs.mqtt.message import Message, topic_level
+from edge_agent.io.pki import load_tls_pair
 
 KEEPALIVE_S = 30
 ANSWER_WITHIN_S = 60.0
@@ -27,17 +28,17 @@ class Unreachable(Lost):
     """It failed before MQTT began."""
 
 
+class HostLeft(Lost):
+    """The agent ends it, as Sparkplug demands."""
+
+
 def tls_context(settings: MqttSettings) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
         raise Refusal(f"{settings.ca_file}: {error.strerror}; mqtt.ca_file should hold certificates as PEM") from None
     if settings.certificate:
-        try:  # without `password`, OpenSSL would ask for one on the terminal
-            context.load_cert_chain(settings.certificate, settings.private_key, password=lambda: b"")
-        except OSError as error:
-            remedy = "mqtt.certificate and mqtt.private_key should be a matching pair as PEM, with no pass phrase"
-            raise Refusal(f"{settings.certificate}, {settings.private_key}: {error.strerror}; {remedy}") from None
+        load_tls_pair(context, "mqtt", settings.certificate, settings.private_key)
     return context
 
 
@@ -50,13 +51,15 @@ class Connection:
         )
         client.connect_timeout, client.max_inflight_messages = _CONNECT_WITHIN_S, 0  # the session bounds them
         client.on_connect, client.on_subscribe, client.on_message = self._connected, self._subscribed, self._heard
-        client.on_publish = lambda _, __, number, *___: self._unanswered.discard(number)
+        client.on_publish = self._published
         client.will_set(*will)
         if tls:
             client.tls_set_context(tls)
         self.inbox: deque[Message] = deque(maxlen=100)
         self._unanswered: set[int | None] = set()
+        self._optional: int | None = None  # a subscription that the broker may refuse
         self._refusal = ""
+        self._retain_untried = will.retain
 
     def open(self) -> None:
         settings = self._settings
@@ -77,8 +80,9 @@ class Connection:
             raise Unreachable(str(error)) from None
         self._until(self._client.is_connected, _CONNECT_WITHIN_S)
 
-    def subscribe(self, topic: str) -> None:
-        self._unanswered.add(self._client.subscribe(topic, qos=1)[1])
+    def subscribe(self, topic: str, *, needed: bool = True) -> None:
+        self._unanswered.add(number := self._client.subscribe(topic, qos=1)[1])
+        self._optional = None if needed else number
 
     def publish(self, message: Message) -> None:
         number = self._client.publish(*message).mid
@@ -93,7 +97,8 @@ class Connection:
         failure = self._client.loop(at_most_s)
         if self._refusal or failure:
             usual = "if that repeats, check that no other agent has this group and node, and the broker's log"
-            raise Lost(self._refusal or f"the connection has ended; {usual}")
+            retained = "; if the broker allows no retained messages, set mqtt.retain = false" * self._retain_untried
+            raise Lost((self._refusal or f"the connection has ended; {usual}") + retained)
 
     def close(self, in_order: bool) -> None:
         """Unless it is in order, the broker publishes the will."""
@@ -113,9 +118,13 @@ class Connection:
         if reason.is_failure:
             self._refusal = f"the broker refused ({reason}); check mqtt.user, mqtt.password and mqtt.client_id"
 
+    def _published(self, client: Client, data: Any, number: int, reason: Any, properties: Any) -> None:
+        self._unanswered.discard(number)
+        self._retain_untried = False
+
     def _subscribed(self, client: Client, data: Any, number: int, reasons: list[Any], properties: Any) -> None:
         self._unanswered.discard(number)
-        if any(reason.is_failure for reason in reasons):
+        if number != self._optional and any(reason.is_failure for reason in reasons):
             self._refusal = (
                 "the broker refused a subscription; let this client read its NCMD topic and the host's STATE"
             )

@@ -17,8 +17,10 @@ class PlainJson:
 
     topics = ()
     may_publish = births_due = True
+    host_session = older_state_topic = None
 
     def __init__(self, settings: MqttSettings) -> None:
+        self._retain = settings.retain
         self._root = f"{_ROOT}/{topic_level(settings.group)}/{topic_level(settings.node)}"
 
     def will(self) -> Message:
@@ -51,7 +53,9 @@ class PlainJson:
         return self._message(f"events/{topic_level(stack)}", {"stack": stack, **when, **what})
 
     def _message(self, topic: str, document: dict[str, Any], retain: bool = False) -> Message:
-        return Message(f"{self._root}/{topic}", json.dumps(document, separators=(",", ":")).encode(), 1, retain)
+        return Message(
+            f"{self._root}/{topic}", json.dumps(document, separators=(",", ":")).encode(), 1, retain and self._retain
+        )
 
 
 def _name(value: Value) -> str:

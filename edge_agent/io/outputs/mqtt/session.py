@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence, Set
+from contextlib import suppress
 from itertools import cycle, islice
 
 from edge_agent.config.mqtt import MqttSettings
@@ -16,6 +17,10 @@ from edge_agent.io.outputs.tags import AGENT_TAGS, Basis, Tag
 TICK_S = 0.25
 _MOST_UNCONFIRMED = 2**15  # bytes. It bounds the memory that a slow broker takes, and the wait for a keep-alive
 _MOST_TAKEN = 500  # of the backlog in one tick
+
+
+class _Rebirth(Exception):
+    """The host cannot place any data until the births have been sent again."""
 
 
 class Session:
@@ -35,6 +40,11 @@ class Session:
         for topic in format.topics:
             link.subscribe(topic)
         link.settle()
+        if format.older_state_topic:
+            self._confirm()  # by now a retained STATE has come
+            if format.host_session is None:  # only then, since some brokers drop a client that asks for too much
+                link.subscribe(format.older_state_topic, needed=False)
+                self._confirm()
 
     def wait(self) -> None:
         while (left_s := self._ticked_s + TICK_S - time.monotonic()) > 0:
@@ -47,14 +57,18 @@ class Session:
         self._ticked_s += passed_s
         self._hear()
         if not self._format.may_publish:
+            self._backlog.rewind(host_missed=True)
             return
-        if self._format.births_due:
-            self._format.births_due = False
-            self._reported.clear()
-            for name in None, *self._tags:
-                self._report(name, status)
-        self._report_changes(status, lost, passed_s)
-        self._catch_up(status, passed_s)
+        with suppress(_Rebirth):
+            if self._format.births_due:
+                is_rebirth, is_new_host = bool(self._reported), self._format.host_session != self._backlog.host_session
+                self._backlog.rewind(host_missed=is_rebirth or is_new_host)
+                self._backlog.host_session, self._format.births_due = self._format.host_session, False
+                self._reported.clear()
+                for name in None, *self._tags:
+                    self._report(name, status)
+            self._report_changes(status, lost, passed_s)
+            self._catch_up(status, passed_s)
 
     def _hear(self) -> None:
         while self._link.inbox:
@@ -89,6 +103,7 @@ class Session:
             self._send(self._format.bin(stack, stored.values(self._tags[stack]), stored.forecast.utc_s))
         if taken:
             self._confirm()
+        self._stop_for_a_rebirth()
         self._backlog.confirm()
 
     def _report(self, name: str | None, status: AgentStatus, *, forecast_too: bool = True) -> None:
@@ -113,6 +128,13 @@ class Session:
             self._unconfirmed += len(message.topic) + len(message.payload)
             if self._unconfirmed > _MOST_UNCONFIRMED:
                 self._confirm()
+            self._link.listen(0)
+            self._stop_for_a_rebirth()
+
+    def _stop_for_a_rebirth(self) -> None:
+        self._hear()
+        if self._format.births_due:
+            raise _Rebirth
 
     def _confirm(self) -> None:
         """Sparkplug's messages get no answer. But a broker works in order, so any later answer vouches for them."""

@@ -4,15 +4,20 @@ import json
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from math import inf
 from typing import Any
+
+import structlog
 
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.status import Event
 from edge_agent.io.outputs.mqtt.backlog import BIN_TAGS, LIFE
-from edge_agent.io.outputs.mqtt.connection import Lost
+from edge_agent.io.outputs.mqtt.connection import HostLeft
 from edge_agent.io.outputs.mqtt.message import Message, Value, topic_level
 from edge_agent.io.outputs.mqtt.payload import DATA_TYPES, DecodeError, Payload, add_property
 from edge_agent.io.outputs.tags import Quality, Tag
+
+log = structlog.get_logger()
 
 _NAMESPACE = "spBv1.0"
 _QUALITIES = {Quality.BAD_SIGNAL: 500, Quality.NO_LINK: 500, Quality.UNKNOWN: 0}
@@ -33,9 +38,11 @@ class Sparkplug:
         self.topics = [self._commands]  # to subscribe to
         if settings.primary_host:
             self.topics.append(f"{_NAMESPACE}/STATE/{topic_level(settings.primary_host)}")
+        self.older_state_topic = settings.primary_host and f"STATE/{topic_level(settings.primary_host)}"  # in 2.2
         self.may_publish, self.births_due = not settings.primary_host, True
-        self._host_state_ms = -1.0
+        self.host_session: float | None = None  # the time stamp of the primary host's last STATE
         self._seq = self._event_ms = 0
+        self._logged_unreadable = False
 
     def will(self) -> Message:
         """It is also sent when the session ends in order."""
@@ -48,17 +55,33 @@ class Sparkplug:
                 metrics = Payload.FromString(message.payload).metrics
                 self.births_due |= not message.retain and any(m.name == _REBIRTH.name and m.flag for m in metrics)
             return
+        if message.topic == self.older_state_topic:
+            if self.host_session is None and message.payload in (b"ONLINE", b"OFFLINE"):
+                self._follow_host(message.payload == b"ONLINE", is_new=not message.retain)
+            return
         with suppress(ValueError, RecursionError):
             match json.loads(message.payload):
-                # A host's will can arrive after its next birth, and its time stamp then gives it away.
-                case {"online": bool(online), "timestamp": int(time_ms)} if time_ms >= self._host_state_ms:
-                    if self.may_publish and not online:
-                        raise Lost("the primary host has gone offline; bins and events wait for it")
-                    self.may_publish, self._host_state_ms = online, time_ms
+                case {"online": bool(online), "timestamp": int(time_ms) | float(time_ms)} if 0 <= time_ms < inf:
+                    # A host's will can arrive after its next birth, and its time stamp then gives it away.
+                    if time_ms >= (last := self.host_session or 0):
+                        self.host_session = time_ms
+                        self._follow_host(online, is_new=time_ms > last)
+                    return
+        if not self._logged_unreadable:
+            self._logged_unreadable = True
+            log.warning(
+                "mqtt_state_unreadable", topic=message.topic, detail="it should be JSON with online and timestamp"
+            )
+
+    def _follow_host(self, online: bool, is_new: bool) -> None:
+        """A host that is back under another client id says so before its will has come, and knows nothing of us."""
+        if self.may_publish and not online:
+            raise HostLeft("the primary host has gone offline; bins and events wait for it")
+        self.may_publish, self.births_due = online, self.births_due or is_new
 
     def birth(self, stack: str | None, values: Sequence[Value], utc_s: float) -> Message:
         # A host accepts no metric that the birth did not name.
-        later = [Value(tag, None) for tag in (_EVENT_TAGS if stack is None else (*BIN_TAGS, LIFE))]
+        later = [Value(tag, None, Quality.UNKNOWN) for tag in (_EVENT_TAGS if stack is None else (*BIN_TAGS, LIFE))]
         if stack is None:
             self._seq, values = 0, [self._session, Value(_REBIRTH, False), *values]
         payload = _payload([*values, *later], utc_s)

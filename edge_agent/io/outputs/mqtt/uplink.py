@@ -14,7 +14,7 @@ from edge_agent.config.root import Config
 from edge_agent.core.status import AgentStatus, Archive
 from edge_agent.io.outputs.links import LinkWatch
 from edge_agent.io.outputs.mqtt.backlog import Backlog
-from edge_agent.io.outputs.mqtt.connection import Connection, Lost, Unreachable, tls_context
+from edge_agent.io.outputs.mqtt.connection import Connection, HostLeft, Lost, Unreachable, tls_context
 from edge_agent.io.outputs.mqtt.plain import PlainJson
 from edge_agent.io.outputs.mqtt.session import Session
 from edge_agent.io.outputs.mqtt.sparkplug import Sparkplug
@@ -77,17 +77,19 @@ class MqttUplink:
         last = self._archive.recall(_SESSION_STORED_AS)
         number, pause_s = self._next_session(last if isinstance(last, int) else -1), FIRST_PAUSE_S
         while not self._stopping.is_set():
-            began_s, used = time.monotonic(), True
+            began_s, used, confirmed = time.monotonic(), True, backlog.confirmed
             try:
                 self._serve(number, backlog)
             except Lost as error:
                 used = not isinstance(error, Unreachable)
+                if isinstance(error, HostLeft):
+                    backlog.rewind(host_missed=True)
                 self._log_problem(str(error))
             except Exception as error:  # the agent's main job goes on, and the next session may fare better
                 self._log_problem(f"internal error: {error!r}")
             backlog.save()
-            backlog.rewind()
-            pause_s = FIRST_PAUSE_S if time.monotonic() - began_s > LONGEST_PAUSE_S else pause_s
+            if time.monotonic() - began_s > LONGEST_PAUSE_S or backlog.confirmed != confirmed:
+                pause_s = FIRST_PAUSE_S  # a link that flaps is still worth using
             # The jitter keeps a fleet from coming back all at once.
             if not self._stopping.wait(pause_s * random.uniform(0.5, 1)) and used:
                 number = self._next_session(number)
