@@ -7,6 +7,7 @@ connection early (CPython issue 93821). The agent would run on, and no one could
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import structlog
 
@@ -18,8 +19,11 @@ log = structlog.get_logger()
 class Listening:
     """Takes over a server that has just been opened, and opens it again whenever one of its sockets has closed."""
 
-    def __init__(self, server: asyncio.Server, accept: Callable[[], asyncio.Protocol], host: str) -> None:
-        self._server, self._accept = server, accept
+    def __init__(
+        self, server: asyncio.Server, accept: Callable[[], asyncio.Protocol], host: str, **options: Any
+    ) -> None:
+        """`options` are those that it was created with."""
+        self._server, self._accept, self._options = server, accept, options
         self._host, self._port = host, server.sockets[0].getsockname()[1]
         self._watch = asyncio.create_task(self._keep_open())
 
@@ -35,7 +39,9 @@ class Listening:
                 continue
             self._close_server()  # its other sockets; the clients that it has accepted stay connected
             with suppress(OSError):  # the port may be taken for a while, so go on trying
-                self._server = await asyncio.get_running_loop().create_server(self._accept, self._host, self._port)
+                self._server = await asyncio.get_running_loop().create_server(
+                    self._accept, self._host, self._port, **self._options
+                )
                 if not told:  # a port scanner could cause this every second
                     log.warning("listener_reopened", port=self._port, detail="the system had closed the socket")
                 told = True

@@ -2,9 +2,12 @@
 
 import asyncio
 import logging
+import ssl
 import time
+from base64 import b64decode
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import structlog
 from aiohttp import web
@@ -16,10 +19,12 @@ from edge_agent.config.web import WebSettings
 from edge_agent.core.errors import Failure
 from edge_agent.core.status import AgentStatus, Archive
 from edge_agent.io.listeners import Listening
+from edge_agent.io.outputs.login import Login
 from edge_agent.io.outputs.web import metrics
 from edge_agent.io.outputs.web.document import Snapshot, status_json
 from edge_agent.io.outputs.web.pages import Pages, assets
 from edge_agent.io.outputs.web.worker import Worker
+from edge_agent.io.pki import load_tls_pair
 
 log = structlog.get_logger()
 
@@ -56,13 +61,17 @@ class WebServer:
         quiet = logging.Logger("web", logging.CRITICAL)  # aiohttp logs a traceback for every malformed request
         self._http = web.Server(self._answer, access_log=None, logger=quiet, keepalive_timeout=75)
         settings, loop = self._settings, asyncio.get_running_loop()
+        self._login, options = Login(settings.users, "web", "web_login_refused"), dict[str, Any]()
+        if settings.certificate:
+            options = {"ssl": ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), "ssl_handshake_timeout": 10}
+            load_tls_pair(options["ssl"], "web", settings.certificate, settings.private_key)
         try:
-            listener = await loop.create_server(self._accept, settings.host, settings.port)
+            listener = await loop.create_server(self._accept, settings.host, settings.port, **options)
         except OSError as error:
             remedy = "stop what uses that port, or change web.listen"
             raise Failure(f"the status page cannot listen on {settings.listen}: {error.strerror}; {remedy}") from None
         self._loopback_only = all(is_loopback(bound.getsockname()[0]) for bound in listener.sockets)
-        self._listener = Listening(listener, self._accept, settings.host)
+        self._listener = Listening(listener, self._accept, settings.host, **options)
         self._beat_s = time.monotonic()  # the other outputs may have taken long to start
         log.info("web_server_started", url=settings.url)
 
@@ -88,6 +97,10 @@ class WebServer:
     async def _answer(self, request: web.BaseRequest) -> web.Response:
         if self._loopback_only and not self._is_own(request.headers.get("Host", "localhost")):
             return _refusal(421, f"This server answers only to its own address: open {self._settings.url}")
+        if self._login.is_needed and request.path != "/health" and not self._is_logged_in(request):
+            response = _refusal(401, "Log in as one of web.users.")
+            response.headers["WWW-Authenticate"] = 'Basic realm="edge-agent", charset="UTF-8"'
+            return response
         if request.method not in ("GET", "HEAD"):
             response = _refusal(405, "This server only reads: use GET.")
             response.headers["Allow"] = "GET, HEAD"
@@ -139,6 +152,14 @@ class WebServer:
     def _snapshot(self) -> Snapshot:
         still_s = time.monotonic() - self._beat_s
         return Snapshot(self._status, still_s if still_s > STALLED_AFTER_S else 0.0)
+
+    def _is_logged_in(self, request: web.BaseRequest) -> bool:
+        scheme, _, encoded = request.headers.get("Authorization", "").partition(" ")
+        try:
+            user, _, password = b64decode(encoded).partition(b":")
+            return scheme.lower() == "basic" and self._login.admits(user.decode(), password)
+        except ValueError:
+            return False
 
     def _is_own(self, host_header: str) -> bool:
         """A web site can point its name at 127.0.0.1 to read from here, but the request then bears that name."""

@@ -2,15 +2,19 @@ import asyncio
 import html
 import json
 import re
+import ssl
 import threading
+from base64 import b64encode
 from dataclasses import replace
 
+import aiohttp
 import pytest
 from structlog.testing import capture_logs
 
 from edge_agent.core.errors import Failure, Refusal
 from edge_agent.core.status import Input, StackStatus
 from edge_agent.io.outputs.web import server
+from tests.io.authority import Issued
 from tests.io.outputs.web import eventful, fleet
 from tests.support import until
 
@@ -182,6 +186,53 @@ async def test_a_taken_port_names_the_key(serve, free_port):
     await serve(port=(port := free_port()))
     with pytest.raises(Failure, match=rf"127.0.0.1:{port}.*web.listen"):
         await serve(port=port)
+
+
+async def test_with_a_certificate_and_users_every_route_but_health_needs_https_and_a_login(
+    serve, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("SHIFT_PASSWORD", "pässword:1")
+    own = Issued("web").saved(tmp_path)
+    users = {"shift": {"env": "SHIFT_PASSWORD"}}
+    site = await serve(certificate=own.certificate_path, private_key=own.key_path, users=users)
+    tls = ssl.create_default_context(cafile=own.certificate_path)
+    tls.verify_flags &= ~ssl.VERIFY_X509_STRICT
+
+    async def status(path, login=None, scheme="Basic"):
+        headers = {"Authorization": f"{scheme} {b64encode(login.encode()).decode()}"} if login else {}
+        return (await site.get(path, ssl=tls, headers=headers)).status
+
+    with capture_logs() as logs:
+        for path in "", "stack?name=new", "status.json", "metrics", "static/page.css":
+            logins = None, "shift:", "shift:pässword", "pässword:1:shift", "shift:pässword:1"
+            assert [await status(path, login) for login in logins] == [401, 401, 401, 401, 200]
+    assert len(logs) == 2 and "pässword" not in str(logs)
+    assert (await status("health"), await status("", "shift:pässword:1", "Bearer")) == (200, 401)
+    garbled = await site.get("", ssl=tls, headers={"Authorization": "Basic é="})
+    assert (garbled.status, garbled.headers["WWW-Authenticate"].split()[0]) == (401, "Basic")
+    with pytest.raises(aiohttp.ClientError):
+        await site.session.get(site.url.replace("https", "http") + "health")
+
+
+async def test_a_wrong_certificate_or_a_missing_password_stops_the_start(serve, tmp_path):
+    one, other = (Issued(name).saved(tmp_path) for name in ("web", "hmi"))
+    with pytest.raises(Refusal, match=r"web\.certificate and web\.private_key should be a matching pair"):
+        await serve(certificate=one.certificate_path, private_key=other.key_path)
+    with pytest.raises(Refusal, match="NO_SUCH_PASSWORD is not set"):
+        await serve(users={"shift": {"env": "NO_SUCH_PASSWORD"}})
+
+
+@pytest.mark.parametrize(
+    ("keys", "told"),
+    [
+        ('listen = "0.0.0.0:80"\nusers.shift.env = "P"', "in the clear"),
+        ('certificate = "web.pem"', "private_key: is missing"),
+        ('users."a:b".env = "P"', "colon"),
+    ],
+)
+def test_a_login_that_would_not_protect_is_refused(configure, keys, told):
+    with pytest.raises(Refusal, match=told):
+        configure(f"[web]\n{keys}\n{STACK}")
 
 
 STACK = '[stacks.A]\nmodel = "indicator"\nend_of_life.health_above = 1\nsignals.health.column = "h"\n'

@@ -1,0 +1,32 @@
+"""The users of a server, and the log of whom it has turned away."""
+
+import hmac
+from collections import deque
+from collections.abc import Mapping
+
+import structlog
+
+from edge_agent.config.secret import Secret
+
+log = structlog.get_logger()
+
+
+class Login:
+    def __init__(self, users: Mapping[str, Secret], table: str, event: str) -> None:
+        """Reads the passwords, so that a missing one stops the start."""
+        self._passwords = {name: secret.read().encode() for name, secret in users.items()}
+        self._table, self._event, self.is_needed = table, event, bool(users)
+        self._logged: deque[str] = deque(maxlen=100)
+
+    def admits(self, user: str, password: bytes) -> bool:
+        known = self._passwords.get(user)
+        if known and hmac.compare_digest(known, password):
+            return True
+        # An unknown name is not repeated: it may be a password in the wrong field.
+        self.log_refusal(f"wrong password for user {user}" if known else f"its user is not in {self._table}.users")
+        return False
+
+    def log_refusal(self, reason: str) -> None:
+        if reason not in self._logged:  # a refused client tries again every few seconds
+            self._logged.append(reason)
+            log.warning(self._event, reason=reason)
