@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import re
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from edge_agent.config.load import load_config
 from edge_agent.io.store.experience import LARGEST_FILE, read_experience
 from edge_agent.io.store.folder import StateFolder
 from edge_agent.io.store.resume import resume
+from tests.io.history.exports import workbook
 
 LIVES_H = {"A": 190, "B": 200, "C": 210, "D": 220, "E": 205}
 SOFC = """
@@ -232,6 +234,39 @@ def test_compare_leaves_one_life_out_at_a_time_beside_the_life_table(agent):
     assert {line.split()[0] for line in fleet[:2]} == {"experience", "life-table"}
     write_fleet({"A": 200, "B": 210})
     assert "needs 3 like stacks" in agent("compare", "fleet.toml", "fleet.csv", "--methods", "experience", status=2)
+
+
+def test_an_export_teaches_the_same_when_it_is_cut_or_saved_as_a_workbook(agent):
+    write_sofc(3_000)
+    agent("replay", "agent.toml", "sofc.csv", "--save-state")
+    agent("export", "agent.toml", "--out", "north.csv")
+    *lines, last = Path("north.csv").read_text().splitlines(keepends=True)
+
+    def learnt(content):
+        Path("copy").write_bytes(content)
+        said = agent("learn", "agent.toml", "copy", "--out", "copy.json")
+        return read_experience(Path("copy.json"))[0].loss, "seems to end within this row" in said
+
+    def as_workbook(text):
+        rows = csv.reader(text.splitlines())
+        return workbook(Bins=[[float(c) if re.fullmatch(r"[-\d.e]*\.[-\d.e]+", c) else c for c in row] for row in rows])
+
+    loss, _ = learnt("".join(lines).encode())
+    assert learnt(as_workbook("".join(lines))) == (loss, False)
+    for cells in (2, 20, lines[0].split(",").index("wear") + 1):
+        cut = "".join(lines) + ",".join(last.split(",")[:cells])[:-1]
+        assert learnt(cut.encode()) == learnt(as_workbook(cut)) == (loss, True)
+        assert learnt(f"{cut}\n".encode())[0] == loss
+
+
+def test_learn_refuses_an_endless_line_and_a_pipe(agent):
+    write_sofc(1_000)
+    agent("replay", "agent.toml", "sofc.csv", "--out", "north.csv")
+    Path("north.csv").write_text(Path("north.csv").read_text() + "7" * 2**21)
+    assert "is longer than" in agent("learn", "agent.toml", "north.csv", "--out", "e.json", status=2)
+    if hasattr(os, "mkfifo"):
+        os.mkfifo("pipe")
+        assert "a pipe" in agent("learn", "agent.toml", "pipe", "--out", "e.json", status=2)
 
 
 def test_notes_travel_in_an_export_and_events_stay_with_the_life_that_was_reset(agent):

@@ -43,10 +43,15 @@ class Content(NamedTuple):
             return file.read(size)
 
 
-def contents_of(path: Path) -> list[Content]:
-    """Sizes are checked before a row is read. A workbook is a zip archive too, but counts as one file."""
+def refuse_pipe(path: Path) -> None:
+    """A file is read more than once, and opening a pipe may wait for ever."""
     if path.exists() and not path.is_file():
         raise Refusal(f"{path}: this is a {'folder' if path.is_dir() else 'pipe or device'}; name files")
+
+
+def contents_of(path: Path) -> list[Content]:
+    """Sizes are checked before a row is read. A workbook is a zip archive too, but counts as one file."""
+    refuse_pipe(path)
     with _file(path):
         status = path.stat()
     return _contents(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 
 from edge_agent.config.history import HistorySettings, TimeColumn
@@ -31,6 +31,7 @@ _QUALITY = (
 _STATUS = (*_QUALITY, "good", "status", "confidence", "questionable")
 _BARE_QUALITY = "|".join([*_QUALITY, r"sts\d+"])
 _UNIT = ("unit", "units", "uom", "unitofmeasure", "einheit", "unité")
+_FEWEST_ROWS = 10  # of a table; fewer may be a part of the title
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ eET]*")
 
 
@@ -40,7 +41,7 @@ def layouts_of(path: Path, wanted: Sequence[str], settings: HistorySettings, tal
     passed_over: dict[Content, NotHere] = {}
     for content in contents_of(path):
         try:
-            layouts += _layouts_in(content, wanted, settings)
+            layouts += _layouts_in(content, wanted, settings, tally)
         except NotHere as refusal:
             passed_over[content] = refusal
     if not layouts:
@@ -51,7 +52,7 @@ def layouts_of(path: Path, wanted: Sequence[str], settings: HistorySettings, tal
     return layouts
 
 
-def _layouts_in(content: Content, wanted: Sequence[str], settings: HistorySettings) -> list[Layout]:
+def _layouts_in(content: Content, wanted: Sequence[str], settings: HistorySettings, tally: Tally) -> list[Layout]:
     """The tables in a file that hold the most of the `wanted` columns. Only a workbook may have several."""
     columns = [key.column for key in (settings.time, settings.stack) if key]
     keys = [settings.tag_column, settings.value_column, *columns]
@@ -72,7 +73,16 @@ def _layouts_in(content: Content, wanted: Sequence[str], settings: HistorySettin
         raise NotHere(f"{content.label}: the file is empty; export it again")
     most = max(header.matches for header in headers)
     best = [header for header in headers if header.matches == most]
-    return [header.layout(wanted) for header in (best[:1] if best[0].sheet.separator or not most else best)]
+    best = best[:1] if best[0].sheet.separator or not most else best
+    for header in best:
+        if header.rows_above >= _FEWEST_ROWS:
+            where = f"{header.sheet.label}:{header.line}"
+            tally.note(f"{where}: {header.rows_above} rows of data stand above this header, and were not read")
+    return [header.layout(wanted) for header in best]
+
+
+def _is_data(cells: list[str]) -> bool:
+    return any(map(is_date_and_time, cells)) or all(_NUMBER.fullmatch(cell) for cell in cells if cell.strip())
 
 
 class _Header:
@@ -99,6 +109,14 @@ class _Header:
                 break
             if (other := merit(place)) > found:
                 best, found = place, other
+        # A logger writes a new header when its columns change. The table begins at the first that has rows under it.
+        is_data = [_is_data(cells) for _, cells in head[:best]]
+        earlier = [at for at in range(best) if not is_data[at] and merit(at)[0] > found[0] / 2]
+        for at, end in pairwise([*earlier, best]):
+            if sum(is_data[at:end]) >= (1 if merit(at)[0] == found[0] > 1 else _FEWEST_ROWS):
+                best = at
+                break
+        self.rows_above = sum(is_data[:best])
         self.matches = found[0]
         self.line, self.names = head[best]
         self.plain = [plain(name) for name in self.names]

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import inf, isnan, nan
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from edge_agent.io.history.spool import Entry, unpack
 from edge_agent.io.history.tally import Tally
@@ -14,11 +14,20 @@ CONFLICT = "same time as an earlier row, other values"
 Values: TypeAlias = tuple[float, int, int, list[float]]  # an `Entry`, unpacked
 
 _FLOAT32_ROUNDING = 1e-6
+_START_SCANS = 10  # in which every column may be logged, as a logger starts
 _MOST_REMEMBERED = 100_000  # a counter stands still while the plant does
 
 
 class Held(float):
     """A value that was logged earlier, and still stands."""
+
+
+class Hold(NamedTuple):
+    """How long a column's value stands."""
+
+    column: str
+    usual_s: float
+    seldom_s: float  # if most scans lack the column, as they do one that is logged when it changes
 
 
 @dataclass(slots=True)
@@ -76,13 +85,20 @@ def _same_but_for_digits(a: float, b: float) -> bool:
 
 
 def joined(
-    entries: Iterable[Values], groups: Sequence[Sequence[int]], within_s: float, holds_s: Sequence[float], fill: bool
+    entries: Iterable[Values],
+    groups: Sequence[Sequence[int]],
+    within_s: float,
+    holds: Sequence[Hold],
+    fill: bool,
+    tally: Tally,
 ) -> Iterator[tuple[float, list[float]]]:
-    """Joins the entries of one scan into a row. A column that a scan lacks keeps its value for its `holds_s`.
+    """Joins the entries of one scan into a row. A column that a scan lacks keeps its value as its `Hold` says.
 
     A missing value ends that, unless `fill` says that it only means "no change".
     """
-    held, logged_s = [nan] * len(holds_s), [-inf] * len(holds_s)
+    held, logged_s = [nan] * len(holds), [-inf] * len(holds)
+    # By how many the scans with each column outnumbered those without it: so far, and when it was last logged.
+    lead, lead_then = [0] * len(holds), [0] * len(holds)
     scan: dict[int, float] = {}
     scan_s = -inf
 
@@ -90,7 +106,14 @@ def joined(
         for column, value in scan.items():
             if not (fill and isnan(value)):
                 held[column], logged_s[column] = Held(value), scan_s
-        standing = [held[n] if scan_s - logged_s[n] <= hold_s else nan for n, hold_s in enumerate(holds_s)]
+        standing = []
+        for column, hold in enumerate(holds):
+            lead[column] += 1 if column in scan else -1
+            lead_then[column] = lead[column] if column in scan else lead_then[column]
+            hold_s = hold.usual_s if lead_then[column] > _START_SCANS else hold.seldom_s
+            if hold.usual_s < scan_s - logged_s[column] < hold_s:
+                tally.note(f"{hold.column!r} seems to be logged when it changes, so its values stand (history.hold_h)")
+            standing.append(held[column] if scan_s - logged_s[column] <= hold_s else nan)
         for column, value in scan.items():
             if not isnan(value):
                 standing[column] = value

@@ -10,9 +10,11 @@ from edge_agent.core.errors import Refusal
 from edge_agent.io.history.layout import Layout
 from edge_agent.io.history.names import plain
 from edge_agent.io.history.tally import Tally
+from edge_agent.io.history.timestamps import duration_h
 from edge_agent.io.history.units import Column, conversion, is_unit
 
 FLAG = "running"  # the kind of signal whose cells may be words
+COUNTER = "operating_hours"  # and the one whose cells may be durations
 
 _OTHER_MARK = {".": ",", ",": "."}
 _WRITTEN = {
@@ -126,6 +128,8 @@ class Numbers:
 
     def _unusual(self, n: int, cell: str, unit_beside: str) -> float:
         text, unit = number_and_unit(cell)
+        if self._columns[n].kind == COUNTER and (unit or not text) and not isnan(hours := duration_h(cell)):
+            text, unit = f"{hours:.16e}", "h"
         if not text:
             return _FLAGS.get(plain(cell), nan) if self._columns[n].kind == FLAG else nan
         converted = self._conversion(n, unit or unit_beside) if unit or unit_beside else None

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from edge_agent.config.history import HistorySettings
 from edge_agent.core.errors import Refusal
+from edge_agent.io.history import clock
 from edge_agent.io.history.by_counter import runs_by_counter
 from edge_agent.io.history.date_order import date_orders
 from edge_agent.io.history.header import layouts_of
-from edge_agent.io.history.merge import CONFLICT, deduplicated, joined
+from edge_agent.io.history.merge import CONFLICT, Hold, deduplicated, joined
 from edge_agent.io.history.mixing import refusing_overlaps
-from edge_agent.io.history.numbers import FLAG
+from edge_agent.io.history.numbers import COUNTER, FLAG
 from edge_agent.io.history.spool import Run, Spool, explaining_a_full_disk, unpack
 from edge_agent.io.history.stacks import Splitter
 from edge_agent.io.history.table import Table
@@ -22,6 +23,7 @@ from edge_agent.io.history.units import Column
 
 USUAL_HOLD_H = 8.0  # historians that log on change repeat a steady value about this often
 
+_SHOWS_WEAR = ("", "voltage", "cell_voltages", "health", COUNTER)  # kinds of signal that never stand still for long
 _SHORTEST_SCAN_S, _LONGEST_SCAN_S = 1.0, 60.0  # a logger stamps the tags of one scan a little apart
 _READING_SHARE = 0.15  # of the progress; the rest passes while the caller works on the rows
 _PROGRESS_ROWS = 2000
@@ -103,7 +105,7 @@ class Record:
             while spool.add(islice(entries, _PROGRESS_ROWS)):
                 self._on_progress(_READING_SHARE * (place + table.layout.sheet.fraction_read) / len(tables))
             table.rows = range(before + 1, spool.count + 1)
-            table.order = spool.order_from(table.rows.start)
+            table.order = spool.order(table.rows)
         if not any(table.rows or table.layout.tags_seen for table in tables):
             raise self._nothing_read("there are no rows of data under the header; export it again")
         self._refuse_missing_columns(tables)
@@ -135,32 +137,49 @@ class Record:
         is_log = any(table.layout.tag is not None for table in tables)
         sparse = bool(settings.time) and not is_log and sum(table.gappy for table in tables) > spool.count / 2
         whole_rows = len(groups) == 1 and not (is_log or sparse or settings.hold_h)
+        strays = clock.stray_periods(spool, tables) if settings.time else []
+        counters = [n for n, column in enumerate(self._columns) if column.kind == COUNTER]
+        is_counted = settings.time and whole_rows and counters
+        if is_counted and (runs := clock.runs_against_the_clock(spool, tables, counters, bool(strays))):
+            return clock.by_counter(spool, runs, strays, self.tally)
+        if strays:
+            clock.drop(strays, spool, self._label, self.tally)
+            for table in tables:
+                table.order = spool.order(table.rows)
+            tables = [table for table in tables if table.order.earliest is not None]
         if settings.time and whole_rows and tables[0].order.rises == spool.count - 1:  # nothing to sort or join
-            return ((utc_s, unpack(cells)) for utc_s, cells in spool.as_added())
+            return ((utc_s, unpack(cells)) for utc_s, cells in spool.along(tables[0].run))
         coarse = sum(table.order.shared for table in tables) > spool.count / 10
         if coarse and settings.time and not sparse:
             self._note_shared_times(tables)
         unique = deduplicated(spool.in_order(self._runs(spool, tables)), coarse, self.tally)
         if not settings.one_stack:
             unique = refusing_overlaps(unique, self._label, self.tally)
+        if not settings.time and settings.hold_h and self._counter is not None:  # the keys are the counter's hours
+            holds = [Hold(name, settings.hold_h, settings.hold_h) for name in self._names]
+            filled = joined(unique, groups, 0, holds, True, self.tally)
+            return ((nan, values[: self._width]) for _, values in filled)
         if not settings.time:
             return ((nan, values[: self._width]) for _, _, _, values in unique)
         if whole_rows:
             return ((utc_s, values) for utc_s, _, _, values in unique)
         if sparse and settings.hold_h is None:
             self.tally.note('most rows have empty cells; if those mean "no change", set history.hold_h')
-        hold_h = settings.hold_h if settings.hold_h is not None else USUAL_HOLD_H
         fill = bool(settings.hold_h) and not is_log
-        # A flag is logged when it changes, and it may not for months.
-        holds_s = [inf if column.kind == FLAG else 3600 * hold_h for column in self._columns]
-        return joined(unique, groups, _scan_s(tables), holds_s, fill)
+        return joined(unique, groups, _scan_s(tables), [*map(self._hold, self._columns)], fill, self.tally)
+
+    def _hold(self, column: Column) -> Hold:
+        if column.kind == FLAG:  # it is logged when it changes, and it may not for months
+            return Hold(column.name, inf, inf)
+        if self._settings.hold_h is not None:
+            return Hold(column.name, 3600 * self._settings.hold_h, 3600 * self._settings.hold_h)
+        return Hold(column.name, 3600 * USUAL_HOLD_H, 3600 * USUAL_HOLD_H if column.kind in _SHOWS_WEAR else inf)
 
     def _runs(self, spool: Spool, tables: Sequence[Table]) -> list[Run]:
         if self._counter is None:
             return [table.run for table in sorted(tables, key=lambda table: table.order.earliest)]
-        shuffled = any(min(each.order.rises, each.order.falls) > max(len(each.rows) / 4, 3) for each in tables)
         files = {table.run: table.layout.sheet.label for table in tables}
-        return runs_by_counter(spool, files, shuffled, self.tally)
+        return runs_by_counter(spool, files, any(table.shuffled for table in tables), self.tally)
 
     def _note_shared_times(self, tables: Sequence[Table]) -> None:
         """Rows share a time by right where the stamps lack their seconds, or their time of day."""

@@ -1,5 +1,6 @@
 """Recorded files as the samples of each stack."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from math import isnan, nan
 from pathlib import Path
@@ -17,6 +18,7 @@ from edge_agent.io.history.units import Column
 from edge_agent.measure.sample import Sample, Sampler
 
 _FLOAT32_ROUNDING = 1e-6  # a file holds a sentinel to six or seven digits
+_OFTEN = 0.1  # of the rows
 
 
 class StackSamples:
@@ -106,6 +108,8 @@ class Picker:
         scales = ((n, signal.column_scale, signal.column_offset) for n, signal in signals)
         self._scales = [(n, scale, offset) for n, scale, offset in scales if (scale, offset) != (1, 0)]
         self._current = next((channel.signal for channel in channels if channel.kind == "current"), None)
+        self._names = [channel.signal.column for channel in channels]
+        self._rows, self._missing = 0, Counter[str | None]()  # rows without a value, by column
         self._drawn_a = self._fed_a = 0.0  # sums of the positive currents, and of the negative ones
 
     def sample(self, utc_s: float, row: Sequence[float], tally: Tally) -> Sample | None:
@@ -115,6 +119,9 @@ class Picker:
         else:
             return None  # the row has news of other stacks only
         values = [row[place] for place in self._places]
+        self._rows += 1
+        if isnan(sum(values)):
+            self._missing.update(name for name, value in zip(self._names, values, strict=True) if isnan(value))
         for n, code in self._sentinels:
             if abs(values[n] - code) <= _FLOAT32_ROUNDING * abs(code):
                 values[n] = nan
@@ -134,6 +141,12 @@ class Picker:
 
     def remark(self, tally: Tally) -> None:
         """After the last row."""
+        for name, count in self._missing.most_common(1):
+            if _OFTEN * self._rows < count < self._rows:
+                tally.note(
+                    f"column {name!r} has no value in {count} of its stack's {self._rows} rows. If it is logged only "
+                    "when it changes, set history.hold_h to the hours for which a value may stand"
+                )
         if self._current and self._fed_a > self._drawn_a:
             tally.note(
                 f"the current in column {self._current.column!r} is mostly negative. If that is how it counts the "

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
@@ -52,7 +52,7 @@ class Sheet:
     reader: Callable[["Sheet"], Iterator[Row]]
     separator: str = ""  # none but in text
     fraction_read: float = 0.0
-    cut_short: bool = False  # whether the last row was left out for being incomplete
+    cut_line: int = 0  # the last one, if it was left out for being incomplete
 
     def rows(self) -> Iterator[Row]:
         return self.reader(self)
@@ -174,13 +174,21 @@ def _swallows_rows(cells: list[str], width: int, separator: str) -> bool:
 
 
 def _lines(text: io.TextIOWrapper, sheet: Sheet) -> Iterator[str]:
-    before = ""
+    recent = deque[str](maxlen=50)
     for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE + 1), ""), 1):
         if line[-1] != "\n":
             if len(line) > LONGEST_LINE:
                 raise Refusal(f"{sheet.label}:{number}: is longer than {LONGEST_LINE} characters; is this a table?")
-            if 0 < line.count(sheet.separator) < before.count(sheet.separator):  # still being written
-                sheet.cut_short = True
+            if recent and _is_cut(line.rstrip("\0\ufffd"), recent, sheet.separator):
+                sheet.cut_line = number
                 return
         yield line
-        before = line
+        recent.append(line)
+
+
+def _is_cut(last: str, before: Sequence[str], separator: str) -> bool:
+    """Whether a last line, which has no line break, lacks some of its cells or the end of its last one."""
+    if last.count(separator) < before[-1].count(separator):
+        return separator in last or last[:1].isdigit()
+    *others, own = (len(line.rstrip().rpartition(separator)[2]) for line in (*before, last))
+    return len(others) > 5 and own < min(others)

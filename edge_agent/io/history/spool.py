@@ -27,6 +27,10 @@ class Run(NamedTuple):
     def direction(self) -> int:
         return 1 if self.last >= self.first else -1
 
+    @property
+    def sql_order(self) -> str:
+        return "ASC" if self.direction > 0 else "DESC"
+
 
 class Order(NamedTuple):
     """What a table's rows show of their order. The counts are of rows, by how the key follows the one before."""
@@ -40,6 +44,19 @@ class Order(NamedTuple):
 
     def overlaps(self, other: "Order") -> bool:
         return self.earliest <= other.latest and other.earliest <= self.latest
+
+
+class Period(NamedTuple):
+    """Rows whose keys lie together."""
+
+    earliest: float
+    latest: float
+    first_row: int
+    last_row: int
+    rows: int
+
+    def holds(self, key: float) -> bool:
+        return self.earliest <= key <= self.latest
 
 
 def pack(values: list[float]) -> bytes:
@@ -65,25 +82,39 @@ class Spool:
             self.count += self._database.execute(query, list(chain.from_iterable(batch))).rowcount
         return self.count - before
 
-    def order_from(self, first: int) -> Order:
-        """Of the rows that were added from that one on."""
+    def order(self, rows: range) -> Order:
         query = """
             WITH steps AS (
                 SELECT a.key, a.key - b.key AS step, a.group_id = b.group_id AND a.cells != b.cells AS differs
                 FROM entries a LEFT JOIN entries b ON b.rowid = a.rowid - 1 AND b.rowid >= :first
-                WHERE a.rowid >= :first)
+                WHERE a.rowid >= :first AND a.rowid < :end)
             SELECT min(key), max(key), count(*) FILTER (WHERE step > 0), count(*) FILTER (WHERE step < 0),
                 count(*) FILTER (WHERE abs(step) > 60 AND abs(step) != 86400),
                 count(*) FILTER (WHERE step = 0 AND differs)
             FROM steps"""
-        return Order(*self._database.execute(query, {"first": first}).fetchone())
+        return Order(*self._database.execute(query, {"first": rows.start, "end": rows.stop}).fetchone())
+
+    def periods(self, apart: float) -> list[Period]:
+        """From the earliest on. Between two of them, there is no key for more than `apart`."""
+        query = """SELECT min(key), max(key), min(rowid), max(rowid), count(*) FROM entries
+            GROUP BY round(key / ?) ORDER BY 1"""
+        periods: list[Period] = []
+        for found in map(Period._make, self._database.execute(query, (apart,))):
+            if periods and found.earliest - periods[-1].latest <= apart:
+                last = periods.pop()
+                rows = min(last.first_row, found.first_row), max(last.last_row, found.last_row)
+                found = Period(last.earliest, found.latest, *rows, last.rows + found.rows)
+            periods.append(found)
+        return periods
+
+    def remove(self, period: Period) -> None:
+        self.count -= self._database.execute("DELETE FROM entries WHERE key BETWEEN ? AND ?", period[:2]).rowcount
 
     def key(self, row: int) -> float:
         return float(self._database.execute("SELECT key FROM entries WHERE rowid = ?", (row,)).fetchone()[0])
 
     def keys(self, run: Run) -> Iterator[tuple[int, float]]:
-        order = "ASC" if run.direction > 0 else "DESC"
-        query = f"SELECT rowid, key FROM entries WHERE rowid BETWEEN ? AND ? ORDER BY rowid {order}"
+        query = f"SELECT rowid, key FROM entries WHERE rowid BETWEEN ? AND ? ORDER BY rowid {run.sql_order}"
         return self._database.execute(query, sorted(run[:2]))
 
     def twins(self, row: int) -> list[int]:
@@ -92,8 +123,9 @@ class Spool:
         query = "SELECT b.rowid FROM entries a JOIN entries b USING (key, cells) WHERE a.rowid = ? LIMIT 1000"
         return [twin for (twin,) in self._database.execute(query, (row,)) if twin != row]
 
-    def as_added(self) -> Iterator[tuple[float, bytes]]:
-        return self._database.execute("SELECT key, cells FROM entries ORDER BY rowid")
+    def along(self, run: Run) -> Iterator[tuple[float, bytes]]:
+        query = f"SELECT key, cells FROM entries WHERE rowid BETWEEN ? AND ? ORDER BY rowid {run.sql_order}"
+        return self._database.execute(query, sorted(run[:2]))
 
     def in_order(self, runs: Sequence[Run]) -> Iterator[Entry]:
         """By era and key. Rows that share both keep the order of `runs`."""

@@ -7,7 +7,7 @@ from functools import partial
 
 from edge_agent.config.history import StackColumn
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.layout import Layout
+from edge_agent.io.history.layout import TOTALS, Layout
 from edge_agent.io.history.names import listed, plain
 from edge_agent.io.history.sheets import Row
 from edge_agent.io.history.spool import explaining_a_full_disk, temporary_database
@@ -61,7 +61,7 @@ class Splitter:
             if label in wanted:
                 self._seen[written] = None
                 yield table, label, line, marshal.dumps(row)
-            elif written not in self._seen and not layout.is_data(line, row):
+            elif written not in self._seen and row[0] in TOTALS:
                 dropped["not data"] += 1
             elif not label:
                 nameless, first_nameless = nameless + 1, first_nameless or line

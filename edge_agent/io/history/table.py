@@ -12,11 +12,15 @@ from edge_agent.io.history.numbers import MixedUnits, Numbers, decimal_marks
 from edge_agent.io.history.quality import Quality
 from edge_agent.io.history.spool import Entry, Order, Run, pack
 from edge_agent.io.history.tally import Tally
-from edge_agent.io.history.timestamps import is_time_of_day
+from edge_agent.io.history.timestamps import duration_h, is_time_of_day
 from edge_agent.io.history.units import Column
 from edge_agent.io.history.utc import Ambiguous, UtcReader
 
 _STRAY_ROWS = 5  # with values but no time, as in a footer; more than these and than 2 % are a format not understood
+_IF_ELAPSED = (
+    "If the column counts time, remove history.time and map it as the stack's signals.operating_hours, "
+    'with unit = "h", "min" or "s"'
+)
 
 
 class Table:
@@ -33,6 +37,10 @@ class Table:
     def run(self) -> Run:
         ends = self.rows[0], self.rows[-1]
         return Run(*ends) if self.order.rises >= self.order.falls else Run(*ends[::-1])
+
+    @property
+    def shuffled(self) -> bool:
+        return min(self.order.rises, self.order.falls) > max(len(self.rows) / 4, 3)
 
     def entries(self, date_order: str, counter: int | None, ids: Sequence[int], first: int) -> Iterator[Entry]:
         """Keyed by the column `counter`, by time, or else by number. Each group has its id, and counts from `first`."""
@@ -89,10 +97,8 @@ class Table:
                         tally.rows_dropped["no time"] += 1
                     elif group is layout.groups[0] or layout.tag is not None:
                         tally.rows_dropped["not data"] += 1
-                    layout.refuse_another_header(line, row)
                     continue
             elif words and all(map(isnan, values)):
-                layout.refuse_another_header(line, row)
                 tally.rows_dropped["not data"] += 1
                 continue
             if words:
@@ -119,10 +125,7 @@ def _no_time(stamp: str) -> str:
     if not stamp:
         return "rows with values have no time; fill in the column that history.time names"
     if is_time_of_day(stamp):
-        return f"{stamp!r} has no date; add date_column to history.time, or export again with dates"
-    if stamp.replace(",", "", 1).replace(".", "", 1).isdecimal():
-        return (
-            f"{stamp!r} is not a date. If the column counts time, remove history.time and map it as the stack's "
-            'signals.operating_hours, with unit = "h", "min" or "s"'
-        )
+        return f"{stamp!r} has no date; add date_column to history.time, or export again with dates. {_IF_ELAPSED}"
+    if stamp.replace(",", "", 1).replace(".", "", 1).isdecimal() or not isnan(duration_h(stamp)):
+        return f"{stamp!r} is not a date. {_IF_ELAPSED}"
     return f'{stamp!r} is not a known form of time; describe it in history.time, as in format = "%d/%m/%Y %H:%M:%S"'

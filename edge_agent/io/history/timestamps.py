@@ -5,6 +5,7 @@ import unicodedata
 from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
+from math import nan
 from typing import NamedTuple
 
 DAY_S = 86_400
@@ -35,6 +36,11 @@ _LOCAL_ZONES_H |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT":
 _MONTHS = "jan ene gen|feb fev|mar mrz maa mrt|apr avr abr|may mai mag mei|jun juin giu|jul juil lug|aug aou ago"
 _MONTHS += "|sep set|oct okt ott out|nov|dec dez dic"
 _FILLERS = {"t", "de", "at", "um", "a", "st", "nd", "rd", "th", "uhr", "kl", "klo", "г", *"年月日", "년", "월", "일"}
+# 123:45:06, with the days perhaps apart; or with a letter after each part, as in 5d 3h, IEC 61131-3 and ISO 8601.
+_DURATIONS = (
+    re.compile(r"(?:(\d+)(?:\.|:(?=\d+:\d+:)|\s*d(?:ays?)?,?\s*))?(\d+):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d+)?))?"),
+    re.compile(r"(?:l?t#|p)?(?:(\d+) ?d)?[ _t]*(?:(\d+) ?h)?[ _]*(?:(\d+) ?m(?:in)?)?[ _]*(?:(\d+(?:[.,]\d+)?) ?s)?"),
+)
 
 
 class Stamp(NamedTuple):
@@ -128,6 +134,15 @@ def from_number(text: str) -> tuple[float, bool] | None:
         if 6e8 <= number / per_second < 3e9:
             return number / per_second, True
     return None
+
+
+def duration_h(text: str) -> float:
+    """NaN if it is none."""
+    for pattern in _DURATIONS:
+        if (found := pattern.fullmatch(text.strip().lower()[:80])) and any(found.groups()):
+            days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in found.groups("0"))
+            return 24 * days + hours + minutes / 60 + seconds / 3600
+    return nan
 
 
 def is_time_of_day(text: str) -> bool:

@@ -30,6 +30,7 @@ class UtcReader:
         self._repeats = False  # whether rows share stamps anyway
         self._half_days = 0
         self._turned = False  # whether the repeated hour has begun again
+        self._is_unix_time = False
 
     def utc_s(self, text: str, date_text: str = "") -> float:
         """Raises ValueError if it is no time."""
@@ -56,11 +57,14 @@ class UtcReader:
                 return _seconds(datetime.fromisoformat(text))
             except ValueError:
                 pass
+        elif self._is_unix_time and text.isdecimal() and len(text) < 9:  # it counts from a reboot
+            return float(text), True
         elif ":" not in text and not date_text and (number := from_number(text)):
             if self._counts_time and not number[1]:  # an hour counter at 45,000 looks like a date in Excel
                 raise ValueError(text)
             if _ROUNDED.fullmatch(text):
                 raise Ambiguous("has lost its last digits, as a spreadsheet drops them; use the file as first exported")
+            self._is_unix_time |= number[1]
             return number
         day, seconds, offset_s, offset_is_guess = split(text)
         if date_text:

@@ -15,11 +15,11 @@ from edge_agent.core.errors import Refusal
 from edge_agent.io.history.header import layouts_of
 from edge_agent.io.history.layout import Layout
 from edge_agent.io.history.names import listed, missing, plain
-from edge_agent.io.history.numbers import MixedUnits, Numbers, decimal_marks, number_and_unit
+from edge_agent.io.history.numbers import COUNTER, MixedUnits, Numbers, decimal_marks, number_and_unit
 from edge_agent.io.history.record import Record, column_names
 from edge_agent.io.history.stacks import Splitter
 from edge_agent.io.history.tally import Tally
-from edge_agent.io.history.timestamps import from_number
+from edge_agent.io.history.timestamps import duration_h, from_number
 from edge_agent.io.history.units import Column
 
 MOST_CELLS = 1000
@@ -64,8 +64,11 @@ class CellSource:
             for when, values in sorted(self._by_time.items()):
                 yield when * unit, [values.get(name, nan) for name in self.names]
             return
-        columns = [Column(name, unit=self._selection.unit) for name in self.names] + [Column(time)] * bool(unit)
-        record, first_s = Record([self._path], columns, self._settings, Column(time), stack=self._selection.stack), nan
+        columns = [Column(name, unit=self._selection.unit) for name in self.names] + [Column(time, COUNTER)] * bool(
+            unit
+        )
+        record = Record([self._path], columns, self._settings, Column(time, COUNTER), stack=self._selection.stack)
+        first_s = nan
         for utc_s, row in record:
             first_s = utc_s if isnan(first_s) else first_s
             yield (row[-1] * unit, row[:-1]) if unit else ((utc_s - first_s) / 3600, row)
@@ -85,8 +88,10 @@ class CellSource:
         cells = [row[group.places[0]].strip() for _, group, row in islice(layout.cells(), 50)]
         cells = [cell for cell in cells if re.search(r"\d", cell)]
         numbers = [cell for cell in cells if _NUMBER.fullmatch(cell) or number_and_unit(cell)[1] == "h"]
-        if len(numbers) < len(cells) / 2:
-            return None
+        if len(numbers) < len(cells) / 2:  # timestamps, unless they look like 123:45:06 and have no date beside them
+            stamped = self._settings.model_copy(update={"time": TimeColumn(column=name)})
+            has_date = layouts_of(self._path, [name], stamped, Tally())[0].groups[0].date is not None
+            return None if has_date or isnan(duration_h(cells[0])) else 1.0
         unit = _HOURS_IN.get(re.findall(r"[a-z]+|^", name.lower())[-1])
         if not (as_date := numbers and from_number(numbers[0])):
             return unit or 1.0
@@ -135,7 +140,7 @@ class CellSource:
 
     def _add_rows(self, layout: Layout, by_time: dict[float, dict[str, float]]) -> None:
         cell_place = layout.groups[0].places.pop()
-        columns = [Column(self._selection.time), Column(self._selection.columns, unit=self._selection.unit)]
+        columns = [Column(self._selection.time, COUNTER), Column(self._selection.columns, unit=self._selection.unit)]
         numbers = Numbers(layout.groups[0].places, columns, self._settings.decimal or decimal_marks(layout), Tally())
         for count, (line, _, row) in enumerate(layout.cells(self.tally), self.tally.rows_read):
             if count >= MOST_LONG_ROWS:

@@ -1,25 +1,27 @@
 """Read back the bins that `edge-agent export` wrote, at this site or another."""
 
-import codecs
-import csv
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
-from io import StringIO
-from itertools import groupby, islice
-from math import isfinite
+from itertools import groupby
+from math import isfinite, isnan
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+from edge_agent.config.history import HistorySettings
 from edge_agent.config.knowledge import Note
 from edge_agent.core.bins import CONDITIONS, Bin
 from edge_agent.core.errors import Refusal
+from edge_agent.io.history.header import layouts_of
+from edge_agent.io.history.layout import Layout
+from edge_agent.io.history.names import plain
+from edge_agent.io.history.tally import Tally
 
-_ALWAYS_THERE = {"stack", "operating_hours", "health", "reference_voltage_v", "rul_p50_h"}
-_HEAD_BYTES = 16_000
+_ALWAYS_THERE = ("operating_hours", "stack", "health", "reference_voltage_v", "rul_p50_h")
+_ALWAYS_FILLED = ("state", "life", "wear", "model")  # where an export has them; each stands after the values it guards
 _NOTE = re.compile(r"\s*(?P<kind>\w+) (?:at|from) (?P<at_h>\S+)(?: to (?P<until_h>\S+))? h\s*")
 _IDENTITY = {"cells": "cells", "rated_current_a": "rated.current_a", "rated_temperature_c": "rated.temperature_c"}
 
@@ -32,33 +34,42 @@ class ExportedLife(NamedTuple):
     bins: Iterator[Bin]  # their wear is NaN if the export has none
 
 
-class _Header(NamedTuple):
-    """As a spreadsheet may have saved it."""
-
-    encoding: str
-    delimiter: str
-    line: int
-    columns: list[str]
-
-
 def is_export(path: Path) -> bool:
-    return _header(path) is not None
+    try:
+        return bool(_tables(path))
+    except Refusal:  # it may be history that needs the keys of [history]; if not, reading that will tell the fault
+        return False
 
 
-def exported_lives(path: Path) -> Iterator[ExportedLife]:
+def exported_lives(path: Path, tally: Tally) -> Iterator[ExportedLife]:
     """Each must be read before the next is asked for."""
-    header = _header(path)
-    assert header
-    with path.open(encoding=header.encoding, errors="replace", newline="") as file:
-        reader = csv.DictReader(
-            islice(file, header.line, None), header.columns, delimiter=header.delimiter, skipinitialspace=True
-        )
-        rows = ((f"{path}:{header.line + reader.line_num}", row) for row in reader if (row["stack"] or "").strip())
-        try:
-            for (stack, life), own in groupby(rows, lambda each: (each[1]["stack"], each[1].get("life") or "1")):
-                yield _life(stack, life, own)
-        except csv.Error as error:
-            raise Refusal(f"{path}:{header.line + reader.line_num}: {error}; export it again") from None
+    for table in _tables(path):
+        for (stack, life), own in groupby(_rows(table, tally), lambda each: (each[1]["stack"], each[1].get("life"))):
+            yield _life(stack, life or "1", own)
+
+
+def _tables(path: Path) -> list[Layout]:
+    layouts = layouts_of(path, _ALWAYS_THERE, HistorySettings(), Tally())
+    return [layout for layout in layouts if len(layout.groups[0].columns) == len(_ALWAYS_THERE)]
+
+
+def _rows(table: Layout, tally: Tally) -> Iterator[tuple[str, Mapping[str, str]]]:
+    """Each with its place. A copy that was cut in its last row may since have been saved again, in any form."""
+    names, stack = [plain(name) for name in table.names], table.groups[0].places[1]
+    rows = (
+        (f"{table.sheet.label}:{line}", dict(zip(names, map(str.strip, cells), strict=False)))
+        for line, cells in table.body(tally)
+        if cells[stack].strip()
+    )
+    before = last = next(rows, None)
+    for row in rows:
+        assert last
+        yield last
+        before, last = last, row
+    if before and last and any(before[1].get(name) and not last[1][name] for name in _ALWAYS_FILLED):
+        tally.note(f"{last[0]}: the file seems to end within this row, so it was left out")
+    elif last:
+        yield last
 
 
 def _life(stack: str, life: str, rows: Iterator[tuple[str, Mapping[str, str]]]) -> ExportedLife:
@@ -82,6 +93,8 @@ def _bins(first: tuple[str, Mapping[str, str]], others: Iterator[tuple[str, Mapp
     for place, row in others:
         if (closed := _bin(place, row)).centre_h <= last.centre_h:
             raise Refusal(f"{place}: operating_hours do not rise within this life; use the file as `export` wrote it")
+        if isnan(closed.wear) != isnan(last.wear):
+            raise Refusal(f"{place}: wear is empty in some rows of this life; use the file as `export` wrote it")
         yield (last := closed)
 
 
@@ -116,15 +129,3 @@ def _number(place: str, row: Mapping[str, str], column: str) -> float | None:
     except ValueError:
         pass
     raise Refusal(f"{place}: {column} is {text[:40]!r}, which is no number; use the file as `export` wrote it")
-
-
-def _header(path: Path) -> _Header | None:
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    encoding = "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    for number, line in enumerate(StringIO(head.decode(encoding, errors="replace"), newline=""), 1):
-        for delimiter in ",;\t":
-            columns = [name.strip().strip('"').lower() for name in line.split(delimiter)]
-            if _ALWAYS_THERE.issubset(columns):
-                return _Header(encoding, delimiter, number, columns)
-    return None

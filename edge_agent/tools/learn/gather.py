@@ -11,7 +11,9 @@ from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.forecast.adaptive import FEWEST_READINGS, Learner
 from edge_agent.forecast.experience import EarlierLife, distinct
+from edge_agent.io.history.archives import refuse_pipe
 from edge_agent.io.history.samples import StackSamples
+from edge_agent.io.history.tally import Tally
 from edge_agent.io.store.checkpoint import as_it_was
 from edge_agent.io.store.experience import read_experience, stored_learner
 from edge_agent.io.store.folder import StateFolder, explained
@@ -49,6 +51,7 @@ class Gathered:
         for path in paths:
             try:
                 path = path / "store.sqlite" if path.is_dir() else path
+                refuse_pipe(path)
                 with path.open("rb") as file:
                     head = file.read(len(_SQLITE))
             except OSError as error:
@@ -61,8 +64,10 @@ class Gathered:
             elif path.suffix.lower() == ".json":
                 self.taught += [Taught(life, float("nan")) for life in read_experience(path)]
             elif is_export(path):
-                for exported in exported_lives(path):
+                tally = Tally()
+                for exported in exported_lives(path, tally):
                     self._from_export(exported, site)
+                self.remarks += tally.notes
             else:
                 recorded.append(path)
         if recorded:

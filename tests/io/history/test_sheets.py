@@ -65,7 +65,7 @@ REFUSED = {
     "no column 'Time'": table().replace("Time", "When"),
     "columns 2 and 5 are both named 'Amps'": f"{HEADER[:-1]},Amps\n{BODY}",
     ":2: this row and 39 more have more cells": table(number=comma),
-    ":42: a new header has other columns": table() + table(header=("Time", "Volts", "Amps", COLUMNS[2])),
+    ":42: a new header has no column 'Amps'": table() + table(header=("Time", "Volts", "I", COLUMNS[2])),
     ":3: a quote is never closed": HEADER + LINES[0] + '"' + "".join(LINES[1:]),
     f":2: is longer than {LONGEST_LINE}": HEADER + "7" * 2 * LONGEST_LINE,
     f"more than {MOST_COLUMNS} columns": "a," * MOST_COLUMNS + HEADER,

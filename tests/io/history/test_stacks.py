@@ -102,9 +102,9 @@ def test_other_names_other_stacks_and_absent_ones_are_accounted_for(healths):
         (wide(rows(0, "X")), "no row is of stack 'A'.* add names"),
         (wide(rows(0, "A"), "Bench"), "no column 'Rig'"),
         (wide(rows(0, "A", count=1) + rows(0, "", first=1)), ":3: this row and 59 more name no stack"),
-        (wide(rows(0, "A")) + "t,U,Rig\n", ":62: a new header has other columns"),
+        (wide(rows(0, "A")) + "t,U,Bench\n", ":62: a new header has no column 'Rig'"),
     ],
-    ids=["other names", "no column", "named once", "columns moved"],
+    ids=["other names", "no column", "named once", "column gone"],
 )
 def test_a_column_that_cannot_share_the_rows_out_is_refused(healths, file, told):
     with pytest.raises(Refusal, match=told):

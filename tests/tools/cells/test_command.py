@@ -46,6 +46,7 @@ FORMS = {
     "timestamps": [retimed(WIDE, stamp)],
     "epoch": [retimed(WIDE, lambda hours: 1.7e9 + 3600 * hours)],
     "seconds": [retimed(WIDE, lambda hours: 3600 * hours, "Time (s)"), "--time", "time (s)"],
+    "test time": [retimed(WIDE, lambda hours: f"{hours:.0f}:00:00")],
     "brackets": [[["t", *(f"{name} [V]" for name in NAMES)], *WIDE[1:]], "--columns", "U? [V]"],
     "with the stack's voltage": [[[*WIDE[0], "Utot"], *([*row, sum(row[1:])] for row in WIDE[1:])]],
     "with an empty column": [[[*WIDE[0], "U7"], *WIDE[1:]], "--exclude", "U7"],
