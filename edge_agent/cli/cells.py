@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from edge_agent.cli.results import CELLS, add_force, check_results
 from edge_agent.config.history import HistorySettings
 from edge_agent.config.load import load_config
-from edge_agent.io.files import check_results, replacing
+from edge_agent.io.files import replacing
 from edge_agent.tools.cells.findings import Findings
 from edge_agent.tools.cells.model import Estimate, Limit
 from edge_agent.tools.cells.record import read_cells
@@ -34,11 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--config", type=Path, metavar="CONFIG", help="read the file as this configuration's [history] table says")
     add("--out", type=Path, metavar="CSV", help="write a row per time")
     add("--report", type=Path, metavar="HTML", help="write a report with charts")
+    add_force(parser)
 
 
 def main(args: argparse.Namespace) -> None:
     inputs = [path for path in (args.file, args.config) if path]
-    check_results(args.out, args.report, inputs)
+    check_results(args, CELLS, inputs)
     settings = load_config(args.config).history if args.config else HistorySettings()
     selection = Selection(args.time, args.columns, args.cell_column, args.exclude, args.unit, args.stack)
     record = read_cells(args.file, selection, settings)

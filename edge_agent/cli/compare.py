@@ -6,10 +6,11 @@ from math import isfinite
 from pathlib import Path
 
 from edge_agent.cli.replay import progress_bar
+from edge_agent.cli.results import SCORES, add_force, check_results
 from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Refusal, suggest
-from edge_agent.io.files import check_results, replacing
+from edge_agent.io.files import replacing
 from edge_agent.io.history.samples import StackSamples
 from edge_agent.io.history.tally import Tally
 from edge_agent.io.store.experience import complete_knowledge_of
@@ -32,12 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", type=Path, metavar="CSV", help="write the scores")
     parser.add_argument("--report", type=Path, metavar="HTML", help="write a report with an α-λ plot for each method")
+    add_force(parser)
 
 
 def main(args: argparse.Namespace) -> None:
     config, inputs = _only(load_config(args.config), args.stack), [args.config, *args.files]
     chosen = entrants.everyone() if args.methods is None else entrants.named(args.methods)
-    check_results(args.out, args.report, inputs)
+    check_results(args, SCORES, inputs)
     if args.report:
         _check_writable(args.report, inputs)
     for name, stack in config.stacks.items():

@@ -3,10 +3,11 @@ import sys
 from pathlib import Path
 
 from edge_agent.cli.replay import progress_bar
+from edge_agent.cli.results import EXPERIENCE, add_force, check_results
 from edge_agent.config.load import load_config
 from edge_agent.core.errors import Refusal
 from edge_agent.forecast.experience import MOST_LIVES
-from edge_agent.io.files import check_results, replacing
+from edge_agent.io.files import replacing
 from edge_agent.io.store.experience import write_experience
 from edge_agent.io.store.folder import StateFolder
 from edge_agent.tools.learn import summary
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", type=Path, required=True, metavar="JSON", help="the experience file to write")
     parser.add_argument("--report", type=Path, metavar="HTML", help="write a report with the paths drawn")
+    add_force(parser)
 
 
 def main(args: argparse.Namespace) -> None:
@@ -33,7 +35,7 @@ def main(args: argparse.Namespace) -> None:
     # An experience file may grow in place, since all its lives are written again.
     read = [path for path in args.files if path.suffix.lower() != ".json" or path.resolve() != args.out.resolve()]
     inputs = [args.config, *read]
-    check_results(args.out, args.report, [*inputs, folder.store.path, folder.backup.path])
+    check_results(args, EXPERIENCE, [*inputs, folder.store.path, folder.backup.path])
     if args.files:
         with progress_bar("learning") as progress:
             gathered.from_files(args.files, progress)

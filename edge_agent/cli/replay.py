@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from edge_agent.cli.results import FORECASTS, add_force, check_results
 from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Refusal
 from edge_agent.core.status import State
-from edge_agent.io.files import check_results, replacing
+from edge_agent.io.files import replacing
 from edge_agent.io.history.samples import StackSamples
 from edge_agent.io.logs import configure_logs
 from edge_agent.io.outputs.table import ForecastTable
@@ -27,11 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="CSV", help="write a row per closed bin")
     parser.add_argument("--report", type=Path, metavar="HTML", help="write a report with charts")
     parser.add_argument("--save-state", action="store_true", help="store the result, so that `run` carries on from it")
+    add_force(parser)
 
 
 def main(args: argparse.Namespace) -> None:
     config, inputs = load_config(args.config), [args.config, *args.files]
-    check_results(args.out, args.report, inputs)
+    check_results(args, FORECASTS, inputs)
     configure_logs()
     with ExitStack() as held:
         samples = StackSamples(config, args.files, held.enter_context(progress_bar("replay")))

@@ -1,7 +1,7 @@
 """Write result files so that a failure loses nothing, and a spreadsheet runs nothing."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -11,15 +11,7 @@ from edge_agent.core.errors import Refusal
 _CHOOSE_A_FOLDER = "choose a folder that exists and that you may write to"
 
 
-def check_results(out: Path | None, report: Path | None, inputs: Sequence[Path]) -> None:
-    """Refuse `--out` and `--report` before the work is done, and before either is written."""
-    if out and report and out.resolve() == report.resolve():
-        raise Refusal(f"--out and --report both name {out}; give each its own file")
-    for path in filter(None, (out, report)):
-        _check(path, inputs)
-
-
-def _check(path: Path, inputs: Iterable[Path]) -> None:
+def check_result(path: Path, inputs: Iterable[Path]) -> None:
     if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
         raise Refusal(f"{path} is also an input; choose another name for the result")
     if path.is_dir():
@@ -31,7 +23,7 @@ def _check(path: Path, inputs: Iterable[Path]) -> None:
 @contextmanager
 def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
     """A UTF-8 file that takes the place of `path` only once it is complete. It never replaces one of `inputs`."""
-    _check(path, inputs)
+    check_result(path, inputs)
     special = path.exists() and not path.is_file()  # such as /dev/stdout or NUL, which cannot be replaced
     final = path if special else path.resolve()
     draft = path if special else final.with_name(f".{final.name}.{os.getpid()}.tmp")

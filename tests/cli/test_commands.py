@@ -60,7 +60,7 @@ def test_replay_writes_the_columns_of_the_interface_and_keeps_a_name_from_being_
     ],
 )
 def test_a_refusal_says_why_and_changes_no_file(folder, arguments, message):
-    (folder / "rul.csv").write_text("an earlier result")
+    (folder / "rul.csv").write_text("stack,operating_hours,health,of an earlier run")
     before = {path: path.read_bytes() for path in folder.iterdir()}
     done = edge_agent(*arguments.split())
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr

@@ -132,11 +132,11 @@ def test_a_stacks_name_stays_text(compare):
     ],
 )
 def test_a_mistake_is_refused_with_its_remedy_and_nothing_is_lost(compare, options, given, remedy):
-    Path("out.csv").write_text("earlier")
+    Path("out.csv").write_text("stack,rank,method,earlier")
     status, said = compare(*options.split(), **given)
     assert status == 2
     assert remedy in said
-    assert Path("out.csv").read_text() == "earlier"
+    assert Path("out.csv").read_text() == "stack,rank,method,earlier"
     assert Path("in.csv").read_text().startswith("h,R\n")
 
 
