@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from edge_agent._api import Forecast, Stack, forecast_health
 
+__version__ = "0.2.0"
 __all__ = ["Forecast", "Stack", "forecast_health"]
 
 

@@ -4,12 +4,13 @@ import argparse
 import gc
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.metadata import version
 
-from edge_agent.core.errors import Failure, Refusal
+from edge_agent import __version__
+from edge_agent.core.errors import GROUPED, Failure, Refusal, thousands_warning
 
 COMMANDS = {
     "demo": "run simulated plants, the agent and an OPC UA client, in accelerated time",
@@ -42,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page lacks some characters
     args = _parser(argv).parse_args(argv)
+    _warn_of_thousands(argv)
     try:
         return args.main(args) or 0
     except (Refusal, Failure) as error:
@@ -58,9 +60,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
 
 
+def _warn_of_thousands(argv: Sequence[str]) -> None:
+    for flag, values in re.findall(r"(--(?:at|until|from|to|end-of-life|current))[ =](\S+)", " ".join(argv)):
+        for number in filter(GROUPED.fullmatch, values.split(",")):
+            print(f"{flag}: {thousands_warning(number)}", file=sys.stderr)
+
+
 def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="edge-agent", description="Remaining useful life of fuel-cell stacks.")
-    parser.add_argument("--version", action="version", version=version("fuelcell-edge-agent"))
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")

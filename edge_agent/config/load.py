@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,8 @@ from pydantic import ValidationError
 
 from edge_agent.config.like import Likes
 from edge_agent.config.root import Config
-from edge_agent.config.toml import key_lines
-from edge_agent.core.errors import Refusal
+from edge_agent.config.toml import key_lines, leaves
+from edge_agent.core.errors import GROUPED, Refusal, thousands_warning
 from edge_agent.core.schema import KeyPath, Mistake, mistakes_in
 
 LARGEST_FILE = 4 * 2**20
@@ -22,17 +23,38 @@ LARGEST_FILE = 4 * 2**20
 _NOT_WESTERN = re.compile(r"[\0\ufffd]|[ÂÃ][^\0-\x7f]|[^\0-\x7f]{3}|(?<![a-zA-Z])[^\0-\x7f]{2}(?![a-zA-Z])")
 _BEFORE_COMMENT = re.compile(r"""(?:"[^"]*"|'[^']*'|[^#])*""")
 
+# These keys often hold thousands, and seldom three decimals.
+_IN_THOUSANDS = re.compile(r".*(_h|_a|area_cm2|_kw|_j_mol|_1000h)|stack")
+
+
+class _Written(str):
+    """A decimal number as it was typed."""
+
 
 def load_config(path: Path) -> Config:
     text = _read_text(path)
     try:
-        return Config.model_validate(tomli.loads(text), context={"folder": path.absolute().parent})
+        config = Config.model_validate(tomli.loads(text), context={"folder": path.absolute().parent})
     except tomli.TOMLDecodeError as error:
         raise Refusal(f"{path}:{error.lineno}: {error.msg} (column {error.colno}); {_syntax_hint(error)}") from None
     except RecursionError:
         raise Refusal(f"{path}: its tables or lists are nested too deeply to be a configuration") from None
     except ValidationError as error:
         raise refusal(path, mistakes_in(error)) from None
+    except ValueError:  # Python converts no more digits than some thousands
+        line = next((n for n, each in enumerate(text.split("\n"), 1) if re.search(r"[\d_]{640}", each)), None)
+        if line is None:
+            raise
+        raise Refusal(f"{path}:{line}: this number has far too many digits; correct it") from None
+    if GROUPED.search(text) and (cautions := list(_grouped_numbers(text))):
+        print(refusal(path, cautions), file=sys.stderr)
+    return config
+
+
+def _grouped_numbers(text: str) -> Iterator[Mistake]:
+    for keys, value in leaves(tomli.loads(text, parse_float=_Written)):
+        if isinstance(value, _Written) and GROUPED.fullmatch(value) and _IN_THOUSANDS.fullmatch(keys[-1]):
+            yield keys, thousands_warning(value)
 
 
 def stacks_spelled_out(path: Path) -> dict[str, Any]:
@@ -94,6 +116,8 @@ def _syntax_hint(error: tomli.TOMLDecodeError) -> str:
         return "write a Windows path in single quotes, as in 'C:\\state'"
     if "\u00a0" in line:
         return "replace the no-break spaces with plain ones"
+    if re.search(r"=\s*[1-9]\d{0,2}([,' ]\d{3}(?!\d)|(\.\d{3}){2})", line):
+        return "write thousands with no separator, and decimals with a point"
     if re.search(r"=\s*-?\d+,\d", line):
         return "write decimals with a point"
     if "twice" in error.msg or "overwrite" in error.msg or "Duplicate" in error.msg:

@@ -25,7 +25,12 @@ Raw: TypeAlias = Mapping[str, Any]
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    if "\0" in str(path):
+        raise ValueError("holds a NUL character, which no file's name can; remove it")
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        raise ValueError("starts with ~ and the name of no user here; give the folder in full") from None
 
 
 # Strict, or `true` would pass for 1 and "5" for 5.

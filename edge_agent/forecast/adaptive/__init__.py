@@ -1,4 +1,4 @@
-"""The default method: one probabilistic model of a life. posterior.py states it. Other packages use these names alone."""
+"""The default method: one probabilistic model of a life. Other packages use these names alone."""
 
 from edge_agent.forecast.adaptive.causes import Weights
 from edge_agent.forecast.adaptive.learning import Learner

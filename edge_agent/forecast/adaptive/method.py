@@ -88,7 +88,7 @@ class Adaptive:
         before, _, lately = posterior.rates(now_h - watched_h * np.array([0.7, 0.4, 0.05, 0.0]))
         trending, pace, planned = posterior.trend_z > _TREND_Z[0], 1.0, {}
         if duties and stack.rated and self._model:
-            pace = float(np.average(each := paces(posterior.causes.mean, duties)[0][-4:], weights=duties.hours[-4:]))
+            pace = float(np.average(paces(posterior.causes.mean, duties)[0][-4:], weights=duties.hours[-4:]))
             pace /= np.average(paces(posterior.causes.mean, duties)[0], weights=duties.hours)
             given = blur, posterior.causes, duties, future.last_year(duties, calendar_h), stack.rated
             planned = {

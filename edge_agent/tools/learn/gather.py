@@ -23,8 +23,8 @@ from edge_agent.tools.learn.exports import ExportedLife, exported_lives, is_expo
 
 _SQLITE = b"SQLite format 3\0"
 _TOO_SHORT = (
-    f"it has fewer than {FEWEST_READINGS} readings, or is shorter than 20 bins; check its columns with `edge-agent replay`, "
-    "or lower forecast.bin_h"
+    f"it has fewer than {FEWEST_READINGS} readings, or is shorter than 20 bins; check its columns with "
+    "`edge-agent replay`, or lower forecast.bin_h"
 )
 _ONE_RECORD = (
     "The files are read as one record. If each is another life, learn from each by itself, and then from those results"

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from importlib.metadata import version
 from importlib.resources import files
 from math import isnan
 from numbers import Integral
@@ -12,6 +11,7 @@ from typing import TypeAlias
 
 from markupsafe import Markup
 
+from edge_agent import __version__
 from edge_agent.config.load import dotted
 from edge_agent.config.root import Config
 from edge_agent.config.toml import toml_value
@@ -80,7 +80,7 @@ def write_report(
         title=title,
         sections=[section for section in (*sections, *basis) if section.blocks],
         inputs=[given.name for given in inputs],
-        version=version("fuelcell-edge-agent"),
+        version=__version__,
         written=datetime.now(UTC),
         style=Markup(style() + files(_PACKAGE).joinpath("report.css").read_text(encoding="utf-8")),
     )

@@ -5,12 +5,12 @@ import logging
 import os
 import socket
 from datetime import UTC, datetime
-from importlib.metadata import version
 from itertools import product
 
 import structlog
 from asyncua import Server, ua
 
+from edge_agent import __version__
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Failure
 from edge_agent.core.status import AgentStatus, Archive
@@ -86,7 +86,7 @@ class OpcuaServer:
         server.application_type = ua.ApplicationType.Server
         server.set_endpoint(self._settings.endpoint)
         await server.init()
-        await server.set_build_info(NAMESPACE, _PRODUCT, server.name, version(_PRODUCT), "", datetime.now(UTC))
+        await server.set_build_info(NAMESPACE, _PRODUCT, server.name, __version__, "", datetime.now(UTC))
         if identity := self._access.identity:
             server.iserver.certificate, server.iserver.private_key = identity.certificate, identity.key
             await server.set_application_uri(identity.application_uri)

@@ -1,11 +1,11 @@
 """The pages and what they load. All of this blocks, and runs in a worker thread."""
 
-from importlib.metadata import version
 from importlib.resources import files
 from math import ceil
 
 from markupsafe import Markup
 
+from edge_agent import __version__
 from edge_agent.config.root import Config
 from edge_agent.core.status import QUARTER_H, QUARTERS, Archive, StackStatus
 from edge_agent.io.outputs.web.document import Snapshot
@@ -26,7 +26,7 @@ class Pages:
         self.page_count = ceil(len(config.stacks) / STACKS_A_PAGE)
         templates = templates_of(_PACKAGE, "templates")
         templates.filters.update(duration=duration, local_time=local_time)
-        templates.globals.update(version=version("fuelcell-edge-agent"), most_events=_EVENTS_SHOWN)
+        templates.globals.update(version=__version__, most_events=_EVENTS_SHOWN)
         self._overview, self._stack = map(templates.get_template, ("overview.html", "stack.html"))
 
     def overview(self, snapshot: Snapshot, page: int = 1) -> bytes:
