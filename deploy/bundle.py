@@ -2,6 +2,7 @@
 
 import argparse
 import hashlib
+import json
 import platform
 import re
 import shutil
@@ -11,9 +12,12 @@ import sysconfig
 import tempfile
 import venv
 import zipfile
-from importlib.metadata import PathDistribution
+from datetime import UTC, datetime
+from importlib.metadata import PackageMetadata, PathDistribution
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote
+from uuid import uuid4
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name, parse_wheel_filename
@@ -50,8 +54,8 @@ class Target(NamedTuple):
         return requirement.marker is None or requirement.marker.evaluate(there)
 
 
-def collect(wheel: Path, target: Target, constraints: Path | None, scratch: Path) -> list[Path]:
-    """`wheel` and all that it needs on `target`.
+def collect(wheel: Path, target: Target, constraints: Path | None, scratch: Path) -> dict[Path, set[Path]]:
+    """`wheel` first, and then all that it needs on `target`, each with those that it needs itself.
 
     pip picks wheels for another platform, but reads markers such as `sys_platform == "win32"` for the one that it runs
     on. So the wheels' own metadata is followed here, and pip is asked again for whatever it left out.
@@ -69,29 +73,71 @@ def collect(wheel: Path, target: Target, constraints: Path | None, scratch: Path
         asked += sorted(missing)
 
 
-def _follow(root: Path, folder: Path, target: Target) -> tuple[list[Path], set[str]]:
+def _follow(root: Path, folder: Path, target: Target) -> tuple[dict[Path, set[Path]], set[str]]:
     """The wheels in `folder` that `root` needs on `target`, and the requirements that none of them meets."""
     wheels = {parse_wheel_filename(path.name)[0]: path for path in folder.glob("*.whl")}
     name = parse_wheel_filename(root.name)[0]
     waiting, seen, missing = {(name, extra) for extra in ("", *EXTRAS)}, set(), set()
+    needs: dict[Path, set[Path]] = {}
     while waiting:
         name, extra = waiting.pop()
         seen.add((name, extra))
-        for requirement in _requirements(wheels[name]):
+        own = needs.setdefault(wheels[name], set())
+        for requirement in map(Requirement, _metadata(wheels[name]).get_all("Requires-Dist", [])):
             if not target.needs(requirement, extra):
                 continue
             needed, requirement.marker = canonicalize_name(requirement.name), None
             if needed in wheels and parse_wheel_filename(wheels[needed].name)[1] in requirement.specifier:
+                own.add(wheels[needed])
                 waiting |= {(needed, extra) for extra in ("", *requirement.extras)} - seen
             else:
                 missing.add(str(requirement))
-    return sorted({wheels[name] for name, _ in seen}), missing
+    return needs, missing
 
 
-def _requirements(wheel: Path) -> list[Requirement]:
+def _metadata(wheel: Path) -> PackageMetadata:
     with zipfile.ZipFile(wheel) as archive:
         info = next(path for path in zipfile.Path(archive).iterdir() if path.name.endswith(".dist-info"))
-        return [Requirement(line) for line in PathDistribution(info).requires or ()]
+        return PathDistribution(info).metadata
+
+
+def bill_of_materials(needs: dict[Path, set[Path]]) -> str:
+    """In CycloneDX 1.6, from the wheels, since they may be for another platform. The first is the product."""
+    components = {wheel: _component(wheel) for wheel in needs}
+    product, *libraries = components.values()
+    dependencies = [
+        {"ref": components[wheel]["purl"], "dependsOn": sorted(components[each]["purl"] for each in own - {wheel})}
+        for wheel, own in needs.items()
+    ]
+    bill = {
+        "bomFormat": "CycloneDX",
+        "specVersion": "1.6",
+        "serialNumber": uuid4().urn,
+        "version": 1,
+        "metadata": {
+            "timestamp": datetime.now(UTC).isoformat(timespec="seconds"),
+            "component": product | {"type": "application"},
+        },
+        "components": sorted(libraries, key=lambda library: library["name"]),
+        "dependencies": dependencies,
+    }
+    return json.dumps(bill, indent=2) + "\n"
+
+
+def _component(wheel: Path) -> dict:
+    (name, version, *_), facts = parse_wheel_filename(wheel.name), _metadata(wheel)
+    if expression := facts.get("License-Expression"):
+        licences = [{"expression": expression}]
+    else:  # an older wheel has classifiers, or a field that may hold a licence's whole text
+        named = [each.rpartition(" :: ")[2] for each in facts.get_all("Classifier", []) if each.startswith("License")]
+        licences = [{"license": {"name": each}} for each in named or facts.get("License", "").strip().splitlines()[:1]]
+    purl = f"pkg:pypi/{name}@{quote(str(version))}"
+    component = {"type": "library", "bom-ref": purl, "name": name, "version": str(version), "purl": purl}
+    return component | {"hashes": [{"alg": "SHA-256", "content": _sha256(wheel)}], "licenses": licences}
+
+
+def _sha256(wheel: Path) -> str:
+    return hashlib.sha256(wheel.read_bytes()).hexdigest()
 
 
 def assemble(wheels: list[Path], bundle: Path) -> None:
@@ -101,7 +147,7 @@ def assemble(wheels: list[Path], bundle: Path) -> None:
     for wheel in wheels:
         shutil.copy(wheel, bundle / "wheels")
         name, version, *_ = parse_wheel_filename(wheel.name)
-        lines.append(f"{name}=={version} --hash=sha256:{hashlib.sha256(wheel.read_bytes()).hexdigest()}")
+        lines.append(f"{name}=={version} --hash=sha256:{_sha256(wheel)}")
     (bundle / "requirements.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
@@ -141,7 +187,8 @@ def main() -> None:
         _run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", scratch, PROJECT)
         (wheel,) = scratch.glob("*.whl")
         wheels = collect(wheel, target, constraints if constraints.exists() else None, scratch)
-        assemble(wheels, draft)
+        assemble(list(wheels), draft)
+        (draft / "sbom.cdx.json").write_text(bill_of_materials(wheels), encoding="utf-8")
         for name in ("deploy", "docs"):
             shutil.copytree(PROJECT / name, draft / name, ignore=shutil.ignore_patterns("__pycache__"))
         if target == (THIS_PLATFORM, THIS_PYTHON):

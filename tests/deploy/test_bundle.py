@@ -1,10 +1,14 @@
 """The bundle is built by the real pip, from a folder of tiny wheels that stands for the index."""
 
+import hashlib
+import json
 import subprocess
 import sys
 import zipfile
 
 import pytest
+from cyclonedx.schema import SchemaVersion
+from cyclonedx.validation.json import JsonStrictValidator
 
 from deploy import bundle
 from deploy.bundle import THIS_PYTHON, Target
@@ -12,9 +16,9 @@ from deploy.bundle import THIS_PYTHON, Target
 WINDOWS, LINUX = Target("win_amd64", "3.13"), Target("linux_x86_64", THIS_PYTHON)
 
 
-def make_wheel(folder, name, version, *requires, tag="py3-none-any"):
+def make_wheel(folder, name, version, *requires, tag="py3-none-any", more=()):
     path, info = folder / f"{name}-{version}-{tag}.whl", f"{name}-{version}.dist-info"
-    fields = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
+    fields = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}", *more]
     fields += [f"Provides-Extra: {extra}" for extra in ("mqtt", "offline", "dev", "serial")]
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(f"{name}.py", f"VERSION = {version!r}\n")
@@ -52,11 +56,32 @@ def test_markers_and_constraints_are_those_of_the_target(index, tmp_path):
     }
 
 
+def test_the_bill_of_materials_is_valid_cyclonedx_and_tells_of_each_wheel(index, tmp_path):
+    bus = make_wheel(index, "field_bus", "1", "port", more=["License-Expression: MIT OR Apache-2.0"])
+    make_wheel(index, "port", "2", more=["Classifier: License :: OSI Approved :: BSD License"])
+    text = bundle.bill_of_materials(
+        bundle.collect(make_wheel(tmp_path, "app", "3", "field_bus"), LINUX, None, tmp_path)
+    )
+
+    assert JsonStrictValidator(SchemaVersion.V1_6).validate_str(text) is None
+    bill = json.loads(text)
+    assert bill["metadata"]["component"]["purl"] == "pkg:pypi/app@3"
+    first, second = bill["components"]
+    assert first["hashes"][0]["content"] == hashlib.sha256(bus.read_bytes()).hexdigest()
+    assert first["licenses"] == [{"expression": "MIT OR Apache-2.0"}]
+    assert second["licenses"] == [{"license": {"name": "BSD License"}}]
+    assert {each["ref"]: each["dependsOn"] for each in bill["dependencies"]} == {
+        "pkg:pypi/app@3": ["pkg:pypi/field-bus@1"],
+        "pkg:pypi/field-bus@1": ["pkg:pypi/port@2"],
+        "pkg:pypi/port@2": [],
+    }
+
+
 def test_a_linux_bundle_takes_no_wheel_that_needs_a_new_c_library(index, tmp_path):
     make_wheel(index, "fast", "1", tag="py3-none-manylinux_2_27_x86_64")
     make_wheel(index, "fast", "2", tag="py3-none-manylinux_2_34_x86_64")
     wheels = bundle.collect(make_wheel(tmp_path, "app", "1", "fast"), LINUX, None, tmp_path)
-    assert wheels[-1].name.startswith("fast-1-")
+    assert list(wheels)[-1].name.startswith("fast-1-")
 
 
 def test_a_missing_wheel_makes_no_bundle(index, tmp_path):
