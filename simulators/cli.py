@@ -18,7 +18,7 @@ from simulators.agent_config import agent_config
 from simulators.files import Refusal
 from simulators.plants.ageing import AGEINGS, Knee
 from simulators.plants.causes import Causes
-from simulators.plants.duty import LOADS
+from simulators.plants.duty import LOADS, WEATHERS
 from simulators.plants.incidents import Damage, Poisoning, SensorStep
 from simulators.plants.plant import KINDS, Plant
 from simulators.plc.controller import Controller, Pace
@@ -119,7 +119,7 @@ def _link(args: argparse.Namespace) -> Link:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="edge-sim", description="Simulated fuel-cell plants and their controllers.")
+    parser = argparse.ArgumentParser(prog="edge-sim", description="Simulated stacks and their controllers.")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, run, summary, groups in (
         ("serve", _serve, "serve a simulated plant over Modbus or OPC UA", (_plant_options, _wire_options)),
@@ -142,7 +142,7 @@ def _plant_options(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="picks the stack, its duty and its noise (0)")
     add("--ageing", choices=AGEINGS, default="linear", metavar="SHAPE", help=f"{', '.join(AGEINGS)} (linear)")
     add("--life-h", type=float, metavar="H", help="operating hours to the end of life (4000, or the paper's)")
-    add("--load", choices=LOADS, metavar="DUTY", help=f"{', '.join(LOADS)} (changing)")
+    add("--load", choices=LOADS + WEATHERS, metavar="DUTY", help=f"{', '.join(LOADS + WEATHERS)} (changing, or wind)")
     add("--stops", type=int, metavar="N", help="shutdowns in a life (4)")
     add("--step-h", type=float, metavar="H", help="hours between readings (0.25)")
     add("--noise", type=float, default=1.0, metavar="X", help="times the instruments' usual noise (1)")

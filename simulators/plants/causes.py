@@ -42,6 +42,21 @@ class Causes:
 def typical_causes(model: str, life_h: float, rng: Random) -> Causes:
     """A plausible stack of that kind. A start or a swing costs so many rated hours, however long the life is."""
     percent_per_h = 100 / max(life_h, 1000)
+    if model == "alkaline_electrolyser":  # reverse current at each stop strips the electrodes
+        return Causes(
+            load_exponent=rng.uniform(0.3, 1.0),
+            activation_ev=rng.uniform(0.2, 0.5),
+            start_percent=rng.uniform(2, 8) * percent_per_h,
+        )
+    if model == "pem_electrolyser":
+        return Causes(
+            load_exponent=rng.uniform(1.0, 2.5),
+            activation_ev=rng.uniform(0.4, 0.9),
+            start_percent=rng.uniform(0.5, 3) * percent_per_h,
+            swing_percent=rng.uniform(0.05, 0.4) * percent_per_h,
+        )
+    if model == "soec":  # most of its starts are from hot stand-by, and cost little
+        return Causes(load_exponent=rng.uniform(1.2, 2.5), activation_ev=rng.uniform(0.5, 1.3))
     if model == "sofc":
         return Causes(
             load_exponent=rng.uniform(0.8, 2.4),

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 from itertools import accumulate, repeat
-from math import cos, inf, tau
+from math import cos, exp, inf, sin, sqrt, tau
 from random import Random
 from typing import NamedTuple
 
 LOADS = ("changing", "constant", "conditions", "moved", "campaigns", "seasonal", "cycling")
+WEATHERS = ("wind", "sun")  # for electrolysers
 MOVES_AT = 0.5  # of the life
 _COMMISSIONING_H = 12.0
 _YEAR_H = 8766.0
 _IDLING_LOAD = 0.05
+_WEATHER_STEP_H = 1 / 6
 
 
 class Demand(NamedTuple):
@@ -67,3 +69,38 @@ def _next_demand(load: str, share_of_life: float, clock_h: float, rng: Random) -
             demand = Demand(_IDLING_LOAD if idles else between(0.3, 1.05), between(-1, 1))
             return demand, between(0.25, 2) * (1 if idles else 6 - 5 * busy)
     return Demand(between(0.35, 1.05) if load == "changing" else 1.0, between(-1, 1), between(-1, 1)), between(3, 36)
+
+
+def weather_demands(
+    weather: str, least_load: float, stops_h: Iterator[float], rng: Random
+) -> Iterator[tuple[Demand, float]]:
+    """As `demands`, for a stack that takes what the wind or the sun gives, and stands by when that is too little."""
+    yield Demand(), _COMMISSIONING_H
+    hours, clock_h, stop_h, back_h = _COMMISSIONING_H, _COMMISSIONING_H, next(stops_h, inf), 0.0
+    for front, gust, store in zip(_drift(30, rng), _drift(0.5, rng), _drift(60, rng), strict=True):
+        if hours >= stop_h:
+            stop_h, back_h = next(stops_h, inf), clock_h + rng.uniform(12, 60)
+        on_offer = _wind(clock_h, front, gust) if weather == "wind" else _sun(clock_h, front, gust)
+        load = min(on_offer, 1.0) if on_offer >= least_load and clock_h >= back_h else 0.0
+        yield Demand(load, fuel=max(min(store / 2, 1), -1), cold=clock_h < back_h), _WEATHER_STEP_H
+        hours, clock_h = hours + _WEATHER_STEP_H * bool(load), clock_h + _WEATHER_STEP_H
+
+
+def _drift(memory_h: float, rng: Random) -> Iterator[float]:
+    """An Ornstein-Uhlenbeck process of unit variance."""
+    value, kept = 0.0, exp(-_WEATHER_STEP_H / memory_h)
+    while True:
+        yield (value := rng.gauss(kept * value, sqrt(1 - kept**2)))
+
+
+def _wind(clock_h: float, front: float, gust: float) -> float:
+    """A turbine that is half as large again as the stack. It cuts in at 3 m/s, and is at full power from 12."""
+    speed = (7.5 + winter(clock_h)) * exp(0.45 * front + 0.1 * gust)
+    return 1.5 * (speed**3 - 3**3) / (12**3 - 3**3)
+
+
+def _sun(clock_h: float, front: float, gust: float) -> float:
+    """Panels at 40 degrees north, also half as large again, under passing clouds."""
+    latitude, declination = 40 * tau / 360, -23.4 * tau / 360 * winter(clock_h)
+    height = sin(latitude) * sin(declination) - cos(latitude) * cos(declination) * cos(tau * clock_h / 24)
+    return 1.5 * height * (0.2 + 0.8 / (1 + exp(-1.5 - 2 * front - gust)))

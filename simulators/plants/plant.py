@@ -13,7 +13,8 @@ from simulators.plants import sofc
 from simulators.plants.ageing import AGEINGS, Ageing, Knee, Scatter
 from simulators.plants.causes import Causes, Usage, typical_causes
 from simulators.plants.cui import Cui
-from simulators.plants.duty import LOADS, Demand, demands, random_stops, spread_stops, winter
+from simulators.plants.duty import LOADS, WEATHERS, Demand, demands, random_stops, spread_stops, weather_demands, winter
+from simulators.plants.electrolysers import AlkalineElectrolyser, Electrolyser, PemElectrolyser, Soec
 from simulators.plants.incidents import SENSORS, Damage, Poisoning, SensorStep
 from simulators.plants.pem import Pem
 from simulators.plants.ranges import check_ranges
@@ -27,10 +28,14 @@ STACKS: dict[str, Callable[[Random], Stack]] = {
     "pem": Pem,
     "cui": lambda rng: Cui(),
 }
-KINDS = (*STACKS, INDICATOR)
+ELECTROLYSERS: dict[str, Callable[[Random], Stack]] = {
+    "pem-electrolyser": PemElectrolyser,
+    "alkaline-electrolyser": AlkalineElectrolyser,
+    "soec": Soec,
+}
+KINDS = (*STACKS, *ELECTROLYSERS, INDICATOR)
 LOSS_PERCENT = 10
 LAST_SHARE = 1.1  # of the life: readings go on a little past its end
-_WARM_WITHIN_K = 40.0
 _SLPM_PER_MOL_S = 22.414 * 60
 _REVERSIBLE_BUILDS_H, _REVERSIBLE_FADES_H = 120.0, 3.0
 _FINEST_LOOK_AHEAD_H = 0.25
@@ -75,7 +80,7 @@ class Plant:
     seed: int = 0
     ageing: str = "linear"
     life_h: float | None = None  # at the rated point; by default the ageing's own, or the paper's for `cui`
-    load: str | None = None  # by default "changing", but "constant" for `cui`
+    load: str | None = None  # by default "changing", but "constant" for `cui` and "wind" for an electrolyser
     stops: int | None = None  # by default 4, but none for `cui`
     step_h: float | None = None  # by default 0.25, but 1 for an indicator
     noise: float = 1.0  # times the instruments' usual noise
@@ -90,7 +95,7 @@ class Plant:
     sensor_steps: Sequence[SensorStep] = ()
 
     def __post_init__(self) -> None:
-        for name, known in (("kind", KINDS), ("ageing", AGEINGS), ("load", (*LOADS, None))):
+        for name, known in (("kind", KINDS), ("ageing", AGEINGS), ("load", (*LOADS, *WEATHERS, None))):
             if getattr(self, name) not in known:
                 raise ValueError(f"{name} should be one of {', '.join(filter(None, known))}")
         check_ranges(self, life_h=(10, 1e6), stops=(0, 10_000), step_h=(1e-5, 24), noise=(0, 100))
@@ -102,13 +107,19 @@ class Plant:
         of_stacks = self.load, self.stops, self.starts_per_1000h, self.causes, self.flow_meters, self.cell_voltages
         if self.kind == INDICATOR and any(of_stacks):
             raise ValueError("an indicator has no load, stops, causes, flow meters or cell voltages")
+        if self.kind in ELECTROLYSERS and self.flow_meters:
+            raise ValueError("an electrolyser has no flow meters")
+        if self.load in WEATHERS and self.kind not in ELECTROLYSERS:
+            raise ValueError(f"load {self.load} is for an electrolyser")
+        if self.load == "sun" and self.reading_step_h > 2:
+            raise ValueError("step_h should be 2 at most, or the readings would miss the sun")
         for step in self.sensor_steps:
             if step.signal and (step.signal == "health") != (self.kind == INDICATOR):
                 raise ValueError(f"this plant has no {step.signal} sensor; name another signal")
 
     @cached_property
     def stack(self) -> Stack:
-        return STACKS[self.kind](self._rng("stack"))
+        return (STACKS | ELECTROLYSERS)[self.kind](self._rng("stack"))
 
     @property
     def rated_life_h(self) -> float:
@@ -171,17 +182,15 @@ class Plant:
         if self.kind == INDICATOR:
             return f'model = "indicator"\nend_of_life = {{ health_above = {AGEINGS[self.ageing].limit:g} }}\n'
         stack = self.stack
-        limit = (
-            f"voltage_v = {stack.end_of_life_v}" if stack.end_of_life_v else f"voltage_loss_percent = {LOSS_PERCENT}"
-        )
+        change = f"voltage_{'rise' if stack.sign > 0 else 'loss'}_percent = {LOSS_PERCENT}"
+        limit = f"voltage_v = {stack.end_of_life_v}" if stack.end_of_life_v else change
         return (
             f'model = "{stack.model}"\n'
             f"cells = {stack.cells}\n"
             f"cell_area_cm2 = {stack.area_cm2:g}\n"
             f"rated = {{ current_a = {stack.rated_a:g}, temperature_c = {stack.rated_c:g} }}\n"
             f"end_of_life = {{ {limit} }}\n"
-            f"parameters = {stack.parameters}\n"
-        )
+        ) + (stack.parameters and f"parameters = {stack.parameters}\n")
 
     def readings(self, until: float = LAST_SHARE) -> Iterator[Reading]:
         """A reading for each step, from new `until` that share of the life."""
@@ -213,10 +222,10 @@ class Plant:
     def _lasting_v(self) -> float:
         """What a cell has lost for good at the end of its life."""
         stack, new_v = self.stack, self._new_v
-        limit_v = stack.end_of_life_v / stack.cells if stack.end_of_life_v else new_v * (1 - LOSS_PERCENT / 100)
+        allowed_v = new_v - stack.end_of_life_v / stack.cells if stack.end_of_life_v else new_v * LOSS_PERCENT / 100
         # The trend runs through the middle of the reversible sawtooth, and it is the trend that ends the life.
         run = self.rated_life_h / (self._stops + 1) / _REVERSIBLE_BUILDS_H
-        return new_v - limit_v - stack.reversible_v * (1 + expm1(-run) / run)
+        return allowed_v - stack.reversible_v * (1 + expm1(-run) / run)
 
     @cached_property
     def _wear_per_percent(self) -> float:
@@ -265,6 +274,8 @@ class Plant:
                 "voltage_v": noise.gauss(stack.cells * now.cell_v, stack.voltage_noise_v * self.noise),
                 "temperature_c": noise.gauss(now.kelvin - ZERO_C, 0.2 * self.noise),
             }
+            if feed.bar:
+                signals["pressure_bar"] = noise.gauss(feed.bar, 0.03 * self.noise)
             if stack.model == "sofc":
                 signals["inlet_temperature_c"] = noise.gauss(now.inlet_k - ZERO_C, 0.2 * self.noise)
             if self.flow_meters:
@@ -273,7 +284,9 @@ class Plant:
             yield Reading(
                 clock_h=now.clock_h,
                 signals=self._as_sensed(signals),
-                cell_voltages_v=cells.read(now.cell_v, now.lost_v, now.load, self.noise) if self.cell_voltages else (),
+                cell_voltages_v=cells.read(now.cell_v, -stack.sign * now.lost_v, now.load, self.noise)
+                if self.cell_voltages
+                else (),
                 true_rul_h=max(life_h - now.hours, 0.0),
                 true_rated_voltage_v=stack.cells * now.rated_v,
                 usage=now.usage if self.causes else None,
@@ -285,7 +298,13 @@ class Plant:
             stops_h = spread_stops(round(self._stops), self.rated_life_h, rng)
         else:
             stops_h = random_stops(self.starts_per_1000h, self._rng("stops"))
-        return demands(self.load or ("constant" if self.kind == "cui" else "changing"), self.rated_life_h, stops_h, rng)
+        if isinstance(self.stack, Electrolyser) and self._load in WEATHERS:
+            return weather_demands(self._load, self.stack.least_load, stops_h, rng)
+        return demands(self._load, self.rated_life_h, stops_h, rng)
+
+    @property
+    def _load(self) -> str:
+        return self.load or ("constant" if self.kind == "cui" else "wind" if self.kind in ELECTROLYSERS else "changing")
 
     def _moments(self, step_h: float) -> Iterator[_Moment]:
         stack, life_h, causes, wear, duty = self.stack, self.rated_life_h, self.true_causes, self._wear(), self._duty()
@@ -298,13 +317,14 @@ class Plant:
                 demand, dwell_h = next(duty)
                 change_h += dwell_h
             applied = demand
-            if demand.load and kelvin < rated_k - _WARM_WITHIN_K:  # the duty waits while the stack warms up
-                applied, change_h = Demand(load=0), change_h + step_h
+            if demand.load and kelvin < rated_k - stack.warm_within_k:  # it warms up first
+                applied = Demand(load=0)
+                change_h += 0 if self._load in WEATHERS else step_h  # an operator waits for that; the weather does not
             feed, load = stack.feed(applied), applied.load
             share = usage.share_of_life(causes, life_h) if self.causes else hours / life_h
             lost_v = self._lasting_v * wear(share, hours, clock_h)
             cell_v = max(stack.cell_v(feed, kelvin, lost_v) - reversible_v, 0.0)
-            heat, rated_v = stack.heat(applied, feed, cell_v), self._new_v - lost_v - reversible_v
+            heat, rated_v = stack.heat(applied, feed, cell_v), self._new_v + stack.sign * lost_v - reversible_v
             yield _Moment(clock_h, hours, usage, share, load, feed, kelvin, heat.inlet_k, cell_v, lost_v, rated_v)
             if load:
                 steps_run += 1
@@ -314,7 +334,8 @@ class Plant:
                 reversible_v = _approach(reversible_v, stack.reversible_v, step_h / _REVERSIBLE_BUILDS_H)
             else:
                 reversible_v = _approach(reversible_v, 0.0, step_h / _REVERSIBLE_FADES_H)
-            kelvin, load_before = _approach(kelvin, heat.settles_at_k, step_h / heat.time_constant_h), load
+            kelvin = min(_approach(kelvin, heat.settles_at_k, step_h / heat.time_constant_h), heat.cooled_above_k)
+            load_before = load
 
 
 class _Cells:

@@ -8,7 +8,7 @@ from simulators.plants.duty import Demand
 from simulators.plants.stack import FARADAY, GAS_CONSTANT, OXYGEN_IN_AIR, ROOM_K, ZERO_C, Feed, Heat, Stack
 
 # Gauss-Legendre places and weights from inlet to outlet.
-_CHANNEL = ((0.5 - sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + sqrt(0.15), 5 / 18))
+CHANNEL = ((0.5 - sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + sqrt(0.15), 5 / 18))
 _HEAT_CAPACITY_J_K = 1.5e5
 _WALL_W_K = 0.6
 _CONTROL_AUTHORITY = 0.8  # how much of a change in the outlet's temperature the air heater makes up for
@@ -71,7 +71,7 @@ class Sofc(Stack):
             return 0.0
         burnt, density = self.burnt_mol_s(feed.current_a), feed.current_a / self.area_cm2
         potential_v = 0.0
-        for place, weight in _CHANNEL:
+        for place, weight in CHANNEL:
             oxygen = 1 - (1 - OXYGEN_IN_AIR) / (1 - place * burnt / (2 * feed.air_mol_s))
             potential_v += weight * gas_potential_v(self.fuel, place * burnt / feed.fuel_mol_s, oxygen, kelvin)
 

@@ -1,6 +1,7 @@
 """What a kind of stack owes the plant that runs it."""
 
 from abc import ABC, abstractmethod
+from math import inf
 from typing import NamedTuple
 
 from simulators.plants.duty import Demand
@@ -18,12 +19,14 @@ class Feed(NamedTuple):
     current_a: float
     fuel_mol_s: float
     air_mol_s: float
+    bar: float = 0.0  # of the hydrogen, where that is measured
 
 
 class Heat(NamedTuple):
     inlet_k: float
     settles_at_k: float
     time_constant_h: float
+    cooled_above_k: float = inf
 
 
 class Stack(ABC):
@@ -34,9 +37,11 @@ class Stack(ABC):
     rated_c: float
     voltage_noise_v: float  # of the whole stack
     parameters = "{}"  # what a data sheet would tell the agent, as TOML
-    end_of_life_v: float | None = None  # None: 10 % under the voltage when new
+    end_of_life_v: float | None = None  # None: 10 % from the voltage when new
     life_h: float | None = None  # None: the ageing's own
     reversible_v = 0.0  # the most that a cell loses until a stop gives it back
+    sign = -1  # of the change in voltage that wear brings
+    warm_within_k = 40.0  # of the rated temperature, before it takes load
 
     @abstractmethod
     def feed(self, demand: Demand) -> Feed: ...
@@ -49,5 +54,5 @@ class Stack(ABC):
     def heat(self, demand: Demand, feed: Feed, cell_v: float) -> Heat: ...
 
     def burnt_mol_s(self, current_a: float) -> float:
-        """The hydrogen that the current uses up."""
+        """The hydrogen that the current uses up, or makes."""
         return self.cells * current_a / (2 * FARADAY)

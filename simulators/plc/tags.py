@@ -19,6 +19,7 @@ SIGNALS = {
     "fuel_flow": ("slpm", "fuel_flow_slpm"),
     "air_flow": ("slpm", "air_flow_slpm"),
     "health": ("", "health"),
+    "pressure": ("bar", "pressure_bar"),
 }
 NO_DATA = 0xFFFF
 _FORMATS = {"uint16": ">H", "float32": ">f", "float64": ">d"}

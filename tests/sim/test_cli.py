@@ -6,14 +6,14 @@ import pytest
 
 from edge_agent import cli as agent
 from simulators.cli import main
-from simulators.plants.plant import KINDS
+from simulators.plants.plant import ELECTROLYSERS, KINDS
 from tests.support import SIMULATOR
 
 
 @pytest.mark.parametrize(
     "command",
     [
-        *(f"serve {kind}" for kind in KINDS),
+        *(f"serve {kind}" for kind in KINDS if kind not in ELECTROLYSERS),
         "serve pem --cell-voltages --flow-meters --protocol modbus-rtu-over-tcp --units 3",
         "serve pem --cell-voltages --protocol opcua --secure pki --user engineer",
         "serve sofc --protocol modbus-rtu --device COM3",
@@ -47,6 +47,8 @@ def test_a_recorded_life_replays_to_near_its_truth(tmp_path, capsys, configure):
     [
         ("serve sofc --life-h 0", "life-h should be from 10"),
         ("serve indicator --flow-meters", "an indicator has no"),
+        ("serve sofc --load wind", "is for an electrolyser"),
+        ("serve soec --load sun --step-h 24", "would miss the sun"),
         ("serve sofc --protocol modbus-rtu", "--device"),
         ("serve sofc --secure pki", "needs --protocol opcua"),
         ("serve sofc --protocol opcua --user me", "needs --secure"),
