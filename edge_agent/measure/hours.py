@@ -15,6 +15,7 @@ _LEAST_JUMP_H = 1.5  # a counter that ticks once an hour does not jump
 _SPEED_MARGIN = 10
 _STUCK_AFTER_H = 3.0
 _SHORTEST_STOP_H = 0.1
+_BOOT_S = 60.0  # for so long, a controller that starts may serve garbage
 
 
 class Timed(NamedTuple):
@@ -55,14 +56,14 @@ class HourMeter:
     def new_clock(self) -> None:
         self.clock.last_s = self.last_s = nan
         if self.counter:
-            self.counter.read_s, self.doubted = nan, None
+            self.counter.read_s, self.counter.doubted, self.doubted = nan, nan, None
 
     def _by_counter(self, counter: "Counter", screened: Screened) -> list[Timed]:
         sample, running = screened.sample, screened.verdict.input is Input.RUNNING
         if isnan(counter.reading) and not isnan(self.hours):
             counter.offset_h = self.hours - sample.operating_hours
         doubted, landing = self.doubted, counter.doubted
-        tick = counter.read(sample.operating_hours, sample.time_s, from_zero=self._from_zero)
+        tick = counter.read(sample.operating_hours, sample.time_s, sample.utc_s, from_zero=self._from_zero)
         self.doubted = screened if running and not isnan(counter.doubted) else None
         moments = []
         if tick in (Tick.CONFIRMED, Tick.RESTARTED):
@@ -125,7 +126,9 @@ class Counter:
     offset_h: float = 0.0
     reading: float = nan
     read_s: float = nan
+    read_utc_s: float = nan  # across a restart, only the date tells how much time has passed
     doubted: float = nan
+    doubted_s: float = nan  # since when all readings have been out of line
     usual_step_h: float = 0.0
     # To tell a real counter from a simulated one that outruns the clock.
     counted_h: float = 0.0
@@ -138,18 +141,26 @@ class Counter:
     def hours(self) -> float:
         return self.reading + self.offset_h
 
-    def read(self, reading: float, time_s: float, *, from_zero: bool = False) -> Tick:
+    def read(self, reading: float, time_s: float, utc_s: float, *, from_zero: bool = False) -> Tick:
         doubted, self.doubted = self.doubted, nan
+        if isnan(doubted):
+            self.doubted_s = time_s
         elapsed_h = max((time_s - self.read_s) / 3600, 0.0)  # NaN when there is no clock
         usual_h = max(_LEAST_JUMP_H, 3 * self.usual_step_h)
         step_h = reading - self.reading
         if isnan(self.reading) or 0 <= step_h <= usual_h:
             tick = Tick.STEADY
-        elif not reading >= doubted or (doubted < self.reading <= reading):
+        elif (
+            not reading >= doubted
+            or doubted < self.reading <= reading
+            # Garbage repeats itself, so in a controller's first minute only a counter that counts on is believed.
+            or (self._may_be_booting(time_s) and not _BOOT_S / 3600 <= reading - doubted <= usual_h)
+        ):
             self.doubted = reading
             return Tick.DOUBTED
         else:
-            tick = self._after_jump(doubted, elapsed_h, usual_h, from_zero)
+            dated_h = (utc_s - self.read_utc_s) / 3600 if utc_s > self.read_utc_s else nan
+            tick = self._after_jump(doubted, dated_h if isnan(elapsed_h) else elapsed_h, usual_h, from_zero)
             step_h = reading - doubted
             if step_h > max(usual_h, 3 * (doubted - self.reading)):  # a jump of its own, to be confirmed in turn
                 reading, self.doubted, step_h = doubted, reading, 0.0
@@ -159,7 +170,7 @@ class Counter:
             self.counted_h, self.clocked_h = self.counted_h + step_h, self.clocked_h + elapsed_h
         if reading != self.reading:
             self.still_h = 0.0
-        self.reading, self.read_s = reading, time_s
+        self.reading, self.read_s, self.read_utc_s = reading, time_s, utc_s
         return tick
 
     def note_running(self, step_h: float) -> bool:
@@ -172,6 +183,10 @@ class Counter:
             self.former_offset_h, self.offset_h = self.offset_h, self.offset_h + self.still_h
             return True
         return False
+
+    def _may_be_booting(self, time_s: float) -> bool:
+        """The doubt is young, and began after a silence or a restart."""
+        return time_s - self.doubted_s < _BOOT_S and not self.doubted_s - self.read_s < _BOOT_S
 
     def _after_jump(self, landing: float, elapsed_h: float, usual_h: float, from_zero: bool) -> Tick:
         hours = self.hours

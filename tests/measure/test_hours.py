@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge_agent.io.store.checkpoint import checkpoint, restore
 from edge_agent.measure.measurer import Measurer
 from edge_agent.measure.sample import Sample
 from edge_agent.pipeline import Monitor
@@ -47,6 +48,47 @@ def test_hours_that_were_run_while_the_agent_was_off_count():
     hours_from([100, 101], monitor=monitor)
     monitor.measurer.new_clock()
     assert hours_from([500, 501], monitor=monitor)[-1] == 501
+
+
+def hours_after_a_pause(pause_h, polls, restart=True):
+    """The counter stood at 200 h before. Polls come each second. Gives the hours after each."""
+    stack, paused_s = settings(INDICATOR), 3600 * (200 + pause_h)
+    measurer, hours = Measurer(stack), []
+    for n in range(170, 201):
+        measurer.take(Sample(time_s=3600 * n, utc_s=3600 * n, operating_hours=n, health=n))
+    if restart:
+        saved, measurer = checkpoint(stack, measurer), Measurer(stack)
+        restore(measurer, saved)
+        measurer.new_clock()
+    for n, reading in enumerate(polls):
+        time_s = n if restart else paused_s + n
+        measurer.take(Sample(time_s=time_s, utc_s=paused_s + n, operating_hours=reading, health=n))
+        hours.append(measurer.hours)
+    return hours
+
+
+@pytest.mark.parametrize("restart", [True, False], ids=["restart", "lost link"])
+@pytest.mark.parametrize(
+    ("pause_h", "garbage", "true_h"),
+    [
+        pytest.param(0.1, [6753.6] * 20, 200, id="a wrong high word"),
+        pytest.param(0.1, [6753.6] * 600, 200, id="for ten minutes"),
+        pytest.param(0.1, [6753, 6754, 6755], 200, id="that counts on"),
+        pytest.param(9000, [6753.6] * 50, 300, id="that the pause would allow"),
+        pytest.param(9000, [900, 4000, 4000, 7000, 12], 300, id="noise"),
+        pytest.param(500, [0] * 50, 600, id="zeros, before the hours that were run meanwhile"),
+    ],
+)
+def test_garbage_in_the_first_polls_after_a_pause_is_not_believed(pause_h, garbage, true_h, restart):
+    assert hours_after_a_pause(pause_h, [*garbage, *[true_h] * 70], restart)[-1] == pytest.approx(true_h, abs=2)
+
+
+def test_a_date_that_went_back_costs_no_hours():
+    assert hours_after_a_pause(-9000, [*[6753.6] * 50, *[600] * 70])[-1] == 600
+
+
+def test_a_counter_that_was_set_during_a_short_pause_carries_the_hours_on():
+    assert hours_after_a_pause(1, [*[9000] * 70, 9001])[-1] == 201
 
 
 def test_a_new_life_counts_from_zero():

@@ -45,7 +45,9 @@ _EVERY_STACK: Layout = {
     "clock": _keys("meter.clock", "last_s was_loaded left_out_h"),
     "stillness": _keys("screen.stillness", "last since_s repeats usual_repeats"),
 }
-_COUNTER = _keys("", "offset_h reading read_s doubted usual_step_h counted_h clocked_h former_offset_h still_h")
+_COUNTER = _keys(
+    "", "offset_h reading read_s read_utc_s doubted doubted_s usual_step_h counted_h clocked_h former_offset_h still_h"
+)
 _SENSOR = _keys("", "value change liveliness repeats cause missed since_s since_h frozen")
 _SAMPLE = _keys(
     "",
