@@ -5,9 +5,6 @@ from scipy.signal import lfilter
 
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.bins import Bin
-from edge_agent.forecast.base import Limit
-from edge_agent.forecast.knowledge import Knowledge
-from edge_agent.forecast.methods import make_method
 
 
 def steady(u, rng):
@@ -74,14 +71,12 @@ def life(trend, noise, bins, rng):
     return readings[: np.argmax(damage >= 1)]
 
 
-def method_of(curve=None, **forecast):
-    """A method for an indicator, with these keys of the `forecast` table."""
-    stack = StackSettings(model="indicator", end_of_life={"health_above": 1}, forecast=forecast)
-    return make_method(stack.forecast, curve, Knowledge(stack))
+def indicator(limit=1.0, **keys):
+    """The settings of a health value that rises to `limit`."""
+    return StackSettings(model="indicator", end_of_life={"health_above": limit}, **keys)
 
 
-def feed(method, hours, wear, limit=1.0):
-    """Give a method a bin for each value, with no conditions. Wear is 0 when new."""
-    for at, value in zip(np.asarray(hours, float).tolist(), np.asarray(wear, float).tolist(), strict=True):
-        method.add(Bin(operating_hours=at, utc_s=None, centre_h=at, wear=value, health=value), Limit(limit, 0.0, 0.0))
-    return method
+def bins_of(hours, wear):
+    """A bin for each value, with no conditions."""
+    pairs = zip(np.asarray(hours, float).tolist(), np.asarray(wear, float).tolist(), strict=True)
+    return [Bin(operating_hours=at, utc_s=None, centre_h=at, wear=value, health=value) for at, value in pairs]

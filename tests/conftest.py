@@ -71,4 +71,4 @@ def free_port():
 @pytest.fixture
 def fitted_at_each_bin(monkeypatch):
     """No forecast is carried forward, so two runs agree whenever each of them began."""
-    monkeypatch.setattr("edge_agent.forecast.adaptive.priors.REFIT_BINS", 0)
+    monkeypatch.setattr("edge_agent.forecast.countdown.REFIT_BINS", 0)

@@ -48,7 +48,7 @@ def main(args: argparse.Namespace) -> None:
         raise Refusal(f"stack {name} has no forecast yet; give it an expected_life_h, or wait for its first 24 bins")
 
     def predicted(plans: Mapping[str, Plan]) -> Prediction:
-        prediction = method.predict_afresh(last.operating_hours, forecaster.scale.limit, plans)
+        prediction = method.predict_under(plans, last.operating_hours, forecaster.scale.limit)
         if not prediction or len(prediction.plans) < len(plans):
             raise Refusal(f"no stored bin of stack {name} tells how it was run; ask again once it has closed one more")
         return prediction

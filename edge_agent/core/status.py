@@ -99,8 +99,8 @@ class Wanted(StrEnum):
     )
     DATA_SHEET = "the record alone says little of this life yet; give the data sheet's life as expected_life_h"
     TEMPERATURE_STEP = (
-        "the stack has warmed as it aged, which hides wear by an unknown amount; a step of 15 K in its set point, for a "
-        "few hours, would measure that"
+        "the stack has warmed as it aged, which hides wear by an unknown amount; a step of 15 K in its set point, "
+        "for a few hours, would measure that"
     )
 
 

@@ -34,7 +34,7 @@ class Duty(Table):
 
 
 class Weight(Table):
-    """What one life's record made of a cause, in the terms of adaptive/causes.py."""
+    """What one life's record made of a cause, in the terms of forecast/causes.py."""
 
     value: Annotated[Number, Field(ge=-20, le=20)]
     sd: Annotated[Positive, Field(ge=1e-9, le=20)]

@@ -6,6 +6,7 @@ from hashlib import blake2s
 
 from edge_agent.config.knowledge import Note
 from edge_agent.config.stack import StackSettings
+from edge_agent.forecast.base import Limit
 from edge_agent.forecast.experience import EarlierLife
 
 _NOT_FOR_FORECASTING = {"source", "signals", "write_back", "max_gap_h", "idle_below_a", "frozen_after_s", "experience"}
@@ -17,6 +18,11 @@ class EarlierLives:
     def __init__(self, lives: Sequence[EarlierLife] = ()) -> None:
         self.lives = tuple(lives)
         self.fingerprint = blake2s("".join(life.model_dump_json() for life in lives).encode()).hexdigest()
+
+    def are_of_another_size(self, limit: Limit) -> bool:
+        """An indicator's loss is in its own unit, so it says nothing of one that starts far nearer its limit."""
+        ratios = [life.loss_at_limit(limit.wear) / limit.span for life in self.lives if life.new_health is not None]
+        return bool(ratios) and not any(1 / 3 < ratio < 3 for ratio in ratios)
 
 
 NO_LIVES = EarlierLives()

@@ -1,4 +1,4 @@
-"""A distribution of remaining life as a table of its closed form, which is cheap to mix, stretch and carry forward."""
+"""A distribution of remaining life as a table of its closed form, which is cheap to read and to carry forward."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,8 +10,7 @@ from edge_agent.core.arrays import Array
 from edge_agent.core.status import Rul
 
 _LEVELS = ndtr(np.linspace(-3.2, 3.2, 49))  # the table has a row near each of these chances
-_NODES = np.linspace(-2.7, 2.7, 13)  # of a normal distribution, in standard deviations
-_NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+Z_90 = 1.645  # standard deviations, from the median to either end of the 90 % interval
 _NIL = 1e-9
 
 
@@ -57,20 +56,6 @@ class Tabulated:
         hours, chances = self.hours[first:] - passed_h, self.chances[first:].copy()
         hours[0], chances[0] = 0.0, np.interp(passed_h, self.hours, self.chances)
         return Tabulated(hours, chances)
-
-    def retimed(self, hours: Array, log_sd: float) -> "Tabulated":
-        """With each row moved to `hours`, and then in doubt by a log-normal factor."""
-        moved = Tabulated(hours, self.chances)
-        if log_sd < 0.01:
-            return moved
-        factors = np.exp(log_sd * _NODES)
-        landmarks_h = np.concatenate((hours[1::3], hours[-1:], moved.quantile_h(0.5) * factors))
-        return Tabulated.of(lambda at_h: _NODE_WEIGHTS @ moved.cdf(at_h * factors[:, None]), landmarks_h)
-
-
-def log_normal_cdf(hours: Array, log_median: Array | float, log_sd: Array | float) -> Array:
-    chance: Array = ndtr((np.log(np.maximum(hours, 1e-300)) - log_median) / log_sd)
-    return chance
 
 
 def _distinct(values: Array) -> Array:

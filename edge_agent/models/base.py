@@ -40,9 +40,7 @@ class StackModel(ABC):
     RATED_RANGE_C: ClassVar[tuple[int, int]]
     WARM_WITHIN_K: ClassVar[float]  # further under the rated temperature, the stack is starting up or cooling down
     VOLTS_PER_K: ClassVar[float]  # how far off the model's temperature slope may be, per cell
-    CAUSES: ClassVar[
-        dict[str, Normal]
-    ]  # the usual weights of the causes of wear, as forecast/adaptive/causes.py has them
+    CAUSES: ClassVar[dict[str, Normal]]  # the usual weights of the causes of wear, as forecast/causes.py has them
     REVERSIBLE_SHARE: ClassVar[float] = 0.001  # of the voltage: the usual size of the loss that a stop gives back
     # The slope that real stacks have, where the equations are known to miss it.
     USUAL_VOLTS_PER_K: ClassVar[float | None] = None

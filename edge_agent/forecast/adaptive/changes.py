@@ -6,10 +6,12 @@ the step is, and what it means for the life, is the posterior's to say.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import nan
+from math import hypot, nan
 from typing import NamedTuple
 
 from edge_agent.config.knowledge import Note
+from edge_agent.config.stack import StackSettings
+from edge_agent.core.arrays import Array
 from edge_agent.core.bins import Bin
 from edge_agent.forecast.adaptive.record import Record
 
@@ -18,12 +20,20 @@ _LEARNING_BINS = 10
 _NOTE_TOLERANCE_H = 72.0
 _MOST_STEPS = 12  # an older one is left to the noise
 _HABIT = 3  # so many unexplained steps one way are how this stack wears
+_GLOOMY = 0.65  # the chance of that reading of an unexplained step which leaves less life: late is worse than early
+_UPSET_STAYS = 0.2  # the chance, while it is young
+
+Shifts = list[tuple[float, float]]  # of lasting wear, in spans, each with its chance
 
 
 class Step(NamedTuple):
     at_h: float
     size: float  # roughly, in wear
     kind: str = ""  # that of the note which explains it
+
+    @property
+    def sd(self) -> float:
+        return hypot(0.05, self.size)
 
 
 @dataclass
@@ -52,7 +62,7 @@ class Holt:
     def update(self, closed: Bin, watched_h: float) -> None:
         step_h, deviation = closed.centre_h - self.hours, self.deviation(closed) if self.bins else 0.0
         self.bins += 1
-        gain = min(max(step_h / min(48.0, 0.02 * watched_h), 2 / self.bins), 0.5) if deviation else 1.0
+        gain = min(max(step_h / min(48.0, 0.02 * closed.centre_h), 2 / self.bins), 0.5) if deviation else 1.0
         self.slope += gain * deviation / (step_h + watched_h / 8) if deviation else 0.0
         self.hours, self.level = closed.centre_h, closed.wear - (1 - gain) * deviation
         self.scatter += (abs(deviation) - self.scatter) / min(self.bins, 200)
@@ -61,12 +71,10 @@ class Holt:
 class ChangePoints:
     """Feeds a record, and cuts it where a step may be."""
 
-    def __init__(
-        self, record: Record, notes: Sequence[Note], bin_h: float, longest_upset_h: float, least_step: float
-    ) -> None:
-        """`least_step` is a share of the span."""
-        self._least_share = least_step
-        self.record, self._bin_h, self._longest_upset_h = record, bin_h, longest_upset_h
+    def __init__(self, stack: StackSettings, notes: Sequence[Note], least_share: float) -> None:
+        """A step is at least `least_share` of the span."""
+        self.record, self._least_share = Record(), least_share
+        self._bin_h, self._longest_upset_h = stack.forecast.bin_h, stack.longest_upset_h
         self._notes = sorted(notes, key=self._window)  # those that the record has not passed yet
         self._course, self._least_step = Holt(), 0.0
         self.steps: list[Step] = []
@@ -81,6 +89,24 @@ class ChangePoints:
     @property
     def upset(self) -> bool:
         return bool(self.excursion and self.excursion.depth > 0 and self.excursion.bins > 1)
+
+    @property
+    def unexplained_h(self) -> list[float]:
+        upset_h = [self.excursion.began_h] if self.excursion and self.upset else []
+        return [step.at_h for step in self.unexplained] + upset_h
+
+    def lasting(self, sizes: Array) -> Shifts:
+        """What steps of these sizes have added. One that nothing explains may be damage, or a new sensor."""
+        repaired, other = (float(sizes @ [step.kind == kind for step in self.steps]) for kind in ("repair", ""))
+        return (
+            [(_GLOOMY, repaired + max(other, 0)), (1 - _GLOOMY, repaired + min(other, 0))] if other else [(1, repaired)]
+        )
+
+    def with_upset(self, shifts: Shifts, now_h: float, span: float) -> Shifts:
+        if not (self.upset and (away := self.excursion)):
+            return shifts
+        stays = _UPSET_STAYS + (_GLOOMY - _UPSET_STAYS) * min((now_h - away.began_h) / (away.longest_h + 1e-9), 1) ** 4
+        return [(a * b, x + y) for a, x in shifts for b, y in ((1 - stays, 0), (stays, away.size / span))]
 
     def add(self, closed: Bin, span: float) -> None:
         self.record.add(closed, counts=self._unnoted(closed) and self._follow(closed, span))
@@ -108,7 +134,7 @@ class ChangePoints:
             threshold = max(_SCATTERS * course.scatter, self._least_share * span, self._least_step)
             # Between readings that lie far apart, wear itself may have changed its pace.
             if abs(deviation) > threshold + unseen_h * (abs(course.slope) + 2 * span / closed.centre_h):
-                longest_h = min(self._longest_upset_h, max(watched_h / 5, 20 * self._bin_h))
+                longest_h = min(self._longest_upset_h, max(closed.centre_h / 5, 20 * self._bin_h))
                 self.excursion = Excursion(closed.centre_h, threshold, longest_h)
                 self.record.cut()
         if away := self.excursion:

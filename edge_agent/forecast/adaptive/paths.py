@@ -16,7 +16,7 @@ _LOG_AGES = np.arange(-275, 36) * _STEP
 AGES = np.exp(_LOG_AGES)
 _APART = 1e3  # more than any path's range
 _COURSES = {"steady": 32, "slowing": 16, "knee": 80, "runaway": 112}  # so many paths of each
-_VARIANTS = 8  # of an earlier life
+_VARIANTS = 12  # of an earlier life
 
 
 class Paths:
@@ -39,20 +39,21 @@ class Paths:
         """The wear at each of `hours`, for each length of life and each path: an array with those three axes."""
         row, fraction = np.divmod(_row_of(hours), 1)
         rows = row.astype(int)[:, None] - _ROWS_PER_LENGTH * lengths
-        wear = self._table.take(rows, axis=0, mode="clip")
+        wear: Array = self._table.take(rows, axis=0, mode="clip")
         wear += fraction[:, None, None] * (self._table.take(rows + 1, axis=0, mode="clip") - wear)
         return wear
 
-    def at(self, hours: Array, lengths: Indices, paths: Indices) -> Array:
+    def at(self, hours: Array, pairs: Indices) -> Array:
         """The wear of pairs of a length and a path, with a row for each of `hours`."""
+        lengths, paths = pairs
         place = np.clip(_row_of(hours)[:, None] - _ROWS_PER_LENGTH * lengths, 0, len(AGES) - 1.000001)
         row = place.astype(int)
         wear: Array = self._table[row, paths] * (row + 1 - place) + self._table[row + 1, paths] * (place - row)
         return wear
 
-    def hours_at(self, wear: Array, lengths: Indices, paths: Indices) -> Array:
+    def hours_at(self, wear: Array, pairs: Indices) -> Array:
         """When such pairs reach `wear` for good."""
-        first = paths * len(AGES)
+        (lengths, paths), first = pairs, pairs[1] * len(AGES)
         wanted = np.clip(wear + _APART * paths, self._rising[first], self._rising[first + len(AGES) - 1])
         after = np.maximum(self._rising.searchsorted(wanted), first + 1)
         place = after - (self._rising[after] - wanted) / (self._rising[after] - self._rising[after - 1] + 1e-300)
@@ -91,21 +92,25 @@ def _usual(course: str, count: int) -> tuple[list[Array], NDArray[np.bool_]]:
     # A third of the paths have no wear-in. Of the others, one in four gains at first.
     wear_in = np.interp(early, [1 / 3, 0.5, 0.85, 1], [-0.35, 0.0, 0.3, 0.6], left=0.0)
     wear += wear_in * (_unit(-np.exp(-age / (0.01 * 30**settling**0.8))) - wear)
-    return [carried_on(row) for row in wear], wear_in[:, 0] != 0
+    return [_carried_on(row) for row in wear], wear_in[:, 0] != 0
 
 
 def _variants(earlier: Sequence[Array]) -> list[Array]:
-    """Like stacks differ, so each path is bent a little in time and in height."""
-    sooner, steeper, straighter = 2 * _spread(_VARIANTS * len(earlier), 3) - 1
+    """Like stacks differ, so each path is drawn some way to the mean one, and bent a little in time and in height."""
+    sooner, steeper, straighter, size, closer = 2 * _spread(_VARIANTS * len(earlier), 5) - 1
     age, variants = np.minimum(AGES, 1.0), []
-    for place, path in enumerate(np.repeat(earlier, _VARIANTS, axis=0)):
-        bend = 0.1 * sooner[place] * np.sin(np.pi * age) + 0.03 * steeper[place] * np.sin(2 * np.pi * age)
-        bent = np.interp(AGES + bend, AGES, path)
-        variants.append(bent + 0.25 * straighter[place] * (AGES - bent))
+    for n, path in enumerate(np.repeat(earlier, _VARIANTS, axis=0)):
+        path, scale = (
+            _carried_on(path + (0.3 + 0.6 * closer[n]) * (np.mean(earlier, axis=0) - path)),
+            0.7 * (1 + size[n]),
+        )
+        bend = 0.1 * sooner[n] * np.sin(np.pi * age) + 0.03 * steeper[n] * np.sin(2 * np.pi * age)
+        bent = np.interp(AGES + scale * bend, AGES, path)
+        variants.append(bent + scale * 0.25 * straighter[n] * (AGES - bent))
     return variants
 
 
-def carried_on(path: Array) -> Array:
+def _carried_on(path: Array) -> Array:
     """Past the limit, a path keeps the rate of its last twentieth."""
     rate = max((1 - np.interp(0.95, AGES, path)) / 0.05, 0.2)
     return np.where(AGES < 1, path, 1 + rate * (AGES - 1))

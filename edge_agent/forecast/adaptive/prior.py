@@ -24,7 +24,7 @@ class Prior(NamedTuple):
     least_step: float  # a sudden move that is smaller than this is noise
 
 
-INDICATOR = Prior(0.6, 2.0, 9.0, 1.6, 1.4, 1.5, 0.34, 0.024, 0.08, 2.0, 0.2, 0.4)
+INDICATOR = Prior(0.6, 2.0, 9.0, 1.6, 1.4, 1.5, 0.34, 0.024, 0.07, 2.0, 0.15, 0.4)
 STACK = Prior(0.05, 0.6, 0.1, 0.7, 0.0, 1.2, 0.45, 0.01, 0.05, 2.0, 0.2, 0.06)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from edge_agent.config.stack import Rated
 from edge_agent.core.arrays import Array
 from edge_agent.core.bins import Bin
+from edge_agent.forecast.causes import YEAR_H, Duties
 
-YEAR_H = 8766.0
 _BLOCKS = 28
 
 
@@ -28,12 +28,22 @@ class Sums(NamedTuple):
     sine: Array
     # Over the hours whose duty is known.
     known_h: Array
-    load: Array
-    load_squared: Array
-    warmer_k: Array
+    current_a: Array
+    current_squared: Array
+    temperature_c: Array
     starts: Array
     load_changes: Array
     idling_h: Array
+
+    def duties(self, rated: Rated | None) -> Duties | None:
+        """Hours whose duty is not known count at the mean duty of the others. So does a rated point that is not."""
+        if not (all_known_h := self.known_h.sum()):
+            return None
+        means = (totals := np.array(self[-6:])).sum(axis=1) / all_known_h
+        current_a, squared, celsius, *counts = (totals + np.outer(means, self.span_h - self.known_h)) / self.span_h
+        rated_a, rated_c = (rated.current_a, rated.temperature_c) if rated else (means[0] or 1.0, means[2])
+        load_sd = np.sqrt(np.maximum(squared - current_a**2, 0.0)) / abs(rated_a)
+        return Duties(self.span_h, current_a / rated_a + (not means[0]), load_sd, celsius - rated_c, *counts)
 
 
 _COLUMNS = len(Sums._fields)
@@ -41,8 +51,7 @@ _READINGS = slice(Sums._fields.index("readings"), Sums._fields.index("known_h"))
 
 
 class Record:
-    def __init__(self, rated: Rated | None) -> None:
-        self._rated = rated
+    def __init__(self) -> None:
         self._closed, self._open = np.zeros((0, _COLUMNS)), [0.0] * _COLUMNS
         self.first_h = self.last_h = self._last_utc_s = self._usual_span_h = nan
 
@@ -99,9 +108,9 @@ class Record:
         # One bin does not tell how the stack was run through a gap before it.
         known_h = min(span_h, 4 * self._usual_span_h)
         self._usual_span_h = max(known_h, self._usual_span_h / 2) if known_h > 1e-9 else nan
-        if not self._rated or closed.current_a is None or closed.temperature_c is None:
+        if closed.current_a is None and closed.temperature_c is None:
             return (0.0,) * 7
-        load, load_sd = closed.current_a / self._rated.current_a, (closed.current_sd_a or 0.0) / self._rated.current_a
-        means = 1.0, load, load * load + load_sd * load_sd, closed.temperature_c - self._rated.temperature_c
+        current_a = closed.current_a or 0.0
+        means = 1.0, current_a, current_a**2 + (closed.current_sd_a or 0.0) ** 2, closed.temperature_c or 0.0
         counts = closed.starts or 0, closed.load_changes or 0, min(closed.idling_h or 0.0, known_h)
         return *(known_h * mean for mean in means), *counts

@@ -14,9 +14,9 @@ from edge_agent.config.load import dotted
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.core.schema import mistakes_in
-from edge_agent.forecast.adaptive import Learner
 from edge_agent.forecast.experience import FORMAT, VERSION, EarlierLife, Experience, distinct
 from edge_agent.forecast.knowledge import EarlierLives, Knowledge
+from edge_agent.forecast.learning import Learner
 from edge_agent.io.store.checkpoint import as_it_was
 from edge_agent.io.store.snapshot import code_digest
 from edge_agent.io.store.store import Store

@@ -9,8 +9,8 @@ from scipy.special import stdtr, stdtrit
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.core.arrays import Array
 from edge_agent.core.errors import Refusal
-from edge_agent.forecast.adaptive import Learner
 from edge_agent.forecast.knowledge import EarlierLives
+from edge_agent.forecast.learning import Learner
 from edge_agent.tools.compare.backtest import Result, Trial, ranked
 from edge_agent.tools.compare.entrants import EXPERIENCE, Entrant
 from edge_agent.tools.compare.record import RecordedLife

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 from edge_agent.config.root import Config
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.errors import Refusal
-from edge_agent.forecast.adaptive import FEWEST_READINGS, Learner
+from edge_agent.forecast.adaptive import FEWEST_READINGS
 from edge_agent.forecast.experience import EarlierLife, distinct
+from edge_agent.forecast.learning import Learner
 from edge_agent.io.history.archives import refuse_pipe
 from edge_agent.io.history.samples import StackSamples
 from edge_agent.io.history.tally import Tally

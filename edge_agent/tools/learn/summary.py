@@ -10,7 +10,8 @@ from scipy.special import stdtrit
 
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.arrays import Array
-from edge_agent.forecast.adaptive import LEAST_PROGRESS, Lived, Population, Weights, population, prior_of
+from edge_agent.forecast.adaptive import LEAST_PROGRESS, Lived, Population, population
+from edge_agent.forecast.causes import Weights
 from edge_agent.forecast.knowledge import EarlierLives
 from edge_agent.forecast.scale import limit_of
 from edge_agent.models import causes_of
@@ -50,7 +51,7 @@ def kinds(taught: Sequence[Taught], stacks: Sequence[StackSettings]) -> Iterator
         limits = [each.limit for each in group if not isnan(each.limit)]
         limits = limits or [limit for s in stacks if not group[0].life.misfit(s) and (limit := limit_of(s)) is not None]
         lives = EarlierLives([each.life for each in group])
-        known = population(lives, median(limits), prior_of(model)) if limits else None
+        known = population(lives, median(limits)) if limits else None
         yield Kind(f"{model} ({unit})" if unit else model, len(group), known)
 
 

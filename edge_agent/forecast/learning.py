@@ -1,15 +1,14 @@
 """What a life has taught, in the form that an experience file keeps."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from edge_agent.config.knowledge import Note
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.bins import Bin
-from edge_agent.forecast.adaptive.causes import CAUSES
-from edge_agent.forecast.adaptive.changes import Step
-from edge_agent.forecast.adaptive.method import Adaptive
+from edge_agent.forecast.adaptive import Adaptive, Step
+from edge_agent.forecast.causes import CAUSES
 from edge_agent.forecast.experience import EarlierLife, Fingerprint, health_unit
 from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.scale import wear_scale
@@ -34,7 +33,7 @@ class Learner:
         return limit.wear if self._stack.model == INDICATOR else (limit.wear - limit.new_wear) / limit.new_value
 
     @property
-    def unexplained_steps(self) -> Sequence[Step]:
+    def unexplained_steps(self) -> list[Step]:
         return self._method.changes.unexplained
 
     def life(self, name: str) -> EarlierLife | None:
@@ -55,7 +54,7 @@ class Learner:
         loss = (wear - level) * limit.span / (1.0 if is_indicator else limit.new_value)
         kept = np.diff(hours, prepend=0.0) > 1e-6 * hours[-1]
         weights = zip(CAUSES, posterior.causes.mean, posterior.causes.sd, strict=True)
-        duty = readings.duties and readings.duties.mean()
+        duty = stack.rated and readings.duties and readings.duties.mean()
         return EarlierLife.model_validate(
             {
                 "name": name,
@@ -70,7 +69,7 @@ class Learner:
                 "causes": {
                     cause: {"value": _rounded(mean), "sd": _rounded(sd)}
                     for cause, mean, sd in weights
-                    if duty and mean > -20
+                    if readings.duties and mean > -20
                 },
             }
         )

@@ -11,16 +11,16 @@ import numpy as np
 
 from edge_agent.core.arrays import Array
 from edge_agent.core.status import CauseLoss
-from edge_agent.forecast.adaptive.record import Sums
 from edge_agent.forecast.experience import CauseName, Duty, EarlierLife
+from edge_agent.forecast.tabulated import Z_90
 from edge_agent.models.base import Normal
 
+YEAR_H = 8766.0
 CAUSES: tuple[CauseName, ...] = get_args(CauseName)
 _NO_CAUSE = Normal(-30.0, 1e-6)
 _LIKE_STACKS_DIFFER = 0.35  # in a weight, as a share of its prior's spread
 _LEARNED_BELOW = 0.7  # of the prior's spread
 _FORM_SD = 0.12  # the share of a change of pace by which the exponential law may be off
-Z_90 = 1.645
 
 
 class Duties(NamedTuple):
@@ -35,18 +35,12 @@ class Duties(NamedTuple):
     idling_share: Array
 
     @classmethod
-    def on_record(cls, sums: Sums) -> "Duties | None":
-        """Hours whose duty is not known count at the mean duty of the others."""
-        if not (all_known_h := sums.known_h.sum()):
-            return None
-        totals = np.array(sums[-6:])
-        totals += np.outer(totals.sum(axis=1) / all_known_h, sums.span_h - sums.known_h)
-        load, squared, *others = totals / sums.span_h
-        return cls(sums.span_h, load, np.sqrt(np.maximum(squared - load * load, 0.0)), *others)
-
-    @classmethod
     def of(cls, duties: Sequence[Duty]) -> "Duties":
         return cls(*np.array([[1.0, *dict(duty).values()] for duty in duties]).T)
+
+    def of_last_year(self, calendar_h: Array) -> "Duties":
+        within = (YEAR_H - calendar_h[::-1].cumsum()[::-1]) / calendar_h + 1
+        return self._replace(hours=self.hours * within.clip(1e-12, 1.0))
 
     def mean(self) -> dict[str, float]:
         means = dict(zip(self._fields, np.average(self, axis=1, weights=self.hours).tolist(), strict=True))
@@ -89,8 +83,20 @@ def paces(weights: Array, duties: Duties) -> Array:
     return np.array([steady + counted.sum(axis=0), by_load, steady * duties.warmer_k, *counted])
 
 
+def ages_at(hours: Array, weights: Array, duties: Duties | None, now_h: float) -> tuple[Array, Array]:
+    """Equivalent hours, scaled to meet operating hours now, and a row of their derivative by each weight."""
+    if not duties:
+        return hours, np.zeros((len(CAUSES), len(hours)))
+    watched_h, *totals = np.pad([duties.hours, *paces(weights, duties) * duties.hours], ((0, 0), (1, 0))).cumsum(axis=1)
+    age, *by_cause = np.array(totals) * watched_h[-1] / totals[0][-1]
+    rows = age - watched_h, *(row - row[-1] * age / age[-1] for row in by_cause)
+    ahead, *by_cause = (np.interp(hours, now_h - watched_h[-1] + watched_h, row) for row in rows)
+    return hours + ahead, np.array(by_cause)
+
+
 def shares(weights: Weights, usual: Mapping[str, Normal], duties: Duties, of_steps: float) -> Iterator[CauseLoss]:
     """The loss so far by cause. Load and temperature get what they add to the same hours at the rated point."""
+    of_steps = min(max(of_steps, 0.0), 1.0)
 
     def percents(mean: Array) -> Array:
         pace, _, _, *counted = paces(mean, duties)
@@ -105,9 +111,9 @@ def shares(weights: Weights, usual: Mapping[str, Normal], duties: Duties, of_ste
     learned = {"time", *weights.learned(usual)}
     for cause, *percent in zip(("time", *CAUSES), middle, low.clip(0), high.clip(0, 100), strict=True):
         if cause == "time" or cause in usual:
-            yield CauseLoss(cause, *map(float, percent), learned=cause in learned)
+            yield CauseLoss(cause, float(percent[0]), float(percent[1]), float(percent[2]), cause in learned)
     if of_steps:
-        yield CauseLoss("steps", *[100 * of_steps] * 3, learned=True)
+        yield CauseLoss("steps", 100 * of_steps, 100 * of_steps, 100 * of_steps, learned=True)
 
 
 def _exponents(weights: Array, duties: Duties) -> Array:
