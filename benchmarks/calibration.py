@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import median_filter
 
 from benchmarks import lives
-from edge_agent.forecast.base import Limit
+from benchmarks.families import Life
 
 LEVELS = np.arange(1, 20) / 20
 MOMENTS = np.linspace(0.3, 0.9, 7)  # shares of the life
@@ -19,17 +19,9 @@ METHODS = "adaptive", "ols"
 
 def outcomes(method, wear, limit):
     """The quantiles at each moment, over the life that was truly left. `wear` has a value per bin, to the end."""
-    forecaster, moments, found = (
-        lives.method_of(method=method),
-        (MOMENTS * len(wear)).astype(int),
-        [],
-    )
-    for hours, value in enumerate(wear.tolist()):
-        lives.feed(forecaster, [hours], [value], limit)
-        if hours in moments and (prediction := forecaster.predict(hours, Limit(limit))):
-            quantiles = prediction.life.summary(LEVELS.tolist(), 1e6).quantiles_h
-            found.append(np.array([*quantiles.values()]) / (len(wear) - hours))
-    return found
+    life = Life(lives.indicator(float(limit)), lives.bins_of(np.arange(len(wear)), wear), len(wear))
+    forecasts = life.forecasts(MOMENTS, forecast={"method": method, "quantiles": LEVELS.tolist(), "horizon_h": 1e6})
+    return [life.ratios(each) for each in forecasts if each.rul]
 
 
 def synthetic(seed):

@@ -1,18 +1,12 @@
 """Forecasts through seasons, upsets and new sensors, and the price of plans. Prints the table of docs/plans.md."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from edge_agent.config.stack import StackSettings
-from edge_agent.forecast.forecaster import Forecaster
-from edge_agent.forecast.knowledge import EarlierLives, Knowledge
-from edge_agent.measure.measurer import Measurer
+from benchmarks.families import simulated
 from simulators.plants.incidents import Poisoning, SensorStep
 from simulators.plants.plant import Plant
-from tests.measure.plants import sample, settings
 
-LIVES, LIFE_H, BIN_H = 6, 16_000, 24
+LIVES, LIFE_H = 6, 16_000
 SHARES = np.linspace(0.4, 0.9, 11)
 STEP_H = 0.3 * LIFE_H
 PLANTS = {
@@ -23,36 +17,6 @@ PLANTS = {
     "The same, not noted": {"load": "constant", "sensor_steps": [SensorStep(at_h=STEP_H, percent=1.5)]},
     "Campaigns of changing duty": {"load": "campaigns", "causes": "typical", "starts_per_1000h": 2},
 }
-
-
-class Life(NamedTuple):
-    stack: StackSettings
-    bins: list
-    end_h: float
-    readings: list | None = None  # the one that closed each bin
-
-    def ratios(self, forecast, true_h=None, plan=None):
-        """P05, P50 and P95 over the life that was truly left. No forecast counts as an endless life."""
-        rul = forecast.plans[plan].rul if plan else forecast.rul
-        quantiles_h = [*rul.quantiles_h.values()] if rul else [np.inf] * 3
-        return np.array(quantiles_h) / (true_h or self.end_h - forecast.operating_hours)
-
-
-def simulated(plant):
-    stack = settings(plant, forecast={"bin_h": BIN_H})
-    measurer = Measurer(stack)
-    pairs = [(closed, reading) for reading in plant.readings(1.03) for closed in measurer.take(sample(reading))]
-    return Life(stack, [closed for closed, _ in pairs], plant.true_life_h, [reading for _, reading in pairs])
-
-
-def forecasts_at(life, shares, earlier=(), **keys):
-    stack = StackSettings.model_validate(life.stack.model_dump(exclude_unset=True) | keys)
-    forecaster, added = Forecaster(Knowledge(stack, earlier=EarlierLives(earlier))), 0
-    for count in np.searchsorted([closed.operating_hours for closed in life.bins], np.multiply(shares, life.end_h)):
-        for closed in life.bins[added:count]:
-            forecaster.add(closed)
-        added = count
-        yield forecaster.forecast_on(life.bins[count - 1])
 
 
 def figures(ratios):
@@ -80,7 +44,7 @@ def scored(kind, title, traits):
         plans = plans_of(plant) if traits["load"] == "campaigns" else {}
         events = [{"kind": "sensor", "at_h": STEP_H}] if title.endswith(", noted") else []
         readings = {closed.centre_h: reading for closed, reading in zip(life.bins, life.readings, strict=True)}
-        for forecast in forecasts_at(life, SHARES, plans=plans, events=events):
+        for forecast in life.forecasts(SHARES, plans=plans, events=events):
             found[title].append(life.ratios(forecast))
             for name, plan in plans.items():
                 true_h = plant.true_rul_h(readings[forecast.centre_h], **plan)

@@ -1,12 +1,12 @@
 """Bins of made-up stacks, written from plain arithmetic, and fed straight to a forecaster."""
 
 import numpy as np
-from edge_agent.forecast.adaptive.lessons import Lesson
 
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.bins import Bin
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.knowledge import EarlierLives, Knowledge
+from edge_agent.forecast.learning import Learner
 
 NEW_V, CELLS, NEW_YEAR_S = 0.8, 50, 1_735_689_600
 SOFC = {
@@ -60,10 +60,10 @@ def after(bins, table=SOFC, lives=(), **keys):
 
 
 def taught(bins, table=SOFC, name="earlier"):
-    lesson = Lesson(StackSettings.model_validate(table))
+    learner = Learner(StackSettings.model_validate(table))
     for closed in bins:
-        lesson.add(closed)
-    return lesson.life(name)
+        learner.add(closed)
+    return learner.life(name)
 
 
 def left(made):

@@ -6,18 +6,16 @@ import numpy as np
 import pytest
 
 from benchmarks import lives
-from edge_agent.config.forecast import STANDARD_LEVELS
-from edge_agent.forecast.base import Limit
+from edge_agent.core.status import State, Wanted
+from tests.forecast.stacks import INDICATOR, SOFC, after, forecaster, indicator_bins, left, sofc_bins
 
 
-def predicted(wear, limit=1.0):
-    method = lives.method_of()
-    lives.feed(method, np.arange(len(wear)), wear, limit)
-    return method.predict(len(wear) - 1, Limit(limit))
+def predicted(wear):
+    return after(lives.bins_of(np.arange(len(wear)), wear), INDICATOR, forecast={"horizon_h": 1e6}).forecast
 
 
-def quantiles(wear, limit=1.0):
-    return list(predicted(wear, limit).life.summary(STANDARD_LEVELS, 1e6).quantiles_h.values())
+def quantiles(wear):
+    return left(predicted(wear))
 
 
 def noisy(trend, sd=0.01, seed=0):
@@ -36,14 +34,14 @@ def test_no_trend_is_invented():
     flat = [
         noise(np.arange(n) / n, rng) + rng.normal(0, 0.01, n) for noise, n in product(lives.NOISES, range(30, 999, 20))
     ]
-    assert np.mean([predicted(wear).trending for wear in flat]) < 0.08
+    assert np.mean([predicted(wear).state is State.TRACKING for wear in flat]) < 0.08
 
 
 def test_a_knee_is_followed_quickly():
     hours = np.arange(660)
     prediction = predicted(noisy(np.maximum(hours, 3 * hours - 1200) / 1800))
-    assert prediction.wear_per_h == pytest.approx(3 / 1800, rel=0.15)
-    assert prediction.rate_change_probability > 0.95
+    assert prediction.loss_percent_per_1000h == pytest.approx(1e5 * 3 / 1800, rel=0.15)
+    assert prediction.rate_changed
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edge_agent.core.status import State
-from edge_agent.forecast.adaptive.population import population
+from edge_agent.forecast.adaptive import population
 from edge_agent.forecast.knowledge import EarlierLives
 from tests.forecast.stacks import INDICATOR, SOFC, after, indicator_bins, left, sofc_bins, taught
 
@@ -67,7 +67,7 @@ def test_one_life_counts_for_little():
 def test_lives_that_still_run_keep_the_ended_ones_from_being_too_gloomy():
     lives_h = np.exp(np.log(2000) + np.linspace(-0.5, 0.5, 12))
     so_far = fleet(SHAPES["sharp knee"], lives_h, until_h=1900)
-    known = population(EarlierLives(so_far), None, 1.0, 0.004)
+    known = population(EarlierLives(so_far), 1.0)
     assert sum(each.ended for each in known.lived) == 5
     assert np.exp(known.length.centre) == pytest.approx(2000, rel=0.04)  # the ended alone would say 1450
 

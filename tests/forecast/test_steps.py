@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.whole_lives import forecasts_at, simulated
+from benchmarks.families import simulated
 from edge_agent.core.status import State
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.knowledge import Knowledge
@@ -113,7 +113,7 @@ def test_a_transducer_that_is_changed_at_part_load_leaves_no_false_step_at_full_
     step = SensorStep(at_h=4_800, percent=percent)
     plant = Plant("sofc", seed=22, life_h=16_000, step_h=8, load="seasonal", flow_meters=True, sensor_steps=[step])
     life = simulated(plant)
-    (forecast,) = forecasts_at(life, [0.6], events=[{"kind": "sensor", "at_h": step.at_h}])
+    (forecast,) = life.forecasts([0.6], events=[{"kind": "sensor", "at_h": step.at_h}])
     assert not forecast.step_seen
     assert forecast.state_of_health_percent == pytest.approx(40, abs=6)  # as first measured, it would be 14 off
 

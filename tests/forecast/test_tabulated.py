@@ -29,12 +29,6 @@ def test_the_horizon_caps_quantiles_and_conditions_the_mean():
     assert rul.mean_h == pytest.approx(exact.expect(ub=100, conditional=True), rel=0.005)
 
 
-def test_a_doubtful_pace_adds_its_variance():
-    table = table_of(lognorm(0.3, scale=100))
-    wider = table.retimed(2 * table.hours, 0.4).summary(LEVELS, 1e9)
-    assert [*wider.quantiles_h.values()] == pytest.approx(lognorm(0.5, scale=200).ppf(LEVELS), rel=0.02)
-
-
 def test_time_that_passes_leaves_the_end_where_it_was():
     exact = lognorm(0.3, scale=100)
     later = table_of(exact).after(80).summary(LEVELS, 1e9)
