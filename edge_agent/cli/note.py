@@ -42,12 +42,12 @@ def main(args: argparse.Namespace) -> None:
             return print("\n".join(lines) or f"Stack {name} has no notes in this life.")
         if args.withdraw:
             note = _chosen(args, notes)
-            _change(folder, name, lambda: store.withdraw_note(name, life, note))
+            _change(folder, name, lambda: store.set_notes(name, life, [each for each in notes if each != note]))
         else:
             note = _new(args, store, stack)
             if any((old.kind, old.at_h, old.until_h) == (note.kind, note.at_h, note.until_h) for old in notes):
                 raise Refusal(f"stack {name} already has this note; to change it, first take it back with --withdraw")
-            _change(folder, name, lambda: store.add_note(name, life, note))
+            _change(folder, name, lambda: store.set_notes(name, life, [*notes, note]))
         print(f"{'Withdrawn' if args.withdraw else 'Noted'} for stack {name}: {_told(note)}")
         if (forecast := stored_forecaster(store, name, life, stack).forecast) and forecast.rul:
             step = " A step is still unexplained." if forecast.step_seen else ""

@@ -34,6 +34,4 @@ def main(args: argparse.Namespace) -> None:
 
 def _keep_events(store: Store, name: str, stack: StackSettings) -> None:
     if stack.events and (life := store.present_life(name)) and store.format() == VERSION:
-        for event in stack.events:
-            if event not in store.notes(name, life):
-                store.add_note(name, life, event)
+        store.set_notes(name, life, [*store.notes(name, life), *stack.events])

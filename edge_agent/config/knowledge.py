@@ -1,14 +1,16 @@
 """What a user may tell of a stack beside its nameplate: plans for its duty, and what has happened to it."""
 
-from collections.abc import Iterator
-from typing import Annotated, Literal, get_args
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from math import inf
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from edge_agent.core.schema import Mistake, Number, Positive, Raw, Table
 
-NoteKind = Literal["sensor", "repair", "upset"]
-NOTE_KINDS: tuple[str, ...] = get_args(NoteKind)
+NoteKind = Literal["sensor", "repair", "upset", "swap"]
+NOTE_KINDS = ("sensor", "repair", "upset")  # of what happens within a life; a swap begins another
 LONGEST_NOTE = 500
 
 _FromZero = Annotated[Number, Field(ge=0, le=1e9)]
@@ -36,13 +38,27 @@ class Note(Table):
         at, until = (format(hours or 0.0, number_format) for hours in (self.at_h, self.until_h))
         return f"{self.kind} at {at} h" if self.until_h is None else f"{self.kind} from {at} to {until} h"
 
+    def shifted(self, hours: float) -> "Note":
+        """In a life that began so much earlier."""
+        until_h = self.until_h and self.until_h + hours
+        return self.model_copy(update={"at_h": max(self.at_h + hours, 0.0), "until_h": until_h})
+
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
         if raw.get("kind") == "upset" and raw.get("until_h") is None:
             yield ("until_h",), "is missing; give the operating hours at which the upset was over, or will be"
-        if raw.get("kind") in ("sensor", "repair") and raw.get("until_h") is not None:
+        if raw.get("kind") in ("sensor", "repair", "swap") and raw.get("until_h") is not None:
             yield ("until_h",), "applies to an upset alone; remove it"
 
     def conflicts(self) -> Iterator[Mistake]:
         if self.until_h is not None and self.until_h <= self.at_h:
             yield ("until_h",), f"should be later than the upset's beginning at {self.at_h:g} h"
+
+
+def by_life(events: Sequence[Note]) -> list[tuple[float, tuple[Note, ...]]]:
+    """The lives that a record's swaps part: where each begins, and its events by its own hours."""
+    begins_h = sorted({0.0, *(event.at_h for event in events if event.kind == "swap")})
+    return [
+        (begin_h, tuple(e.shifted(-begin_h) for e in events if e.kind != "swap" and begin_h <= e.at_h < end_h))
+        for begin_h, end_h in pairwise([*begins_h, inf])
+    ]

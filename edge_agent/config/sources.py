@@ -156,6 +156,8 @@ class OpcuaSource(_Source):
     allow_insecure: Flag = False
     accept_expired_certificate: Flag = False  # of the server, if it is trusted already
     subscribe: Flag | None = None  # by default, to the nodes whose values stand still
+    history: Flag = False  # read what the agent has missed from the server's own history
+    history_days: Annotated[Positive, Field(le=36525)] = 365.0  # how far back, at most
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:

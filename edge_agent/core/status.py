@@ -1,6 +1,6 @@
 """What the agent has to say. Every number here is finite; what is not known is None."""
 
-from collections.abc import Collection, Mapping, Sequence, Set
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from typing import Any, Protocol, TypeAlias
@@ -70,6 +70,10 @@ class Forecast(Bin):
     prior_share: float | None = None  # how much of the forecast rests on experience or the data sheet, from 0 to 1
     plans: Mapping[str, PlanForecast] = field(default_factory=dict)
 
+    @property
+    def median_h(self) -> float | None:
+        return self.rul.quantiles_h.get(0.5) if self.rul else None
+
 
 @dataclass(frozen=True, slots=True)
 class CauseLoss:
@@ -129,13 +133,16 @@ class Event:
     text: str
     abnormal: bool = False
     operating_hours: float | None = None
+    user: str | None = None  # who caused it, if a person is known to have
+    rul_p50_before_h: float | None = None
+    rul_p50_after_h: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class StackStatus:
     input: Input = Input.NO_LINK
     problem: str = ""  # why the input is not `running`
-    data_age_s: float = 0.0  # since the last good reading, or since the start if there was none
+    data_age_s: float = 0.0  # since the last good reading, or since the first start if there was none
     read_utc_s: float | None = None  # of the last good reading
     signals: Mapping[str, float]  # the last good value of each signal that has had one, by kind, in standard units
     polled_utc_s: float | None = None  # of the last reading, good or not
@@ -148,6 +155,8 @@ class StackStatus:
     life: Life | None = None  # the distribution behind `forecast.rul`
     explanation: Explanation | None = None
     events: Sequence[Event] = ()  # the latest few, oldest first
+    notes: Sequence[Note] = ()
+    catching_up: bool = False  # the past is being read from the source's history, so the forecast is behind
 
     @property
     def state(self) -> State:
@@ -159,7 +168,7 @@ class StackStatus:
 
     @property
     def valid(self) -> bool:
-        return self.rul is not None and self.input in (Input.RUNNING, Input.IDLE)
+        return self.rul is not None and self.input in (Input.RUNNING, Input.IDLE) and not self.catching_up
 
 
 QUARTERS, QUARTER_H = 8, 8766 / 4
@@ -207,8 +216,8 @@ class Archive(Protocol):
     They give what can be read, and do not raise for a broken disk.
     """
 
-    def overview(self, stack: str, most: int) -> list[Forecast]:
-        """At most `most` forecasts spread evenly over the present life, oldest first, the newest among them."""
+    def overview(self, stack: str, most: int, also_at_h: Iterable[float] = ()) -> list[Forecast]:
+        """`most` forecasts spread evenly up to the present life's newest, and the first at or after some hours."""
 
     def between(
         self, stack: str, from_utc_s: float, to_utc_s: float, most: int, newest_first: bool
@@ -223,6 +232,9 @@ class Archive(Protocol):
 
     def events_after(self, cursor: int, most: int) -> list[tuple[int, str, Event]]:
         """The next events of all stacks, each with its cursor and its stack. 0 is before the first."""
+
+    def journal(self, stack: str | None, before: int | None, most: int) -> list[tuple[int, str, Event]]:
+        """Likewise, but backwards from a cursor, and of one stack if that is named."""
 
     def recall(self, key: str) -> Any:
         """What was remembered under `key`, or None."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from hashlib import blake2s
 
-from edge_agent.config.knowledge import Note
+from edge_agent.config.knowledge import Note, by_life
 from edge_agent.config.stack import StackSettings
 from edge_agent.forecast.base import Limit
 from edge_agent.forecast.experience import EarlierLife
@@ -37,7 +37,7 @@ class Knowledge:
         gaps: Sequence[str] = (),
     ) -> None:
         self.stack, self.earlier = stack, earlier
-        self.notes = sorted(dict.fromkeys([*stack.events, *notes]), key=lambda note: note.at_h)
+        self.notes = sorted(dict.fromkeys([*by_life(stack.events)[-1][1], *notes]), key=lambda note: note.at_h)
         self.gaps = gaps  # what should have been known and could not be read, for the user to hear of
 
     @cached_property

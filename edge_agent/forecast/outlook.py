@@ -20,6 +20,12 @@ _ENDED, _RATE_CHANGED, _UNLIKE = (0.5, 0.02), (0.95, 0.5), (0.7, 0.3)
 _DUTY_MEMORY_H = 30 * 24
 _FURTHEST_DATE_H = 100 * 8766
 
+_STATE_TEXTS = {
+    State.LEARNING: "there is no forecast",
+    State.NO_TREND: "the record shows no clear wear",
+    State.TRACKING: "the forecast now follows a trend of wear",
+    State.END_OF_LIFE: "the stack has reached its limit",
+}
 _FLAG_TEXTS = {
     "upset": ("health has fallen far faster than wear does, and may come back", "the upset is over, or has stayed"),
     "step_seen": (
@@ -130,12 +136,13 @@ def is_credible(state: State, health_percent: float | None, prior_share: float |
 def changes(old: Forecast | None, new: Forecast) -> list[Event]:
     """What is worth telling about the step from one forecast to the next."""
     found = _changes(old or Forecast(**new.measurements()), new)
-    return [Event(new.utc_s, kind, text, abnormal, new.operating_hours) for kind, text, abnormal in found]
+    medians_h = old.median_h if old else None, new.median_h
+    return [Event(new.utc_s, *what, new.operating_hours, None, *medians_h) for what in found]
 
 
 def _changes(old: Forecast, new: Forecast) -> Iterator[tuple[str, str, bool]]:
     if new.state != old.state:
-        yield "state_changed", f"now {new.state.name.lower()}", new.state is State.END_OF_LIFE
+        yield "state_changed", _STATE_TEXTS[new.state], new.state is State.END_OF_LIFE
     if new.rate_changed and not old.rate_changed:
         rate = "" if new.loss_percent_per_1000h is None else f", to {new.loss_percent_per_1000h:.3g} %/1000 h"
         yield "rate_changed", f"the rate of wear has changed{rate}", True
@@ -144,5 +151,5 @@ def _changes(old: Forecast, new: Forecast) -> Iterator[tuple[str, str, bool]]:
             yield (f"{flag}_raised", raised, True) if now else (f"{flag}_cleared", cleared, False)
     for flag, was, now in (("warning", old.warning, new.warning), ("alarm", old.alarm, new.alarm)):
         if now != was and new.rul:
-            verb = "raised" if now else "cleared"
-            yield f"{flag}_{verb}", f"{flag} {verb}: P05 is {new.rul.quantiles_h[0.05]:.0f} h", now
+            verb, early_h = "raised" if now else "cleared", new.rul.quantiles_h[0.05]
+            yield f"{flag}_{verb}", f"{flag} {verb}: nineteen in twenty such stacks last {early_h:,.0f} h more", now

@@ -1,8 +1,10 @@
 """Write result files so that a failure loses nothing, and a spreadsheet runs nothing."""
 
 import os
+import subprocess
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -39,6 +41,44 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
     finally:
         if not special:
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def drafted(path: Path, *, private: bool = False) -> Iterator[Path]:
+    """An empty file that takes the place of `path` once it is whole and on disk, so that a power cut leaves either.
+
+    A private one is closed to other users before it holds anything.
+    """
+    draft = path.with_name(f".{path.name}.tmp")
+    try:
+        draft.unlink(missing_ok=True)
+        draft.touch(0o600 if private else 0o644, exist_ok=False)
+        if private and sys.platform == "win32":  # where modes mean nothing, and a file inherits its folder's readers
+            _close_to_others_on_windows(draft)
+        yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+        sync_folder(path.parent)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """A file's new name outlasts a power cut only after this. Windows, and some file systems, cannot be asked."""
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def _close_to_others_on_windows(path: Path) -> None:
+    # By SID: a service's account does not go by the name in its environment.
+    user = subprocess.run(["whoami", "/user", "/fo", "csv", "/nh"], check=True, capture_output=True).stdout
+    sid = user.rsplit(b",", 1)[-1].strip(b'"\r\n').decode()
+    subprocess.run(["icacls", path, "/inheritance:r", "/grant:r", f"*{sid}:F"], check=True, capture_output=True)
 
 
 def spreadsheet_text(text: str) -> str:

@@ -1,13 +1,10 @@
 """The agent's own OPC UA certificates. They lie under `state_dir / "pki"`."""
 
 import ipaddress
-import os
 import re
 import socket
 import ssl
 import subprocess
-import sys
-import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -21,6 +18,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from edge_agent.core.errors import Failure, Refusal
+from edge_agent.io.files import drafted
 
 LIFETIME = timedelta(days=20 * 365)
 
@@ -159,26 +157,6 @@ def _self_signed(key: rsa.RSAPrivateKey, role: Role, names: Iterable[str]) -> x5
 
 
 def write_whole(path: Path, data: bytes, *, private: bool = False) -> None:
-    """All or nothing. A private file is closed to other users before it holds anything."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    handle, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".tmp")  # mode 0600
-    draft = Path(name)
-    try:
-        with os.fdopen(handle, "wb") as file:
-            if not private:
-                draft.chmod(0o644)
-            elif sys.platform == "win32":  # where modes mean nothing, and a file inherits its folder's readers
-                _close_to_others_on_windows(draft)
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _close_to_others_on_windows(path: Path) -> None:
-    # By SID: a service's account does not go by the name in its environment.
-    user = subprocess.run(["whoami", "/user", "/fo", "csv", "/nh"], check=True, capture_output=True).stdout
-    sid = user.rsplit(b",", 1)[-1].strip(b'"\r\n').decode()
-    subprocess.run(["icacls", path, "/inheritance:r", "/grant:r", f"*{sid}:F"], check=True, capture_output=True)
+    with drafted(path, private=private) as draft:
+        draft.write_bytes(data)

@@ -96,7 +96,7 @@ def seeding(store: Store, config: Config, monitors: Mapping[str, Monitor]) -> It
             )
     updates = {name: Update(name, max(life, 1), {}) for name, life in lives.items()}
     latest: dict[str, Forecast] = {}
-    with store.writing() as write:
+    with store.transaction() as store:
 
         def take(name: str, forecast: Forecast) -> None:
             update = updates[name]
@@ -104,7 +104,7 @@ def seeding(store: Store, config: Config, monitors: Mapping[str, Monitor]) -> It
             update.events.extend(changes(latest.get(name), forecast))
             latest[name] = forecast
             if len(update.bins) == _BINS_PER_WRITE:
-                write(update)
+                store.write(update)
                 update.bins.clear()
                 update.events.clear()
 
@@ -112,4 +112,4 @@ def seeding(store: Store, config: Config, monitors: Mapping[str, Monitor]) -> It
         for name, update in updates.items():
             update.checkpoint = checkpoint(config.stacks[name], monitors[name].measurer)
             update.snapshot = snapshot(monitors[name].forecaster, update.life)
-            write(update)
+            store.write(update)

@@ -45,8 +45,7 @@ class Node:
 
     def save(self, hours=(), events=(), stack="A", life=1):
         bins = [forecast(each, current_a=100.0 + each, starts=0) for each in hours]
-        with self.store.writing() as write:
-            write(Update(stack, life, {}, bins, [Event(BEGAN_S, "note", text) for text in events], None))
+        self.store.write(Update(stack, life, {}, bins, [Event(BEGAN_S, "note", text) for text in events], None))
 
     async def publish(self, stack, after_s=0):
         usual = {"cycle_time_s": 0.004, "overruns": 3, "read_errors": 2**32 - 1, "store_ok": True}

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from edge_agent.core.errors import Failure
-from edge_agent.io import pki
+from edge_agent.io import files, pki
 
 
 def test_a_certificate_is_made_once_for_each_role_and_outlasts_a_stack(tmp_path):
@@ -40,7 +40,7 @@ def test_on_windows_the_key_file_is_closed_to_others_while_still_empty(tmp_path,
 
     with monkeypatch.context() as patch:
         patch.setattr(subprocess, "run", run)
-        patch.setattr(pki, "sys", type("Windows", (), {"platform": "win32"}))
+        patch.setattr(files, "sys", type("Windows", (), {"platform": "win32"}))
         pki.own_certificate(tmp_path)
     assert calls == [(0, "/inheritance:r", "/grant:r", "*S-1-5-80-123:F")]
 

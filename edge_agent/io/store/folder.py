@@ -59,9 +59,7 @@ class StateFolder:
         if after_failure or not self._lock.is_locked or not self.store.path.exists():
             self._take_lock()
             self.repair()
-        with self.store.writing() as write:
-            for update in updates:
-                write(update)
+        self.store.write(*updates)
 
     def _take_lock(self) -> None:
         self.path.mkdir(parents=True, exist_ok=True)

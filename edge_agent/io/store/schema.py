@@ -1,20 +1,26 @@
-"""The store's tables, and how values become rows. A change needs a new version, and a step in `UPGRADES`."""
+"""The store's tables, and how values become rows.
+
+A bin or an event has a column for each field of its dataclass. An optional number, flag or text that is added there
+needs nothing here: the first row that holds one adds its column. Any other change needs a step in `UPGRADES`.
+"""
 
 import json
 import sqlite3
 import struct
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field, fields
+from enum import Enum
 from math import inf
-from operator import attrgetter
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
-from edge_agent.config.knowledge import Note
-from edge_agent.core.status import Event, Forecast, PlanForecast, Rul, State
+import numpy as np
 
-Row: TypeAlias = tuple[Any, ...]
+from edge_agent.core.status import Event, Forecast, PlanForecast, Rul
 
-VERSION = 2
+Row: TypeAlias = dict[str, Any]
+Stored = TypeVar("Stored", Forecast, Event)
+
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"FCEA")
 
 # A life is one stack's time in its place, from 1 up. Its checkpoint is JSON, with the keys that checkpoint.py lists.
@@ -106,42 +112,27 @@ UPGRADES = [
     _FORMAT_1,
     "".join(f"ALTER TABLE bins ADD COLUMN {name} {kind};" for name, kind in _NEW_COLUMNS.items())
     + _NEW_TABLES.format(kind=""),
+    "",  # Rows may have further columns, which an earlier release would take for damage.
 ]
 # Lets a connection read format 1 as if it had been upgraded, so that an old backup opens without being changed.
-FORMAT_1_AS_PRESENT = f"""
-PRAGMA temp_store = MEMORY;
-CREATE TEMP VIEW bins AS SELECT *, {", ".join(f"NULL AS {name}" for name in _NEW_COLUMNS)} FROM main.bins;
-{_NEW_TABLES.format(kind="TEMP")}
-PRAGMA query_only = ON;
-"""
+TABLES_THAT_FORMAT_1_LACKS = f"PRAGMA temp_store = MEMORY; {_NEW_TABLES.format(kind='TEMP')}"
 
-_OLD_NUMBERS = (
-    "centre_h",
-    "wear",
-    "health",
-    "operating_hours",
-    "utc_s",
-    "reference_voltage_v",
-    "trend_health",
-    "limit_health",
-    "state_of_health_percent",
-    "loss_percent_per_1000h",
-    "loss_uv_per_h_per_cell",
-    "replacement_utc_s",
-    "rate_changed",
-    "warning",
-    "alarm",
-    "state",
-)
-_NEW_NUMBERS = tuple(name for name, kind in _NEW_COLUMNS.items() if kind != "TEXT")
-_FLAGS = ("rate_changed", "warning", "alarm", "upset", "step_seen", "unlike_experience")
-_old_numbers_of, _new_numbers_of = attrgetter(*_OLD_NUMBERS), attrgetter(*_NEW_NUMBERS)
-_OLD_COLUMNS = ("stack", "life", *_OLD_NUMBERS, "rul_mean_h", "rul_probability", "rul_quantiles_h")
-_OLD = len(_OLD_COLUMNS)
-
-BIN_COLUMNS = (*_OLD_COLUMNS, *_NEW_COLUMNS, "crc32")
-EVENT_COLUMNS = ("stack", "life", "utc_s", "operating_hours", "kind", "text", "abnormal", "crc32")
-NOTE_COLUMNS = ("stack", "life", "kind", "at_h", "until_h", "text", "crc32")
+# The columns of formats 1 and 2, in the order in which their checksums take them.
+_FIRST_NUMBERS = """life centre_h wear health operating_hours utc_s reference_voltage_v trend_health limit_health
+    state_of_health_percent loss_percent_per_1000h loss_uv_per_h_per_cell replacement_utc_s rate_changed warning alarm
+    state rul_mean_h rul_probability""".split()  # noqa: SIM905
+_NEW_NUMBERS = [name for name, kind in _NEW_COLUMNS.items() if kind != "TEXT"]
+SEALED_TABLES = {
+    "bins": ("stack", *_FIRST_NUMBERS, "rul_quantiles_h", *_NEW_COLUMNS),
+    "events": ("stack", "life", "utc_s", "operating_hours", "kind", "text", "abnormal"),
+    "notes": ("stack", "life", "kind", "at_h", "until_h", "text"),
+    "memos": ("key", "value"),
+}
+_NOT_ADDED = {table: {*columns, "id", "crc32"} for table, columns in SEALED_TABLES.items()}
+_DEFAULTS = {
+    kind: {each.name: each.default for each in fields(kind) if each.name not in ("rul", "plans")}
+    for kind in (Forecast, Event)
+}
 
 
 @dataclass
@@ -150,77 +141,66 @@ class Update:
 
     stack: str
     life: int
-    checkpoint: dict[str, Any]
+    checkpoint: dict[str, Any] | None = None  # None leaves the stored one, as also for the snapshot
     bins: list[Forecast] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
-    snapshot: bytes | None = None  # None leaves the stored one
+    snapshot: bytes | None = None
+    memos: dict[str, Any] = field(default_factory=dict)
 
 
-def bin_row(stack: str, life: int, forecast: Forecast) -> Row:
-    rul = forecast.rul
-    old = _as_stored(*_old_numbers_of(forecast), rul and rul.mean_h, rul and rul.probability_within_horizon)
+def bin_row(forecast: Forecast) -> Row:
+    mean_h, quantiles, probability = _plain(forecast.rul) if forecast.rul else (None, None, None)
     plans = {name: [*_plain(plan.rul), plan.extrapolated] for name, plan in forecast.plans.items()}
-    new = *_as_stored(*_new_numbers_of(forecast)), json.dumps(plans) if plans else None
-    row = stack, life, *old, json.dumps(list(rul.quantiles_h.items())) if rul else None, *new
-    return *row, _bin_checksum(row)
+    return row_of(forecast) | {
+        "rul_mean_h": _as_stored(mean_h),
+        "rul_probability": _as_stored(probability),
+        "rul_quantiles_h": quantiles and json.dumps(quantiles),
+        "plans": json.dumps(plans) if plans else None,
+    }
 
 
 def forecast_from(row: Row) -> Forecast:
-    check_bin(row)
-    *old, mean_h, probability, quantiles = row[2:_OLD]
-    *new, plans, _ = row[_OLD:]
-    named = dict(zip((*_OLD_NUMBERS, *_NEW_NUMBERS), (*old, *new), strict=True))
-    named |= {flag: bool(named[flag]) for flag in _FLAGS}
-    named["state"] = State(named["state"])
-    named["rul"] = _rul(mean_h, json.loads(quantiles), probability) if quantiles else None
-    if plans:
-        named["plans"] = {name: PlanForecast(_rul(*plan[:3]), plan[3]) for name, plan in json.loads(plans).items()}
-    return Forecast(**named)
+    quantiles, plans = row["rul_quantiles_h"], json.loads(row.get("plans") or "{}")
+    rul = _rul(row["rul_mean_h"], json.loads(quantiles), row["rul_probability"]) if quantiles else None
+    plans = {name: PlanForecast(_rul(*plan[:3]), plan[3]) for name, plan in plans.items()}
+    return value_of(Forecast, row, rul=rul, plans=plans)
 
 
-def check_bin(row: Row) -> None:
+def row_of(value: Forecast | Event) -> Row:
+    return {name: _as_stored(getattr(value, name)) for name in _DEFAULTS[type(value)]}
+
+
+def value_of(kind: type[Stored], row: Row, **more: Any) -> Stored:
+    for name, default in _DEFAULTS[kind].items():
+        if (value := row.get(name)) is not None or default is MISSING:
+            more[name] = type(default)(value) if isinstance(default, bool | Enum) else value
+    return kind(**more)
+
+
+def checksum(table: str, row: Row) -> int:
+    if table == "bins":
+        first = [row[name] for name in _FIRST_NUMBERS]
+        found = zlib.crc32(str.encode(row["stack"] + (row["rul_quantiles_h"] or "")) + _packed(first))
+        new = [row.get(name) for name in _NEW_NUMBERS]
+        if row.get("plans") or new.count(None) < len(new):
+            found = zlib.crc32(str.encode(row["plans"] or "") + _packed(new), found)
+    else:
+        values = [
+            float(row[name]) if name.endswith(("_s", "_h", "_hours")) and row[name] is not None else row[name]
+            for name in SEALED_TABLES[table]
+        ]
+        found = zlib.crc32(json.dumps(values).encode())
+    added = sorted((name, row[name]) for name in row.keys() - _NOT_ADDED[table] if row[name] is not None)
+    return zlib.crc32(json.dumps(added).encode(), found) if added else found
+
+
+def checked(table: str, row: Row) -> Row:
     try:
-        sound = _bin_checksum(row[:-1]) == row[-1]
-    except (struct.error, TypeError):
-        sound = False
-    if not sound:
-        raise sqlite3.DatabaseError("a bin fails its checksum")
-
-
-def moved_bin(row: Row, stack: str, life: int) -> Row:
-    check_bin(row)
-    moved = stack, life, *row[2:-1]
-    return *moved, _bin_checksum(moved)
-
-
-def event_row(stack: str, life: int, event: Event) -> Row:
-    text = event.text.encode(errors="replace").decode()
-    return sealed(stack, life, *_as_stored(event.utc_s, event.operating_hours), event.kind, text, int(event.abnormal))
-
-
-def event_from(row: Row) -> Event:
-    _, _, utc_s, hours, kind, text, abnormal = unsealed(row)
-    return Event(utc_s, kind, text, bool(abnormal), hours)
-
-
-def note_row(stack: str, life: int, note: Note) -> Row:
-    return sealed(stack, life, note.kind, *_as_stored(note.at_h, note.until_h), note.text)
-
-
-def note_from(row: Row) -> Note:
-    _, _, kind, at_h, until_h, text = unsealed(row)
-    return Note(kind=kind, at_h=at_h, until_h=until_h, text=text)
-
-
-def sealed(*values: Any) -> Row:
-    """The values and their checksum, for the small tables."""
-    return *values, zlib.crc32(json.dumps(values, default=repr).encode())
-
-
-def unsealed(row: Row) -> Row:
-    if sealed(*row[:-1]) != row:
-        raise sqlite3.DatabaseError("an event, a note or a memo fails its checksum")
-    return row[:-1]
+        if checksum(table, row) == row["crc32"]:
+            return row
+    except (struct.error, TypeError, KeyError, ValueError):
+        pass
+    raise sqlite3.DatabaseError(f"a row of {table} fails its checksum")
 
 
 def checkpoint_row(checkpoint: dict[str, Any]) -> tuple[str, int]:
@@ -235,26 +215,21 @@ def checkpoint_from(text: bytes, crc32: int) -> dict[str, Any]:
     return checkpoint
 
 
-def _as_stored(*numbers: Any) -> list[float | None]:
-    """As they will be read back: SQLite makes NULL of NaN, 0 of -0, and bytes of a NumPy flag."""
-    return [None if number is None or number != number else float(number) + 0.0 for number in numbers]
+def _as_stored(value: Any) -> Any:
+    """As it will be read back: SQLite makes NULL of NaN, 0 of -0, and bytes of a NumPy flag."""
+    if value is None or value != value:
+        return None
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    return int(value) if isinstance(value, int | np.bool_) else float(value) + 0.0
 
 
-def _plain(rul: Rul) -> Row:
+def _plain(rul: Rul) -> tuple[float, list[tuple[float, float]], float]:
     return rul.mean_h, list(rul.quantiles_h.items()), rul.probability_within_horizon
 
 
 def _rul(mean_h: float, quantiles: list[tuple[float, float]], probability: float) -> Rul:
     return Rul(mean_h, dict(quantiles), probability)
-
-
-def _bin_checksum(row: Row) -> int:
-    stack, *numbers, quantiles = row[:_OLD]
-    checksum = zlib.crc32(str.encode(stack + ("" if quantiles is None else quantiles)) + _packed(numbers))
-    *numbers, plans = new = row[_OLD:]
-    if new.count(None) == len(new):
-        return checksum
-    return zlib.crc32(str.encode("" if plans is None else plans) + _packed(numbers), checksum)
 
 
 def _packed(numbers: list[float | None]) -> bytes:

@@ -1,39 +1,44 @@
-"""Read and write the store. Every call opens its own connection, so any thread may make it."""
+"""Read and write the store. Every call outside `transaction` opens its own connection, so any thread may make it."""
 
 import json
 import sqlite3
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from itertools import islice
 from math import inf
 from pathlib import Path
 from typing import Any
 
+from edge_agent import __version__
 from edge_agent.config.knowledge import Note
 from edge_agent.core.errors import Refusal
 from edge_agent.core.status import BinCursor, Event, Forecast
+from edge_agent.io.files import drafted
 from edge_agent.io.store import schema
 from edge_agent.io.store.schema import Row, Update
 
-_COLUMNS = ", ".join(schema.BIN_COLUMNS)
-_SELECT = f"SELECT {_COLUMNS} FROM bins WHERE stack = ? AND life = ?"
-_EVENTS, _NOTES = ", ".join(schema.EVENT_COLUMNS), ", ".join(schema.NOTE_COLUMNS)
-_LIFE = schema.BIN_COLUMNS.index("life")
-_CENTRE = schema.BIN_COLUMNS.index("centre_h")
+_OWN = "stack = ? AND life = ?"
 _PAGE = 2000  # rows a query, so that a long export never keeps the agent from writing
 _SMALL_CACHE = "PRAGMA cache_size = -64"  # KiB. A pass over the whole store gains nothing from the usual 2 MiB
+_RELEASE = "release"  # the memo that tells which one wrote last
+
+Key = tuple[str, int]  # a stack, and the number of one of its lives
 
 
 class Store:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, within: sqlite3.Connection | None = None) -> None:
+        self.path, self._within = path, within
 
     @contextmanager
     def _connect(self, *, upgrading: bool = False) -> Iterator[sqlite3.Connection]:
+        if self._within:
+            yield self._within
+            return
         self.path.stat()  # SQLite would make an empty file where there is none
         try:
             with closing(sqlite3.connect(self.path, timeout=20)) as db:
-                if self._format_of(db) == 1 and not upgrading:
-                    db.executescript(schema.FORMAT_1_AS_PRESENT)
+                if (version := self._format_of(db)) < schema.VERSION and not upgrading:
+                    db.executescript(f"{schema.TABLES_THAT_FORMAT_1_LACKS * (version == 1)} PRAGMA query_only = ON")
                 # The rollback journal keeps the store one file, which opens on a read-only disk. With it, a commit
                 # survives a power cut only if the folder is synced too.
                 db.execute("PRAGMA synchronous = EXTRA")
@@ -45,8 +50,9 @@ class Store:
         (version,), (owner,) = (db.execute(f"PRAGMA {p}").fetchone() for p in ("user_version", "application_id"))
         if owner == schema.APPLICATION_ID and version > schema.VERSION:
             raise Refusal(
-                f"{self.path} has format {version}, from a newer release; this one reads up to {schema.VERSION}. "
-                "Install the newer release again, or set another agent.state_dir. The store was not touched."
+                f"{self.path} has format {version}, from a newer release ({Store(self.path, db).release}); this one "
+                f"({__version__}) reads up to {schema.VERSION}. Install the newer release again, or set another "
+                "agent.state_dir. The store was not touched."
             )
         if owner != schema.APPLICATION_ID or version < 1:
             raise sqlite3.DatabaseError("the file is empty, or is not an agent's store")
@@ -56,46 +62,78 @@ class Store:
         with self._connect(upgrading=True) as db:
             return self._format_of(db)
 
+    @property
+    def release(self) -> str:
+        return str(self.recall(_RELEASE) or "not recorded")
+
     def upgrade(self) -> None:
         """To the present format, in one transaction: a kill at any instant leaves the old format or the new."""
         with self._connect(upgrading=True) as db:
             db.executescript(_upgrade_from(self._format_of(db)))
 
     @contextmanager
-    def writing(self) -> Iterator[Callable[[Update], None]]:
-        """All that is written in the block is on disk when it ends, or none of it is."""
+    def transaction(self) -> Iterator["Store"]:
+        """All that is written through the given store is on disk when the block ends, or none of it is."""
+        if self._within:
+            yield self
+            return
         if not self.path.exists():
             with _draft_of(self.path) as draft, closing(sqlite3.connect(draft)) as db:
                 db.executescript(_upgrade_from(0))
         with self._connect() as db, db:
+            db.execute("BEGIN IMMEDIATE")
+            yield (store := Store(self.path, db))
+            if store.release != __version__:
+                store.remember(_RELEASE, __version__)
 
-            def write(update: Update) -> None:
+    def write(self, *updates: Update) -> None:
+        with self.transaction() as store:
+            for update in updates:
                 key = update.stack, update.life
-                _insert(db, "bins", schema.BIN_COLUMNS, [schema.bin_row(*key, forecast) for forecast in update.bins])
-                _insert(db, "events", schema.EVENT_COLUMNS, [schema.event_row(*key, event) for event in update.events])
+                store._insert("bins", map(schema.bin_row, update.bins), key)
+                store._insert("events", map(schema.row_of, update.events), key)
+                store._insert("memos", ({"key": k, "value": json.dumps(value)} for k, value in update.memos.items()))
                 if update.snapshot:
-                    _insert(db, "snapshots", ("stack", "snapshot"), [(update.stack, update.snapshot)])
-                row = (*key, *schema.checkpoint_row(update.checkpoint))
-                db.execute("INSERT OR REPLACE INTO lives VALUES (?, ?, ?, ?)", row)
+                    store._query("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", update.stack, update.snapshot)
+                if update.checkpoint is not None:
+                    row = *key, *schema.checkpoint_row(update.checkpoint)
+                    store._query("INSERT OR REPLACE INTO lives VALUES (?, ?, ?, ?)", *row)
 
-            yield write
+    def set_notes(self, stack: str, life: int, notes: Iterable[Note]) -> None:
+        with self.transaction() as store:
+            store._query(f"DELETE FROM notes WHERE {_OWN}", stack, life)
+            store._insert("notes", [note.model_dump() for note in dict.fromkeys(notes)], (stack, life))
 
-    def add_note(self, stack: str, life: int, note: Note) -> None:
-        with self._connect() as db, db:
-            _insert(db, "notes", schema.NOTE_COLUMNS, [schema.note_row(stack, life, note)])
+    def copy_life(self, source: "Store", old: Key, new: Key) -> None:
+        """Its bins, notes and checkpoint. The key is under each row's checksum, so the rows are written anew."""
+        with self.transaction() as store:
+            store._insert("bins", source._pages(*old), new)
+            store.set_notes(*new, [*store.notes(*new), *source.notes(*old)])
+            store.write(Update(*new, source.checkpoint(*old)))
 
-    def withdraw_note(self, stack: str, life: int, note: Note) -> None:
-        with self._connect() as db, db:
-            same = " AND ".join(f"{column} IS ?" for column in schema.NOTE_COLUMNS)
-            db.execute(f"DELETE FROM notes WHERE {same}", schema.note_row(stack, life, note))
+    def cut(self, stack: str, life: int, from_h: float) -> list[Forecast]:
+        """Take a life's later bins out, and give them."""
+        with self.transaction() as store:
+            later = [*map(schema.forecast_from, store._pages(stack, life, from_h))]
+            store._query(f"DELETE FROM bins WHERE {_OWN} AND centre_h > ?", stack, life, from_h)
+        return later
+
+    def delete_life(self, stack: str, life: int) -> None:
+        """Its events stay, since the journal only grows."""
+        with self.transaction() as store:
+            for table in "lives", "bins", "notes":
+                store._query(f"DELETE FROM {table} WHERE {_OWN}", stack, life)
+            store._query("DELETE FROM snapshots WHERE stack = ?", stack)
 
     def rename(self, old: str, new: str) -> None:
         """Move all of `old`'s lives to `new`. They follow any that `new` has, so that `old`'s last one goes on."""
-        begun, lives = self.present_life(new), self.present_life(old)
-        with self._connect() as db, db:
-            for life in range(1, lives + 1):
-                _move(db, (old, life), (new, begun + life))
-            db.execute("DELETE FROM snapshots WHERE stack IN (?, ?)", (old, new))
+        with self.transaction() as store:
+            begun = store.present_life(new)
+            for life in range(1, store.present_life(old) + 1):
+                store.copy_life(store, (old, life), (new, begun + life))
+                store.delete_life(old, life)
+            events = store._rows("events", "stack = ?", old)
+            store._insert("events", (row | {"stack": new, "life": begun + row["life"]} for row in events))
 
     def verify(self) -> None:
         """Raises `sqlite3.DatabaseError` if the store is damaged. It reads every row, and holds up any writer."""
@@ -103,13 +141,11 @@ class Store:
             db.execute(_SMALL_CACHE)
             if (verdict := db.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(" ".join(verdict.split()))
-            for row in db.execute(f"SELECT {_COLUMNS} FROM bins"):
-                schema.check_bin(row)
+            for table in schema.SEALED_TABLES:
+                for _ in _checked(table, db.execute(f"SELECT * FROM {table}")):
+                    pass
             for row in db.execute("SELECT CAST(checkpoint AS BLOB), crc32 FROM lives"):
                 schema.checkpoint_from(*row)
-            for columns, table in ((_EVENTS, "events"), (_NOTES, "notes"), ("*", "memos")):
-                for row in db.execute(f"SELECT {columns} FROM {table}"):
-                    schema.unsealed(row)
 
     def copy_to(self, path: Path) -> None:
         """A consistent, verified copy."""
@@ -120,7 +156,7 @@ class Store:
                 db.backup(copy)
             Store(draft).verify()
 
-    def lives(self) -> list[tuple[str, int]]:
+    def lives(self) -> list[Key]:
         return self._query("SELECT stack, life FROM lives ORDER BY stack, life") if self.path.exists() else []
 
     def present_life(self, stack: str) -> int:
@@ -129,58 +165,52 @@ class Store:
         return int(rows[0][0] or 0)
 
     def checkpoint(self, stack: str, life: int) -> dict[str, Any]:
-        query = "SELECT CAST(checkpoint AS BLOB), crc32 FROM lives WHERE stack = ? AND life = ?"
-        rows = self._query(query, stack, life) if life else []
+        rows = (
+            self._query(f"SELECT CAST(checkpoint AS BLOB), crc32 FROM lives WHERE {_OWN}", stack, life) if life else []
+        )
         return schema.checkpoint_from(*rows[0]) if rows else {}
 
     def last(self, stack: str, life: int) -> Forecast | None:
-        rows = self._query(f"{_SELECT} ORDER BY centre_h DESC LIMIT 1", stack, life) if life else []
-        return schema.forecast_from(rows[0]) if rows else None
+        return next(iter(self._bins("ORDER BY centre_h DESC LIMIT 1", stack, life) if life else ()), None)
 
     def snapshot(self, stack: str) -> bytes:
         rows = self._query("SELECT CAST(snapshot AS BLOB) FROM snapshots WHERE stack = ?", stack)
         return bytes(rows[0][0] or b"") if rows else b""
 
     def notes(self, stack: str, life: int) -> list[Note]:
-        query = f"SELECT {_NOTES} FROM notes WHERE stack = ? AND life = ? ORDER BY at_h"
-        return [schema.note_from(row) for row in self._query(query, stack, life)] if life else []
-
-    def latest_events(self, stack: str, most: int) -> list[Event]:
-        """Oldest first."""
-        query = f"SELECT {_EVENTS} FROM events WHERE stack = ? ORDER BY id DESC LIMIT ?"
-        rows = self._query(query, stack, most) if self.path.exists() else []
-        return [schema.event_from(row) for row in reversed(rows)]
+        rows = self._rows("notes", f"{_OWN} ORDER BY at_h", stack, life) if life else []
+        return [Note(**{key: value for key, value in row.items() if key in Note.model_fields}) for row in rows]
 
     def forecasts(self, stack: str, life: int) -> Iterator[Forecast]:
-        return map(schema.forecast_from, self._pages(_SELECT, stack, life))
+        return map(schema.forecast_from, self._pages(stack, life))
 
-    def overview(self, stack: str, most: int) -> list[Forecast]:
-        with suppress(sqlite3.Error, OSError):
-            key = stack, self.present_life(stack)
-            with self._connect() as db:
-                if len(rows := db.execute(f"{_SELECT} ORDER BY centre_h LIMIT ?", (*key, most + 1)).fetchall()) > most:
-                    first_h = rows[0][_CENTRE]
-                    last_h = db.execute(f"{_SELECT} ORDER BY centre_h DESC LIMIT 1", key).fetchone()[_CENTRE]
-                    marks = (last_h - (last_h - first_h) * i / max(most - 1, 1) for i in reversed(range(most)))
-                    seek = f"{_SELECT} AND centre_h >= ? ORDER BY centre_h LIMIT 1"
-                    rows = list(dict.fromkeys(db.execute(seek, (*key, mark)).fetchone() for mark in marks))
-            return [schema.forecast_from(row) for row in rows]
+    def overview(self, stack: str, most: int, also_at_h: Iterable[float] = ()) -> list[Forecast]:
+        with suppress(sqlite3.Error, OSError), self._connect() as db:
+            store = Store(self.path, db)
+            key = stack, store.present_life(stack)
+            bins = store._bins("ORDER BY centre_h LIMIT ?", *key, most + 1)
+            if len(bins) <= most or not (last := store.last(*key)):
+                return bins
+            step_h = (last.centre_h - bins[0].centre_h) / max(most - 1, 1)
+            marks = sorted([*also_at_h, *(last.centre_h - step_h * steps for steps in range(most))])
+            found = (store._bins("AND centre_h >= ? ORDER BY centre_h LIMIT 1", *key, mark) for mark in marks)
+            return [*{each.centre_h: each for bins in found for each in bins}.values()]
         return []
 
     def between(
         self, stack: str, from_utc_s: float, to_utc_s: float, most: int, newest_first: bool
     ) -> list[Forecast] | None:
-        query = f"{_SELECT} AND utc_s BETWEEN ? AND ? ORDER BY utc_s {'DESC' if newest_first else 'ASC'} LIMIT ?"
+        query = f"AND utc_s BETWEEN ? AND ? ORDER BY utc_s {'DESC' if newest_first else 'ASC'} LIMIT ?"
         with suppress(sqlite3.Error, OSError):
-            rows = self._query(query, stack, self.present_life(stack), from_utc_s, to_utc_s, most)
-            return [schema.forecast_from(row) for row in rows]
+            life = self.present_life(stack)
+            return self._bins(query, stack, life, from_utc_s, to_utc_s, most) if life else []
         return None
 
     def bins_after(self, stack: str, cursor: BinCursor | None, most: int) -> list[tuple[BinCursor, Forecast]]:
-        query = f"SELECT {_COLUMNS} FROM bins WHERE stack = ? AND (life, centre_h) > (?, ?) ORDER BY life, centre_h"
+        where = "stack = ? AND (life, centre_h) > (?, ?) ORDER BY life, centre_h LIMIT ?"
         with suppress(sqlite3.Error, OSError):
-            rows = self._query(f"{query} LIMIT ?", stack, *cursor or (0, 0.0), most)
-            return [((row[_LIFE], row[_CENTRE]), schema.forecast_from(row)) for row in rows]
+            rows = self._rows("bins", where, stack, *cursor or (0, 0.0), most)
+            return [((row["life"], row["centre_h"]), schema.forecast_from(row)) for row in rows]
         return []
 
     def last_cursors(self) -> dict[str, BinCursor]:
@@ -190,57 +220,92 @@ class Store:
             return {stack: cursor for (stack,) in stacks if (cursor := db.execute(query, (stack,)).fetchone())}
         return {}
 
+    def events(self) -> Iterator[tuple[str, Event]]:
+        """The whole journal, as it was written."""
+        cursor = 0
+        while page := self._events("id > ? ORDER BY id LIMIT ?", cursor, _PAGE):
+            yield from (each[1:] for each in page)
+            cursor = page[-1][0]
+
+    def latest_events(self, stack: str, most: int) -> list[Event]:
+        """Oldest first."""
+        return [event for _, _, event in reversed(self.journal(stack, None, most))]
+
     def events_after(self, cursor: int, most: int) -> list[tuple[int, str, Event]]:
         with suppress(sqlite3.Error, OSError):
-            rows = self._query(f"SELECT id, {_EVENTS} FROM events WHERE id > ? ORDER BY id LIMIT ?", cursor, most)
-            return [(row[0], row[1], schema.event_from(row[1:])) for row in rows]
+            return self._events("id > ? ORDER BY id LIMIT ?", cursor, most)
+        return []
+
+    def journal(self, stack: str | None, before: int | None, most: int) -> list[tuple[int, str, Event]]:
+        with suppress(sqlite3.Error, OSError):
+            whose = "? IS NULL" if stack is None else "stack = ?"
+            return self._events(f"{whose} AND id < ? ORDER BY id DESC LIMIT ?", stack, before or 2**62, most)
         return []
 
     def recall(self, key: str) -> Any:
         with suppress(sqlite3.Error, OSError):
-            for row in self._query("SELECT * FROM memos WHERE key = ?", key):
-                return json.loads(schema.unsealed(row)[1])
+            for row in self._rows("memos", "key = ?", key):
+                return json.loads(row["value"])
         return None
 
     def remember(self, key: str, value: Any) -> bool:
         with suppress(sqlite3.Error, OSError):
-            with self._connect() as db, db:
-                _insert(db, "memos", ("key", "value", "crc32"), [schema.sealed(key, json.dumps(value))])
+            self.path.stat()  # a store that has vanished is for its owner to put back
+            self.write(Update("", 0, memos={key: value}))
             return True
         return False
 
-    def _pages(self, select: str, stack: str, life: int) -> Iterator[Any]:
-        after_h = -inf
-        while rows := self._query(f"{select} AND centre_h > ? ORDER BY centre_h LIMIT {_PAGE}", stack, life, after_h):
+    def _bins(self, query: str, *values: object) -> list[Forecast]:
+        return [*map(schema.forecast_from, self._rows("bins", f"{_OWN} {query}", *values))]
+
+    def _events(self, where: str, *values: object) -> list[tuple[int, str, Event]]:
+        return [(row["id"], row["stack"], schema.value_of(Event, row)) for row in self._rows("events", where, *values)]
+
+    def _pages(self, stack: str, life: int, after_h: float = -inf) -> Iterator[Row]:
+        while rows := self._rows(
+            "bins", f"{_OWN} AND centre_h > ? ORDER BY centre_h LIMIT {_PAGE}", stack, life, after_h
+        ):
             yield from rows
-            after_h = rows[-1][_CENTRE]
+            after_h = rows[-1]["centre_h"]
+
+    def _rows(self, table: str, where: str, *values: object) -> list[Row]:
+        with self._connect() as db:
+            return [*_checked(table, db.execute(f"SELECT * FROM {table} WHERE {where}", values))]
 
     def _query(self, query: str, *values: object) -> list[Any]:
         with self._connect() as db:
             return db.execute(query, values).fetchall()
 
+    def _insert(self, table: str, rows: Iterable[Row], key: Key | None = None) -> None:
+        db = self._within
+        assert db
+        rows, own = iter(rows), {"stack": key[0], "life": key[1]} if key else {}
+        while page := [row | own for row in islice(rows, _PAGE)]:
+            for row in page:
+                row["crc32"] = schema.checksum(table, row)
+            columns = [name for name in page[0] if any(row[name] is not None for row in page)]
+            self._add_columns(table, columns)
+            query = f"INSERT OR REPLACE INTO {table} ({_quoted(columns)}) VALUES ({', '.join('?' * len(columns))})"
+            db.executemany(query, ([row[name] for name in columns] for row in page))
+
+    def _add_columns(self, table: str, columns: Sequence[str]) -> None:
+        """With no declared type, so that each value comes back as it was given."""
+        if added := set(columns).difference(schema.SEALED_TABLES[table], ["crc32"]):
+            for name in sorted(added - {name for _, name, *_ in self._query(f"PRAGMA table_info({table})")}):
+                self._query(f"ALTER TABLE {table} ADD COLUMN {_quoted([name])}")
+
+
+def _quoted(columns: Sequence[str]) -> str:
+    return ", ".join('"' + name.replace('"', '""') + '"' for name in columns)
+
+
+def _checked(table: str, cursor: sqlite3.Cursor) -> Iterator[Row]:
+    names = [column[0] for column in cursor.description]
+    return (schema.checked(table, dict(zip(names, row, strict=True))) for row in cursor)
+
 
 def _upgrade_from(version: int) -> str:
     return f"BEGIN IMMEDIATE; {''.join(schema.UPGRADES[version:])} PRAGMA user_version = {schema.VERSION}; COMMIT;"
-
-
-def _insert(db: sqlite3.Connection, table: str, columns: Sequence[str], rows: Sequence[Row]) -> None:
-    if rows:
-        marks = ", ".join("?" * len(columns))
-        db.executemany(f"INSERT OR REPLACE INTO {table} ({', '.join(columns)}) VALUES ({marks})", rows)
-
-
-def _move(db: sqlite3.Connection, old: tuple[str, int], new: tuple[str, int]) -> None:
-    """Give a life another stack and number. Those are under each row's checksum, so the rows are written anew."""
-    own = "WHERE stack = ? AND life = ?"
-    db.execute(f"UPDATE lives SET stack = ?, life = ? {own}", (*new, *old))
-    while rows := db.execute(f"{_SELECT} ORDER BY centre_h LIMIT {_PAGE}", old).fetchall():
-        _insert(db, "bins", schema.BIN_COLUMNS, [schema.moved_bin(row, *new) for row in rows])
-        db.execute(f"DELETE FROM bins {own} AND centre_h <= ?", (*old, rows[-1][_CENTRE]))
-    for table, columns in (("events", _EVENTS), ("notes", _NOTES)):
-        for rowid, *row in db.execute(f"SELECT rowid, {columns} FROM {table} {own}", old).fetchall():
-            crc32 = schema.sealed(*new, *schema.unsealed(tuple(row))[2:])[-1]
-            db.execute(f"UPDATE {table} SET stack = ?, life = ?, crc32 = ? WHERE rowid = ?", (*new, crc32, rowid))
 
 
 def journal_of(path: Path) -> Path:
@@ -250,12 +315,6 @@ def journal_of(path: Path) -> Path:
 
 @contextmanager
 def _draft_of(path: Path) -> Iterator[Path]:
-    """A database that takes the place of `path` only once it is whole."""
-    draft = path.with_name(f".{path.name}.tmp")
-    try:
-        draft.unlink(missing_ok=True)
+    with drafted(path) as draft:
         yield draft
         journal_of(path).unlink(missing_ok=True)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -23,6 +23,7 @@ PLANTS = {
 }
 NOTE = Note(kind="upset", at_h=101, until_h=112, text="Gas cleaning")
 EVENT = Event(1.7e9, "link_lost", "no answer", True, 305.0)
+SIGNED = Event(1.7e9, "note_added", "upset from 101 to 112 h", False, 305.0, "shift", 280.0, 295.0)
 FROZEN_AT_H = 305  # in the middle of a bin
 
 
@@ -63,9 +64,9 @@ def main():
         for name, plant in PLANTS.items():
             live_on(folder, config, samples(plant, 0, FROZEN_AT_H), name)
         with folder.owned() as store:
-            store.add_note("PEM", 1, NOTE)
+            store.set_notes("PEM", 1, [NOTE])
             store.remember("example", {"kept": [1, 2]})
-            folder.save([Update("PEM", 1, store.checkpoint("PEM", 1), events=[EVENT])])
+            folder.save([Update("PEM", 1, store.checkpoint("PEM", 1), events=[EVENT, SIGNED])])
         with closing(sqlite3.connect(folder.store.path)) as db:
             lines = ["-- Simulated stacks, written by tests/io/store/freeze.py. Never change this file.", *_dump(db)]
     with (FORMATS / f"{VERSION}.sql").open("x", encoding="utf-8", newline="\n") as file:

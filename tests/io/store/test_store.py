@@ -1,6 +1,6 @@
 import sqlite3
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from math import nan
 
 import numpy as np
@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent.core.status import Forecast, Rul, State
+from edge_agent.core.status import Event, Forecast, Rul, State
+from edge_agent.io.store import schema
 from edge_agent.io.store.schema import Update
 from edge_agent.io.store.store import Store
 
@@ -27,12 +28,6 @@ def hourly(count):
     return [Forecast(operating_hours=h, utc_s=3600 * h, centre_h=h, wear=h / 7, health=1.0) for h in range(count)]
 
 
-def save(store, *updates):
-    with store.writing() as write:
-        for update in updates:
-            write(update)
-
-
 @pytest.fixture
 def store(tmp_path):
     return Store(tmp_path / "store.sqlite")
@@ -41,7 +36,7 @@ def store(tmp_path):
 @given(FORECASTS, st.text(st.characters(categories=["L", "N", "P", "S", "Zs"]), min_size=1))
 def test_a_forecast_comes_back_to_the_last_digit(tmp_path_factory, forecast, name):
     store = Store(tmp_path_factory.mktemp("store") / "store.sqlite")
-    save(store, Update(name, 1, {"wear": forecast.wear}, [forecast]))
+    store.write(Update(name, 1, {"wear": forecast.wear}, [forecast]))
     store.verify()
     assert store.last(name, 1) == forecast
     assert store.checkpoint(name, 1) == {"wear": forecast.wear}
@@ -49,24 +44,48 @@ def test_a_forecast_comes_back_to_the_last_digit(tmp_path_factory, forecast, nam
 
 def test_values_that_sqlite_changes_are_not_taken_for_damage(store):
     [plain] = hourly(1)
-    save(store, Update("A", 1, {}, [replace(plain, wear=-0.0, trend_health=nan, rate_changed=np.False_)]))
+    store.write(Update("A", 1, {}, [replace(plain, wear=-0.0, trend_health=nan, rate_changed=np.False_)]))
     store.verify()
     assert store.last("A", 1) == plain
 
 
+def test_a_new_field_gets_its_column_and_its_checksum_with_no_upgrade(store, monkeypatch):
+    @dataclass(frozen=True, kw_only=True)
+    class Later(Forecast):
+        limit: str | None = None
+        pressure_bar: float | None = None
+        wet: bool = False
+
+    old, new = hourly(2)
+    store.write(Update("A", 1, {}, [old], [Event(0.0, "alarm_raised", "", np.True_)]))
+    with monkeypatch.context() as patch:
+        added = {each.name: each.default for each in fields(Later)[-3:]}
+        patch.setitem(schema._DEFAULTS, Later, schema._DEFAULTS[Forecast] | added)
+        patch.setattr(schema, "Forecast", Later)
+        later = Later(**new.measurements(), limit="power_kw", pressure_bar=30.0, wet=True)
+        store.write(Update("A", 1, {}, [later]))
+        assert list(store.forecasts("A", 1)) == [Later(**old.measurements()), later]
+    store.verify()
+    assert list(store.forecasts("A", 1)) == [old, new]  # as a release reads it that lacks the fields
+    with closing(sqlite3.connect(store.path)) as db, db:
+        db.execute("UPDATE bins SET pressure_bar = 31 WHERE pressure_bar")
+    with pytest.raises(sqlite3.DatabaseError):
+        store.verify()
+
+
 def test_a_save_that_fails_half_way_leaves_nothing(store):
-    save(store, Update("A", 1, {"saves": 1}, hourly(3)))
+    store.write(Update("A", 1, {"saves": 1}, hourly(3)))
     with pytest.raises(TypeError):
-        save(store, Update("A", 1, {"saves": 2}, hourly(9)), Update("B", 1, {"saves": object()}))
+        store.write(Update("A", 1, {"saves": 2}, hourly(9)), Update("B", 1, {"saves": object()}))
     assert (store.checkpoint("A", 1), list(store.forecasts("A", 1))) == ({"saves": 1}, hourly(3))
 
 
 def test_a_long_history_is_read_whole_and_does_not_lock_out_the_writer(store):
     bins = hourly(4500)
-    save(store, Update("A", 1, {}, bins[:-1]), Update("A", 2, {}, bins[:5]), Update("B", 1, {}, bins[:7]))
+    store.write(Update("A", 1, {}, bins[:-1]), Update("A", 2, {}, bins[:5]), Update("B", 1, {}, bins[:7]))
     reading = store.forecasts("A", 1)
     first = next(reading)
-    save(store, Update("A", 1, {}, bins[-1:]))
+    store.write(Update("A", 1, {}, bins[-1:]))
     assert [first, *reading] == bins
 
 
@@ -75,7 +94,7 @@ def test_the_archive_shows_the_present_life_and_never_raises(store):
     assert store.overview("A", 5) == store.between("A", 0, 1e9, 5, False) == []
     assert not store.path.exists()
 
-    save(store, Update("A", 1, {}, hourly(300)), Update("A", 2, {}, bins))
+    store.write(Update("A", 1, {}, hourly(300)), Update("A", 2, {}, bins))
     assert store.overview("A", 5) == bins[::25]
     assert store.overview("A", 1) == bins[-1:]
     assert store.overview("A", 101) == bins

@@ -20,7 +20,7 @@ from edge_agent.measure.frozen import Sensor, Stillness
 from edge_agent.measure.hours import Counter, LoadClock
 from edge_agent.measure.measurer import Measurer
 from edge_agent.measure.tracker import Memory
-from tests.io.store.freeze import EVENT, FORMATS, NOTE, thaw
+from tests.io.store.freeze import EVENT, FORMATS, NOTE, SIGNED, thaw
 
 # Ends the process, with no clean-up, before the so-manieth thing that it does to a database or a file's name.
 KILLED = """
@@ -87,11 +87,12 @@ def test_a_backup_of_the_old_format_still_restores(folder, released):
         assert (store.format(), repr(contents(store))) == (VERSION, released)
 
 
-def test_format_2_keeps_its_events_notes_and_memos(folder):
+@pytest.mark.parametrize(("version", "events"), [(2, [EVENT]), (3, [EVENT, SIGNED])])
+def test_later_formats_keep_their_events_notes_and_memos(folder, version, events):
     folder.path.mkdir()
-    thaw(FORMATS / "2.sql", folder.store.path)
+    thaw(FORMATS / f"{version}.sql", folder.store.path)
     with folder.owned() as store:
-        assert (store.latest_events("PEM", 5), store.notes("PEM", 1)) == ([EVENT], [NOTE])
+        assert (store.latest_events("PEM", 5), store.notes("PEM", 1)) == (events, [NOTE])
         assert store.recall("example") == {"kept": [1, 2]}
         assert store.last("PEM", 1).current_a == pytest.approx(180, rel=0.01)
 
