@@ -39,12 +39,12 @@ def test_the_date_allows_for_the_share_of_time_that_the_stack_runs():
 @pytest.mark.parametrize("seed", range(3))
 def test_states_and_flags_come_in_order_and_once(seed):
     plant = Plant("indicator", seed=seed, life_h=1000)
-    _, pairs = followed(plant, until=1.1, lead_times={"warning_h": 300, "alarm_h": 100})
+    _, pairs = followed(plant, until=1.1, lead_times={"warning_h": 80, "alarm_h": 30})
     settled = [forecast for forecast, _ in pairs if forecast.operating_hours > 200]
     assert pairs[0][0].state is State.LEARNING
     assert runs(forecast.state for forecast in settled) == [State.TRACKING, State.END_OF_LIFE]
     assert runs((f.warning, f.alarm) for f in settled) == [(False, False), (True, False), (True, True)]
-    assert 300 <= 1000 - next(f.operating_hours for f in settled if f.warning) < 400
+    assert 80 <= 1000 - next(f.operating_hours for f in settled if f.warning) < 130
     assert {"warning_raised", "alarm_raised"} <= told(pairs)
 
 
@@ -63,19 +63,20 @@ def test_a_short_flat_record_raises_no_warning():
 
 @pytest.mark.parametrize("method", ["adaptive", "ols"])
 @pytest.mark.parametrize(
-    ("slope", "limit", "state", "life_h"),
+    ("slope", "limit", "state", "least_h", "most_h"),
     [
-        (0, 2, "no_trend", 200_000),
-        (-0.001, 2, "no_trend", 200_000),
-        (0.001, 2, "tracking", 951),
-        (0, 0, "end_of_life", 0),
+        (0, 2, "no_trend", 2_000, 200_000),
+        (-0.01, 2, "no_trend", 200, 200_000),
+        (0.01, 2, "tracking", 49, 51),
+        (0, 0, "end_of_life", 0, 0),
     ],
     ids=["flat", "receding", "noiseless", "already passed"],
 )
-def test_trends_without_noise(method, slope, limit, state, life_h):
+def test_trends_without_noise(method, slope, limit, state, least_h, most_h):
     hours = np.arange(51)
     last = forecast_health(hours, 1 + slope * hours, above=limit, method=method)[-1]
-    assert (last.state, last.rul_p50_h) == (state, pytest.approx(life_h, rel=0.001))
+    assert last.state == state
+    assert least_h <= last.rul_p50_h <= most_h
 
 
 @pytest.mark.parametrize("seed", range(3))

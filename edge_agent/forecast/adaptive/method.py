@@ -58,12 +58,8 @@ class Adaptive:
     def predict_under(self, plans: Mapping[str, Plan], now_h: float, limit: Limit) -> Prediction | None:
         if not (posterior := self.posterior(now_h, limit)):
             return None
-        readings, weights, changes, duties = (
-            posterior.readings,
-            posterior.causes,
-            self.changes,
-            posterior.readings.duties,
-        )
+        readings, weights, changes = posterior.readings, posterior.causes, self.changes
+        duties = readings.duties
         recent = duties and duties.of_last_year(changes.record.sums().calendar_h)
 
         def expected(life: Life) -> Tabulated:
@@ -73,21 +69,21 @@ class Adaptive:
         life = posterior.life(changes.with_upset(steps, now_h, limit.span))
         (level, wear), damage = posterior.moments(slice(2))[0], max(steps)[1]
         before, _, lately = posterior.rates(now_h - (now_h - readings.hours[0] + 1e-6) * np.array([0.7, 0.4, 0.05, 0]))
-        rate, planned, lost = float(lately @ posterior.weights), {}, max(wear + damage - level, 1e-9)
+        rate, planned, lost = float(lately @ posterior.weights), {}, max(float(wear + damage - level), 1e-9)
         if duties and recent:
             pace = paces(weights.mean, duties)[0]
-            rate *= np.average(pace[-4:], weights=duties.hours[-4:]) / np.average(pace, weights=duties.hours)
+            rate *= float(np.average(pace[-4:], weights=duties.hours[-4:]) / np.average(pace, weights=duties.hours))
             if self._model and (rated := self._stack.rated):
                 given = life, weights, duties, recent, rated, self._model.WARM_WITHIN_K / 8
                 planned = {name: future.under(plan, *given) for name, plan in plans.items()}
         prior_share, unlike = posterior.beliefs.length.judged(posterior.log_length, posterior.weights)
-        trending, known = posterior.trend_z > _TREND_Z[0], self._population(limit)
+        trending, known = posterior.trend_z > _TREND_Z[0] and rate > 0, self._population(limit)
         return Prediction(
             table := expected(life),
             wear=limit.new_wear + limit.span * (wear + damage),
             wear_per_h=limit.span * rate if len(readings.hours) >= FEWEST_READINGS else nan,
             trending=trending,
-            nearly_trending=posterior.trend_z > _TREND_Z[1] or lost > 0.2,
+            nearly_trending=(posterior.trend_z > _TREND_Z[1] and rate > 0) or lost > 0.2,
             rate_change_probability=float(posterior.weights @ (abs(lately - before) > abs(before) / 4)) * trending,
             limit=limit._replace(
                 wear=limit.wear + limit.span * level * (1 - readings.level_share),

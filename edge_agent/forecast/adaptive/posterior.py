@@ -48,7 +48,8 @@ class Posterior:
             self._infer(np.array([0.0, readings.now_h, *asked_h]), so_far)
             found, cov = self.moments(slice(-len(CAUSES), None))
             move = np.clip(np.clip(found, -4, 4) - so_far, -1, 1)
-            self.causes = Weights(prior_mean + prior_sd * (so_far + move), cov * np.outer(prior_sd, prior_sd))
+            sd = prior_sd / np.sqrt(np.maximum(cov.diagonal(), 1.0))  # a wild record leaves no more doubt than none
+            self.causes = Weights(prior_mean + prior_sd * (so_far + move), cov * np.outer(sd, sd))
             if np.abs(move).max() < 0.3:
                 break
 
