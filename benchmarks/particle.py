@@ -5,8 +5,10 @@ from time import process_time
 
 import numpy as np
 
-from benchmarks.lives import feed, method_of
-from edge_agent.forecast.base import Limit
+from edge_agent.config.stack import StackSettings
+from edge_agent.core.bins import Bin
+from edge_agent.forecast.forecaster import Forecaster
+from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.papers.kalman import CUI_Q_OVER_R
 
 PARTICLES, STEPS, ROUNDS = 2000, 400, 5
@@ -14,9 +16,13 @@ RATE, NOISE = 2e-4, 0.01
 
 
 def ours(readings: list[float]) -> float:
-    method = method_of(method="particle", particles=PARTICLES)
-    feed(method, np.arange(1, len(readings) + 1), readings)
-    return method.predict(len(readings), Limit(1.0)).wear
+    forecast = {"method": "particle", "particles": PARTICLES}
+    forecaster = Forecaster(
+        Knowledge(StackSettings(model="indicator", end_of_life={"health_above": 1}, forecast=forecast))
+    )
+    for hours, value in enumerate(readings, 1):
+        forecaster.add(last := Bin(operating_hours=hours, utc_s=None, centre_h=hours, wear=value, health=value))
+    return forecaster.forecast_on(last).trend_health
 
 
 def resample(weights: np.ndarray) -> np.ndarray:

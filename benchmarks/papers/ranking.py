@@ -1,4 +1,4 @@
-"""Every method on every measured record and on synthetic lives: `python -m benchmarks.papers.ranking`."""
+"""Every method on every measured record and on synthetic lives."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import lives
-from benchmarks.papers import replace_table
-from benchmarks.papers.records import FC1, FC2, data_folder, falling_indicator, phm_stack, phm_table
+from benchmarks.papers.records import FC1, FC2, falling_indicator, phm_stack, phm_table
+from benchmarks.papers.starts import DEFAULT
 from edge_agent.tools.compare.backtest import Trial
-from edge_agent.tools.compare.entrants import Entrant, everyone
+from edge_agent.tools.compare.entrants import Entrant, everyone, named
 
 SHARES_OF_FALL = (0.6, 0.7, 0.8)
 SYNTHETIC, SYNTHETIC_BINS = "Synthetic", 600
@@ -48,13 +48,10 @@ def losses_and_coverage(entrant: Entrant, trials: Sequence[Trial]) -> np.ndarray
     return np.array([np.mean(pairs, axis=0) for pairs in found.values()])
 
 
-def lines(data: Path) -> Iterator[Sequence[str]]:
+def lines(data: Path, default_only: bool) -> Iterator[Sequence[str]]:
     trials = [*measured(data), *synthetic()]
     yield "Method", *dict.fromkeys(trial.name for trial in trials), "Mean"
-    table = {entrant.label: losses_and_coverage(entrant, trials) for entrant in everyone()}
+    entrants = named(DEFAULT) if default_only else everyone()
+    table = {entrant.label: losses_and_coverage(entrant, trials) for entrant in entrants}
     for method, rows in sorted(table.items(), key=lambda item: item[1][:, 0].mean()):
         yield f"`{method}`", *(f"{loss:.2f}, {100 * held:.0f} %" for loss, held in (*rows, rows.mean(axis=0)))
-
-
-if __name__ == "__main__":
-    replace_table("compare.md", lines(data_folder()))

@@ -1,119 +1,114 @@
 """Yu et al., tables II and V, on FC1."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from edge_agent.tools.compare.course import Course
 
-from benchmarks.lives import method_of
 from benchmarks.papers import Row
+from benchmarks.papers.jouin import LIMIT_V, known
 from benchmarks.papers.records import FC1, moments_at, phm_stack, phm_table
-from edge_agent.forecast.papers.placements import PLACEMENTS, Placements, transitions
-from edge_agent.tools.compare.backtest import Trial
-from edge_agent.tools.compare.entrants import named
+from benchmarks.papers.starts import DEFAULT, Start, said
+from edge_agent.core.ukf import Ukf
+from edge_agent.forecast.papers.placements import Placements
+from edge_agent.forecast.papers.ssue_lstm import extend
 
-LIFE_H, CELLS, LIMIT_V = 991, 5, 3.212
-TRAINED_H = [share * LIFE_H for share in (0.6, 0.7, 0.8)]
+LIFE_H, CELLS = 991, 5
+TIMES_H = LIFE_H * np.linspace(0.10, 0.95, 18)
+TRAINED = [10, 12, 14]  # of those times: 60, 70 and 80 % of the life
+X0, P0, RATE_Q, R = np.array([0.0, 0.001]), 0.01, 1e-10, 0.01 / CELLS**2  # section IV-A; R is a cell's here
+PUBLISHED = {
+    "ukf": ("0.0111, 0.0101, 0.0105", "0.74"),
+    "aukf": ("0.0098, 0.0092, 0.0122", "0.66"),
+    "ssue-lstm": ("0.0090, 0.0101, 0.0110", "0.83"),
+}
+_AHEAD_H, _DRIFT_POINTS = np.arange(5.0 * LIFE_H), 60
+
+
+class Outcome(NamedTuple):
+    rmse_v: list[float]
+    hours: np.ndarray
+    rul_h: np.ndarray
+
+    def figures(self) -> tuple[str, str]:
+        """The accuracy is eq. 38, on errors that are absolute and count for at most 1."""
+        errors = np.minimum(np.abs(self.rul_h / (LIFE_H - self.hours) - 1), 1)
+        return ", ".join(f"{volts:.4f}" for volts in self.rmse_v), f"{1 - errors.mean():.2f}"
 
 
 class Fc1:
     def __init__(self, data: Path) -> None:
-        self.course, self._table = phm_stack(data / FC1, LIMIT_V), phm_table(data / FC1)
-        self.moments = moments_at(self.course, TRAINED_H)
+        self.record, self._table = phm_stack(data / FC1, LIMIT_V), phm_table(data / FC1)
+        self._moments = moments_at(self.record, TIMES_H)
+        self._hours = np.array([self.record.bins[moment].operating_hours for moment in self._moments])
+        self._wear = [closed.wear for closed in self.record.bins if closed.operating_hours <= LIFE_H]
+        self._wear_at = np.vectorize(self.record.scale.wear_at)
 
-    def rmse_v(self, moment: int, expected_wear) -> float:
-        """Of the stack voltage that is forecast from that bin to the end of the test."""
-        last, hours = self.course.bins[moment], self._table["operating_hours"]
-        later = (hours > last.operating_hours) & (hours <= LIFE_H)
-        voltage = LIMIT_V + CELLS * (self.course.limits[moment].wear - expected_wear(hours[later] - last.centre_h))
-        return float(np.sqrt(np.mean((voltage - self._table["voltage_v"][later]) ** 2)))
+    def ours(self, method: str, start: Start) -> Outcome:
+        """The voltage goes straight from the trend's present value to the limit at P50."""
+        hours, median_h, gap = said(self.record, start, TIMES_H, method=method)
+        gaps = (gap[at] * (1 - _AHEAD_H / median_h[at]) if median_h[at] else gap[at] + 0 * _AHEAD_H for at in TRAINED)
+        return Outcome(self._rmse_v(gaps), hours, median_h)
 
-    def method_rmse_v(self, name: str) -> list[float]:
-        method, found = method_of(self.course.scale, method=name), []
-        for moment, each in enumerate(self.course.bins[: self.moments[-1] + 1]):
-            method.add(each, self.course.scale.limit)
-            if moment in self.moments:
-                found.append(self.rmse_v(moment, method.expected_wear))
+    def printed_ukf(self) -> Outcome:
+        state, states = Ukf(X0, P0 * np.eye(2)), []
+        for wear in self._wear:
+            state.predict(np.array([[1.0, 1.0], [0.0, 1.0]]), np.diag([0.0, RATE_Q]))
+            state.update(state.innovation(wear, np.zeros(2), R, self.record.scale.wear_at))
+            states.append(state.x)
+        return self._printed([states[at][0] + states[at][1] * _AHEAD_H for at in self._moments], states[-1][0])
+
+    def printed_ssue(self, lstm: bool) -> tuple[Outcome, Placements]:
+        """δ starts at 1. Eq. 33 goes on under the paper's placement d2, in which h gains (1 + δ) × rate an hour."""
+        bank, states, paths = Placements(np.array([1.0, *X0]), P0 * np.eye(3)), [], []
+        for wear in self._wear:
+            bank.predict(1.0, RATE_Q)
+            bank.update(wear, R, lambda h: (self._wear_at(h), (self._wear_at(h + 1e-6) - self._wear_at(h)) / 1e-6))
+            states.append(bank.xi[1].copy())
+        for at in self._moments:
+            (drift, h, rate), times = states[at], np.linspace(0, at, _DRIFT_POINTS)
+            so_far = np.interp(times, range(len(states)), np.array(states)[:, 0])
+            drifts = np.interp(_AHEAD_H, times, extend(so_far, _DRIFT_POINTS, 0)) if lstm else drift + 0 * _AHEAD_H
+            paths.append(h + rate * np.cumsum(1 + drifts))
+        return self._printed(paths, states[-1][1]), bank
+
+    def _printed(self, paths: Sequence[np.ndarray], last_health: float) -> Outcome:
+        """Each path is the health at `_AHEAD_H`. The paper's limit is the filter's own last health."""
+        gaps = (self.record.limits[self._moments[at]].wear - self._wear_at(paths[at][:LIFE_H]) for at in TRAINED)
+        rul_h = [_AHEAD_H[path >= last_health].min(initial=np.inf) for path in paths]
+        return Outcome(self._rmse_v(gaps), self._hours, np.array(rul_h))
+
+    def _rmse_v(self, gaps: Iterable[np.ndarray]) -> list[float]:
+        """Of the stack's voltage until the end of the test. Each gap is a cell's way to the limit at `_AHEAD_H`."""
+        hours, found = self._table["operating_hours"], []
+        for now_h, gap in zip(self._hours[TRAINED], gaps, strict=True):
+            later = (hours > now_h) & (hours <= LIFE_H)
+            voltage = LIMIT_V + CELLS * np.interp(hours[later] - now_h, _AHEAD_H[: len(gap)], gap)
+            found.append(float(np.sqrt(np.mean((voltage - self._table["voltage_v"][later]) ** 2))))
         return found
 
 
-def as_printed(fc1: Fc1) -> tuple[Placements, list[float]]:
-    """The filter with the paper's own start (δ = 1) and noise, and the RMSE under its likeliest placement."""
-    course: Course = fc1.course
-    wear_at = np.vectorize(course.scale.wear_at)
-    bank, found = Placements(np.array([1.0, 0.0, 0.001]), 0.01 * np.eye(3)), []
-
-    def observe(h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return wear_at(h), (wear_at(h + 1e-6) - wear_at(h)) / 1e-6
-
-    def expected_wear(ahead_h: np.ndarray) -> np.ndarray:
-        A = transitions(bank.xi[best, :1], PLACEMENTS[best], 1.0)[0]
-        return wear_at([(np.linalg.matrix_power(A, round(hours)) @ bank.xi[best, 1:])[0] for hours in ahead_h])
-
-    for moment, each in enumerate(course.bins[: fc1.moments[-1] + 1]):
-        bank.predict(1.0, 1e-10)
-        bank.update(each.wear, 0.01 / CELLS**2, observe)
-        best = int(bank.probabilities.argmax())
-        if moment in fc1.moments:
-            found.append(fc1.rmse_v(moment, expected_wear))
-    return bank, found
-
-
-def likeliest(bank: Placements, count: int) -> str:
-    order = np.argsort(-bank.probabilities)[:count]
-    return ", ".join(f"d{place + 1} at {100 * bank.probabilities[place]:.0f} %" for place in order)
-
-
 def rows(data: Path) -> list[Row]:
-    def listed(values: list[float], digits: int = 4) -> str:
-        return ", ".join(f"{value:.{digits}f}" for value in values)
-
-    fc1 = Fc1(data)
-    printed, printed_rmse_v = as_printed(fc1)
-    ssue = method_of(fc1.course.scale, method="ssue")
-    for each in fc1.course.bins[: fc1.moments[-1] + 1]:
-        ssue.add(each, fc1.course.scale.limit)
-    trial = Trial("FC1", fc1.course, LIFE_H)
-    accuracy = [trial.run(entrant).scores.relative_accuracy for entrant in named("ukf,aukf,ssue-lstm")]
-    rmse, proposed = "Voltage RMSE on FC1 in V, after 60, 70 and 80 %", "0.0090, 0.0101, 0.0110"
+    _, bank = Fc1(data).printed_ssue(lstm=False)
+    best = bank.probabilities.argmax()
     return [
         (
-            f"{rmse}: `ukf`",
-            "0.0111, 0.0101, 0.0105",
-            listed(fc1.method_rmse_v("ukf")),
-            "Our first state and noise are learnt, not set",
-        ),
-        (
-            "The same: `aukf`",
-            "0.0098, 0.0092, 0.0122",
-            listed(fc1.method_rmse_v("aukf")),
-            "The paper does not say how its filter adapts",
-        ),
-        (
-            "The same: `ssue-lstm`",
-            proposed,
-            listed(fc1.method_rmse_v("ssue-lstm")),
-            "Started at δ = 0, the filter is free to find a fading rate, and reads one into the recoveries",
-        ),
-        ("The same: `ssue`, which holds δ", "not given", listed(fc1.method_rmse_v("ssue")), ""),
-        (
-            "The same filter with the paper's start and noise, δ held",
-            proposed,
-            listed(printed_rmse_v),
-            "Under d2, δ only rescales the rate, so this is `ukf` again",
-        ),
-        (
-            "The likeliest of the 15 placements on FC1",
+            "The likeliest of the 15 placements on FC1, from the paper's start",
             "d2, δ = 0.97",
-            f"with the paper's start {likeliest(printed, 1)}, δ = {printed.xi[printed.probabilities.argmax(), 0]:.2f}; "
-            f"`ssue` {likeliest(ssue.placements, 3)}",
-            "At δ = 1 every placement but d2 makes health grow exponentially within hours, and is ruled out at once",
-        ),
-        (
-            "Accuracy over the life (eq. 38): `ukf`, `aukf`, `ssue-lstm`",
-            "0.74, 0.66, 0.83",
-            listed(accuracy, 2),
-            f"Eq. 38 lets early and late errors cancel, and the paper's limit is the filter's own last value. "
-            f"Ours are absolute errors, each at most 1, against {LIMIT_V} V",
-        ),
+            f"d{best + 1} at {100 * bank.probabilities[best]:.0f} %, δ = {bank.xi[best, 0]:.2f}",
+            "At δ = 1 every other placement makes health grow exponentially within hours, and is ruled out at once",
+        )
     ]
+
+
+def lines(data: Path, default_only: bool) -> Iterator[Sequence[str]]:
+    yield "Yu's test", "Starts from", "Voltage RMSE in V", "Accuracy"
+    fc1, given, own = Fc1(data), known(data, LIFE_H), "section IV-A"
+    if not default_only:
+        yield from ((f"**Published**, {method}", own, *figures) for method, figures in PUBLISHED.items())
+        yield "As printed, ukf", own, *fc1.printed_ukf().figures()
+        yield "As printed, ssue-lstm", own, *fc1.printed_ssue(lstm=True)[0].figures()
+    for method in *(() if default_only else ("ukf", "aukf", "ssue-lstm")), DEFAULT:
+        for start in given:
+            yield f"`{method}`", start.label, *fc1.ours(method, start).figures()

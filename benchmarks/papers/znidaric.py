@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.papers import Row
 from benchmarks.papers.records import moments_at, simulated
 from edge_agent.config.forecast import ForecastSettings
+from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.tools.compare.backtest import forecasts
 from simulators.plants.plant import Plant
 
@@ -18,8 +19,9 @@ def measure(ageing: str, at_h: float, *methods: ForecastSettings) -> tuple[str, 
     found = []
     for seed in range(LIVES):
         plant = Plant("indicator", ageing=ageing, seed=seed)
-        course = simulated(plant, at_h + 2)
-        found.append([forecasts(course, method, moments_at(course, [at_h]))[0][0] for method in methods])
+        record = simulated(plant, at_h + 2)
+        told = [Knowledge(record.stack.model_copy(update={"forecast": method})) for method in methods]
+        found.append([forecasts(knowledge, record.bins, moments_at(record, [at_h]))[0][0] for knowledge in told])
     low, median, high = np.transpose(found) / (plant.true_life_h - at_h)
     errors, held = np.median(np.abs(median - 1), axis=1), np.mean((low <= 1) & (high >= 1), axis=1)
     return _percent(errors), _percent(held)

@@ -48,8 +48,10 @@ def main(args: argparse.Namespace) -> None:
 
 def _what_is_known(knowledge: Knowledge) -> Iterator[str]:
     stack, lives = knowledge.stack, knowledge.earlier.lives
-    if (lives or stack.expected_life_h or stack.events) and stack.forecast.method != "adaptive":
-        yield "only the method adaptive makes use of experience, an expected life and events"
+    if stack.events and stack.forecast.method != "adaptive":
+        yield "only the method adaptive makes use of events"
+    if (lives or stack.expected_life_h) and stack.forecast.method in ("ols", "arma"):
+        yield f"the method {stack.forecast.method} makes no use of experience or an expected life"
     elif lives:
         limit = limit_of(stack)
         if limit is None or any(max(life.loss) >= LEAST_PROGRESS * life.loss_at_limit(limit) for life in lives):

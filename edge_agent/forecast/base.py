@@ -47,13 +47,13 @@ class Prediction:
     trending: bool  # the evidence shows wear heading for the limit
     nearly_trending: bool = False  # it would not show that, but is enough to go on believing it
     rate_change_probability: float = 0.0  # that the rate has recently changed; 0 from a method that cannot tell
+    prior_share: float | None = None  # None without experience or an expected life
 
     # Only the default method gives these.
     limit: Limit | None = None  # as the record suggests it, where the value when new is not known
     calm_life: Tabulated | None = None  # if an upset clears. State and flags go by this
     upset: bool = False
     step_seen: bool = False
-    prior_share: float | None = None  # None without experience or an expected life
     unlike_probability: float = 0.0
     plans: Mapping[str, Planned] = field(default_factory=dict)
     explanation: Explanation | None = None

@@ -12,7 +12,5 @@ def make_method(knowledge: Knowledge, curve: WearCurve) -> Method:
     if not (path := METHODS[knowledge.stack.forecast.method].path):
         return Adaptive(knowledge)
     module, name = path.split(":")
-    method: Method = getattr(import_module(f"edge_agent.forecast.papers.{module}"), name)(
-        knowledge.stack.forecast, curve
-    )
+    method: Method = getattr(import_module(f"edge_agent.forecast.papers.{module}"), name)(knowledge, curve)
     return method

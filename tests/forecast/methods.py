@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from benchmarks.lives import feed, method_of
+from benchmarks.lives import bins_of, indicator
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.forecast.base import Limit
+from edge_agent.forecast.knowledge import Knowledge
+from edge_agent.forecast.methods import make_method
 
 HORIZON_H = 200_000.0
 
@@ -18,8 +20,15 @@ class Straight:
     health_at = wear_at
 
 
+def feed(method, hours, wear):
+    """Give a method a bin for each value, with no conditions. Wear is 0 when new."""
+    for closed in bins_of(hours, wear):
+        method.add(closed, Limit(1.0, 0.0, 0.0))
+    return method
+
+
 def fed(hours, wear, curve=None, **settings):
-    return feed(method_of(curve or Straight(), **settings), hours, wear)
+    return feed(make_method(Knowledge(indicator(forecast=settings)), curve or Straight()), hours, wear)
 
 
 def quantiles(prediction, horizon_h=HORIZON_H):

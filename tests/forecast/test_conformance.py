@@ -8,14 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.lives import feed
 from benchmarks.papers.records import simulated
 from edge_agent.cli import main
 from edge_agent.config.forecast import METHODS, STANDARD_LEVELS
 from edge_agent.forecast.base import Limit
 from edge_agent.tools.compare.entrants import everyone
 from simulators.plants.plant import Plant
-from tests.forecast.methods import HORIZON_H, fed, noisy_line, quantiles, remaining
+from tests.forecast.methods import HORIZON_H, fed, feed, noisy_line, quantiles, remaining
 
 EVERY = {entrant.label: entrant.changes for entrant in everyone()}
 LIVE = {label: choice for label, choice in EVERY.items() if not METHODS[choice["method"]].too_slow}

@@ -4,6 +4,7 @@ from filterpy.kalman import JulierSigmaPoints, KalmanFilter, UnscentedKalmanFilt
 from scipy.signal import lfilter
 
 from benchmarks.papers import cui
+from benchmarks.papers.starts import Start
 from edge_agent.forecast.base import Limit
 from edge_agent.forecast.papers.recursive import OPENING_BINS, Noise
 from tests.forecast.methods import fed, noisy_line, quantiles, remaining
@@ -61,9 +62,8 @@ def test_ukf_equals_filterpy_through_a_bent_curve(known_noise):
     for z in wear[OPENING_BINS:]:
         peer.predict()
         peer.update([z])
-    ahead_h = np.array([0.0, 200.0])
-    expected = fed(hours, wear, Bent(), method="ukf").expected_wear(ahead_h)
-    assert expected == pytest.approx(np.expm1(peer.x[0] + peer.x[1] * ahead_h), rel=1e-6)
+    said = fed(hours, wear, Bent(), method="ukf").predict(300.0, Limit(9.0))
+    assert [said.wear, said.wear_per_h] == pytest.approx([np.expm1(peer.x[0]), np.exp(peer.x[0]) * peer.x[1]], rel=1e-6)
 
 
 @pytest.mark.parametrize("method", ["ukf", "aukf", "ssue"])
@@ -98,6 +98,5 @@ def test_the_learnt_noise_is_the_long_run_variance(rho):
 
 
 def test_on_cuis_stack_the_median_settles_within_an_eighth_of_the_truth():
-    for track in cui.tracks(100, "kalman", "particle"):
-        assert track.hours[-1] > 1550
-        assert np.abs(track.rul_error[track.hours > 800]).max() < 0.125
+    for method in "kalman", "particle":
+        assert np.abs(cui.ours(100, method, Start()).rul_error[cui.TIMES_H > 800]).max() < 0.125

@@ -5,10 +5,9 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from benchmarks.lives import feed
-from edge_agent.config.forecast import ForecastSettings
 from edge_agent.forecast.base import Limit
-from edge_agent.forecast.papers.ols import Ols, Window
+from edge_agent.forecast.papers.ols import Window
+from tests.forecast.methods import fed
 
 
 def assert_equals_polyfit(hours, values, span_h):
@@ -38,8 +37,8 @@ def ends_of_life(trend, noise, now_h, window_h, limit, lives=100):
     """The 5, 50 and 95 % quantiles of the end of life, a row for each of many noisy copies of `trend`."""
     rng, hours, rows = np.random.default_rng(1), np.arange(now_h + 1.0), []
     for _ in range(lives):
-        method = Ols(ForecastSettings(method="ols", window_h=window_h), None)
-        feed(method, hours[-window_h:], (trend(hours) + noise(rng, len(hours)))[-window_h:])
+        wear = trend(hours) + noise(rng, len(hours))
+        method = fed(hours[-window_h:], wear[-window_h:], method="ols", window_h=window_h)
         rows.append(list(method.predict(now_h, Limit(limit)).life.summary((0.05, 0.5, 0.95), 1e5).quantiles_h.values()))
     return now_h + np.array(rows)
 

@@ -48,6 +48,6 @@ def test_the_method_finds_a_growing_rate_and_carries_it_on():
 
 
 def test_with_the_papers_start_its_placement_and_voltage_error_come_out_on_fc1(data):
-    bank, rmse_v = yu.as_printed(yu.Fc1(data))
+    outcome, bank = yu.Fc1(data).printed_ssue(lstm=False)
     assert bank.probabilities[1] > 0.99
-    assert rmse_v == pytest.approx([0.0090, 0.0101, 0.0110], abs=0.002)
+    assert outcome.rmse_v == pytest.approx([0.0090, 0.0101, 0.0110], abs=0.002)

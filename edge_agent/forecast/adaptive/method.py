@@ -11,6 +11,7 @@ from edge_agent.core.status import EarlierPath, Explanation, Wanted
 from edge_agent.forecast.adaptive import future
 from edge_agent.forecast.adaptive.changes import ChangePoints
 from edge_agent.forecast.adaptive.earlier import Population, beliefs, population
+from edge_agent.forecast.adaptive.length import StudentT
 from edge_agent.forecast.adaptive.life import Life
 from edge_agent.forecast.adaptive.posterior import Posterior
 from edge_agent.forecast.adaptive.prior import prior_of
@@ -45,6 +46,11 @@ class Adaptive:
         prediction = self.predict_under(self._stack.plans, now_h, limit)
         self._last = Countdown(prediction, now_h, *given) if prediction else None
         return prediction
+
+    def expected_length(self, limit: Limit) -> StudentT | None:
+        """What the data sheet and experience alone say of the logarithm of the life's length."""
+        stack = self._stack
+        return beliefs(stack.model, self._population(limit), stack.expected_life_h, self._causes, None).length.known
 
     def posterior(self, now_h: float, limit: Limit, asked_h: Sequence[float] = ()) -> Posterior | None:
         """None while there are too few readings."""

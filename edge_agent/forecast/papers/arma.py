@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from edge_agent.config.forecast import ForecastSettings
 from edge_agent.core.arrays import Array
 from edge_agent.core.bins import Bin
 from edge_agent.core.errors import Refusal
 from edge_agent.forecast.base import Limit, Prediction, WearCurve
+from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.papers.recursive import is_rising, opening_fit
 from edge_agent.forecast.papers.sampled import Sampled, draw_limits, first_passage
 
@@ -36,10 +36,10 @@ class Fit(NamedTuple):
 
 
 class Arma:
-    def __init__(self, settings: ForecastSettings, curve: WearCurve) -> None:
+    def __init__(self, knowledge: Knowledge, curve: WearCurve) -> None:
         if not find_spec("statsmodels"):
             raise Refusal('the method arma needs statsmodels: pip install "fuelcell-edge-agent[offline]"')
-        self._settings = settings
+        self._settings = knowledge.stack.forecast
         self._bins: list[tuple[float, float]] = []
 
     def add(self, closed: Bin, limit: Limit) -> None:

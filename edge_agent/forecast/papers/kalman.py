@@ -1,5 +1,6 @@
 """Kalman filters on a value and its rate: Cui et al. 2022, eq. 34 to 38, and the two baselines of Yu et al."""
 
+from dataclasses import replace
 from math import sqrt
 
 import numpy as np
@@ -8,6 +9,7 @@ from edge_agent.core.arrays import Array
 from edge_agent.core.ukf import Ukf
 from edge_agent.forecast.base import Limit, Prediction
 from edge_agent.forecast.first_hit import FirstHit
+from edge_agent.forecast.papers.rate_prior import RatePrior
 from edge_agent.forecast.papers.recursive import Recursive, is_rising, opening_fit, opening_health, wear_per_health
 
 # What the rate's variance gains in a bin, over the measurement's variance.
@@ -33,7 +35,7 @@ class Kalman(Recursive):
         self._filter.P *= self._noise.learn(innovation.y / sqrt(innovation.S))
 
     def _forecast(self, steps: float, limit: Limit) -> Prediction:
-        return _line(self._filter, steps, limit, self._bin_h)
+        return _line(self._filter, self._rate_prior(limit), steps, limit, self._bin_h)
 
 
 class Unscented(Recursive):
@@ -56,14 +58,10 @@ class Unscented(Recursive):
 
     def _forecast(self, steps: float, limit: Limit) -> Prediction:
         curve, end = self._curve, self._curve.health_at(limit.wear)
-        health = _line(self._filter, steps, Limit(end, limit.sd / wear_per_health(curve, end)), self._bin_h)
+        prior = self._rate_prior(limit, curve.health_at)
+        health = _line(self._filter, prior, steps, Limit(end, limit.sd / wear_per_health(curve, end)), self._bin_h)
         wear_per_h = health.wear_per_h * wear_per_health(curve, health.wear)
-        return Prediction(health.life, curve.wear_at(health.wear), wear_per_h, health.trending)
-
-    def expected_wear(self, ahead_h: Array) -> Array:
-        """The trend at these hours after the last bin."""
-        health, rate = self._filter.x
-        return np.array([self._curve.wear_at(h) for h in health + rate * ahead_h / self._bin_h])
+        return replace(health, wear=curve.wear_at(health.wear), wear_per_h=wear_per_h)
 
 
 class AdaptiveUnscented(Unscented):
@@ -85,10 +83,11 @@ def _advance(state: Ukf, steps: float, rate_var_per_bin: float) -> None:
     state.predict(np.array([[1.0, steps], [0.0, 1.0]]), np.array([[0.0, 0.0], [0.0, rate_var_per_bin * steps]]))
 
 
-def _line(state: Ukf, steps: float, limit: Limit, bin_h: float) -> Prediction:
+def _line(state: Ukf, prior: RatePrior | None, steps: float, limit: Limit, bin_h: float) -> Prediction:
     """The state carried straight on, as in Cui's algorithm 1, but with its uncertainty and in closed form."""
+    state, share = prior.updated(state) if prior else (state, None)
     to_now = np.array([[1.0, steps], [0.0, 1 / bin_h]])
     level, rate = (to_now @ state.x).tolist()
     (level_var, cov), (_, rate_var) = (to_now @ state.P @ to_now.T).tolist()
     life = FirstHit(gap=limit.wear - level, gap_var=level_var + limit.sd**2, rate=rate, rate_var=rate_var, cov=-cov)
-    return Prediction(life, level, rate, is_rising(rate, rate_var))
+    return Prediction(life, level, rate, is_rising(rate, rate_var), prior_share=share)

@@ -3,10 +3,10 @@
 from collections import deque
 from typing import NamedTuple
 
-from edge_agent.config.forecast import ForecastSettings
 from edge_agent.core.bins import Bin
 from edge_agent.forecast.base import Limit, Prediction, WearCurve
 from edge_agent.forecast.first_hit import FirstHit
+from edge_agent.forecast.knowledge import Knowledge
 
 DEFAULT_WINDOW_BINS = 1000
 _FEWEST_BINS = 12
@@ -69,7 +69,8 @@ class Window:
 
 
 class Ols:
-    def __init__(self, settings: ForecastSettings, curve: WearCurve) -> None:
+    def __init__(self, knowledge: Knowledge, curve: WearCurve) -> None:
+        settings = knowledge.stack.forecast
         self._window = Window(settings.window_h or DEFAULT_WINDOW_BINS * settings.bin_h)
         self._bins = 0
 

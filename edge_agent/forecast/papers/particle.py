@@ -101,8 +101,10 @@ class Particle(Recursive):
     def _forecast(self, steps: float, limit: Limit) -> Prediction:
         cloud, trend, bin_h = self._cloud, self._trend, self._bin_h
         ahead = widening_steps(self._settings.horizon_h / bin_h)
-        paths = trend.wear(cloud.x, self._age, steps + ahead[:, None])
+        prior = self._rate_prior(limit)
+        x, share = prior.moved(cloud.x, cloud.x[1], cloud.weights) if prior else (cloud.x, None)
+        paths = trend.wear(x, self._age, steps + ahead[:, None])
         limits = draw_limits(limit, len(cloud.weights), np.random.default_rng([self._settings.seed, 1]))
         life = Sampled(first_passage(ahead * bin_h, paths, limits), cloud.weights)
-        rate, rate_var = cloud.moments(trend.rate(cloud.x, self._age))
-        return Prediction(life, cloud.moments(paths[0])[0], rate / bin_h, is_rising(rate, rate_var))
+        rate, rate_var = cloud.moments(trend.rate(x, self._age))
+        return Prediction(life, cloud.moments(paths[0])[0], rate / bin_h, is_rising(rate, rate_var), prior_share=share)

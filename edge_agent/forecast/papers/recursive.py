@@ -6,14 +6,17 @@ counted in bins, as the papers count it in samples.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from math import inf, nan, sqrt
 
 import numpy as np
 
-from edge_agent.config.forecast import ForecastSettings
 from edge_agent.core.arrays import Array
 from edge_agent.core.bins import Bin
+from edge_agent.forecast.adaptive import Adaptive
 from edge_agent.forecast.base import Limit, Prediction, WearCurve
+from edge_agent.forecast.knowledge import Knowledge
+from edge_agent.forecast.papers.rate_prior import RatePrior
 
 OPENING_BINS = 16
 _SIGNIFICANT = 2.0  # standard deviations
@@ -77,8 +80,11 @@ def is_rising(rate: float, variance: float) -> bool:
 
 
 class Recursive(ABC):
-    def __init__(self, settings: ForecastSettings, curve: WearCurve) -> None:
-        self._settings, self._curve, self._bin_h = settings, curve, settings.bin_h
+    def __init__(self, knowledge: Knowledge, curve: WearCurve) -> None:
+        stack = knowledge.stack
+        self._settings, self._curve, self._bin_h = stack.forecast, curve, stack.forecast.bin_h
+        # It is given no bins. It reads the data sheet and experience, so that they mean the same to every method.
+        self._default = Adaptive(knowledge) if stack.expected_life_h or knowledge.earlier.lives else None
         self._opening: list[tuple[float, float]] = []
         self._last_h = nan
 
@@ -97,6 +103,14 @@ class Recursive(ABC):
         if len(self._opening) < OPENING_BINS:
             return None
         return self._forecast((now_h - self._last_h) / self._bin_h, limit)
+
+    def _rate_prior(self, limit: Limit, state_at: Callable[[float], float] = float) -> RatePrior | None:
+        """`state_at` turns wear into the filter's first state. None if nothing is known of the life's length."""
+        if not (length := self._default and self._default.expected_length(limit)):
+            return None
+        age_h, wear = np.mean(self._opening, axis=0).tolist()
+        gap = state_at(limit.wear) - state_at(wear)
+        return RatePrior.of(length, age_h, gap, self._bin_h) if gap > 0 else None
 
     @abstractmethod
     def _start(self, steps: Array, wear: Array) -> None:

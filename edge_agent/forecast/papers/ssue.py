@@ -47,24 +47,20 @@ class Ssue(Recursive):
 
     def _forecast(self, steps: float, limit: Limit) -> Prediction:
         curve, rng = self._curve, np.random.default_rng(self._settings.seed)
-        xi, placement = self._draw(rng)
+        (xi, placement), share = self._draw(rng), None
+        if prior := self._rate_prior(limit, curve.health_at):
+            xi, share = prior.moved(xi, _slopes(xi, placement), np.full(_PATHS, 1 / _PATHS))
         ahead = widening_steps(self._settings.horizon_h / self._bin_h + steps)
         end = curve.health_at(limit.wear)
         limits = draw_limits(Limit(end - self._origin, limit.sd / wear_per_health(curve, end)), _PATHS, rng)
         lives = first_passage(ahead, np.array(list(self._paths(xi, placement, ahead))), limits)
         life = Sampled(np.maximum(lives - steps, 0.0) * self._bin_h)
-        drift, h, rate = xi
-        h_per_bin = (rate + drift * (placement[:, 0, 0] * h + placement[:, 0, 1] * rate)) / UNIT_BINS
+        h_per_bin = _slopes(xi, placement)
         mean_per_bin = float(h_per_bin.mean())
         health = float(self._origin + self.placements.probabilities @ self.placements.xi[:, 1]) + mean_per_bin * steps
         wear_per_h = mean_per_bin / self._bin_h * wear_per_health(curve, health)
-        return Prediction(life, curve.wear_at(health), wear_per_h, is_rising(mean_per_bin, float(h_per_bin.var())))
-
-    def expected_wear(self, ahead_h: Array) -> Array:
-        """The median path at these hours after the last bin."""
-        ahead = widening_steps(float(ahead_h.max()) / self._bin_h)
-        paths = self._paths(*self._draw(np.random.default_rng(self._settings.seed)), ahead)
-        return self._wear_at(self._origin + np.interp(ahead_h / self._bin_h, ahead, [np.median(h) for h in paths]))
+        rising = is_rising(mean_per_bin, float(h_per_bin.var()))
+        return Prediction(life, curve.wear_at(health), wear_per_h, rising, prior_share=share)
 
     def _draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """States from the mixture of eq. 8, a column each, and the placement of each."""
@@ -92,3 +88,10 @@ class Ssue(Recursive):
                 squarings += 1
             h, rate = np.clip([a * h + b * rate, c * h + d * rate], -_FAR, _FAR)
             yield h
+
+
+def _slopes(xi: Array, placement: Array) -> Array:
+    """What h gains in a bin, for each draw."""
+    drift, h, rate = xi
+    slopes: Array = (rate + drift * (placement[:, 0, 0] * h + placement[:, 0, 1] * rate)) / UNIT_BINS
+    return slopes

@@ -58,7 +58,7 @@ class Trial:
         knowledge = Knowledge(stack, earlier=earlier) if earlier else complete_knowledge_of(self.name, stack)
         quantiles_h, cost_s = forecasts(knowledge, self.record.bins, self.moments)
         if (quantiles_h >= stack.forecast.horizon_h).all() and self.moments[-1] < _FIRST_BIN:
-            raise Refusal(f"{self.name}: {entrant.label} needs more bins than this life has")
+            raise Refusal(f"{entrant.label} needs more bins than a life of few inspections has")
         return self.result(entrant, quantiles_h, cost_s)
 
     def result(self, entrant: Entrant, quantiles_h: Array, cost_s: float) -> Result:

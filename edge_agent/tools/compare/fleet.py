@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from time import perf_counter
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.core.arrays import Array
 from edge_agent.core.errors import Refusal
 from edge_agent.forecast.knowledge import EarlierLives
 from edge_agent.forecast.learning import Learner
+from edge_agent.forecast.papers.rate_prior import lives_left_h
 from edge_agent.tools.compare.backtest import Result, Trial, ranked
 from edge_agent.tools.compare.entrants import EXPERIENCE, Entrant
 from edge_agent.tools.compare.record import RecordedLife
@@ -47,10 +47,7 @@ def life_table(ends_h: Sequence[float], ages_h: Array) -> Array:
     """P05, P50 and P95 at each age, from a log-normal fit to other lives. It looks at nothing but the age."""
     logs, freedom = np.log(ends_h), len(ends_h) - 1
     scale = max(float(logs.std(ddof=1)), 1e-9) * np.sqrt(1 + 1 / len(logs))
-    alive = np.maximum(stdtr(freedom, (logs.mean() - np.log(ages_h)) / scale), 1e-300)
-    log_ends = logs.mean() - scale * stdtrit(freedom, alive[:, None] * (1 - np.array(STANDARD_LEVELS)))
-    left_h: Array = np.exp(np.minimum(log_ends, 50.0)) - ages_h[:, None]
-    return left_h
+    return lives_left_h(float(logs.mean()), scale, freedom, ages_h, np.array(STANDARD_LEVELS))
 
 
 def pooled(rankings: Sequence[tuple[Trial, Sequence[Result]]]) -> list[Result]:

@@ -7,6 +7,7 @@ import pytest
 
 from edge_agent.cli import main
 from edge_agent.forecast.papers import arma
+from edge_agent.io.store.experience import read_experience
 from edge_agent.tools.compare import entrants
 from tests.support import edge_agent
 
@@ -81,7 +82,7 @@ def test_a_given_end_of_life_scores_a_record_that_stops_short_of_it(compare):
 def test_an_unfinished_stack_is_left_out_and_the_rest_are_ranked(compare):
     status, said = compare(config=ONE + UNFINISHED)
     assert (status, {row["stack"] for row in table()}) == (0, {"A"})
-    assert "left out: B: the record ends at 358 h" in said
+    assert "left out: B: the record ends at 359 h" in said
 
 
 def test_without_statsmodels_arma_is_left_out_unless_it_was_named(compare, monkeypatch, capsys):
@@ -120,7 +121,7 @@ def test_a_stacks_name_stays_text(compare):
         ("--methods ukf:3", {}, "write ukf"),
         ("--stack C", {}, "is not in the configuration"),
         ("--end-of-life nan", {}, "should be the operating hours"),
-        ("--end-of-life 20", {}, "too few forecasts"),
+        ("--end-of-life 5", {}, "too few forecasts"),
         ("--end-of-life 300", {"config": ONE + UNFINISHED}, "add --stack"),
         ("--report out.csv", {}, "its own file"),
         ("--out in.csv", {}, "also an input"),
@@ -128,7 +129,7 @@ def test_a_stacks_name_stays_text(compare):
         ("--report nowhere/out.html", {}, "a folder that exists"),
         ("", {"config": UNFINISHED}, "give --end-of-life"),
         ("", {"config": STACK.format(name="A", limit=-1)}, "check the limit"),
-        ("", {"rows": 10}, "fills only 9 bins"),
+        ("", {"rows": 5}, "fills only 5 bins"),
     ],
 )
 def test_a_mistake_is_refused_with_its_remedy_and_nothing_is_lost(compare, options, given, remedy):
@@ -138,6 +139,42 @@ def test_a_mistake_is_refused_with_its_remedy_and_nothing_is_lost(compare, optio
     assert remedy in said
     assert Path("out.csv").read_text() == "stack,rank,method,earlier"
     assert Path("in.csv").read_text().startswith("h,R\n")
+
+
+@pytest.fixture
+def inspected(tmp_path, monkeypatch):
+    """Six lives of 1000 to 1500 h, each inspected 15 times and stopped at the first reading past its limit."""
+    monkeypatch.chdir(tmp_path)
+    lives, rng = {f"U{n}": 1000 + 100 * n for n in range(6)}, np.random.default_rng(0)
+    rows = [
+        f"{name},{share * life_h:.0f},{rng.normal(share, 0.005):.4f}\n"
+        for name, life_h in lives.items()
+        for share in np.linspace(0, 1.04, 15)
+    ]
+    Path("in.csv").write_text("unit,h,R\n" + "".join(rows))
+    stacks = "".join(STACK.format(name=name, limit=1) for name in lives)
+    Path("agent.toml").write_text('history.stack.column = "unit"\n' + stacks)
+    return lives
+
+
+def test_lives_of_15_inspections_are_all_scored(inspected, capsys):
+    assert main(["compare", "agent.toml", "in.csv", "--out", "out.csv"]) == 0
+    for method in "adaptive", "experience", "life-table":
+        rows = [row for row in table() if row["method"] == method]
+        assert {row["stack"]: float(row["end_of_life_h"]) for row in rows} == pytest.approx(inspected, rel=0.02)
+        assert all(int(row["forecasts"]) >= 9 for row in rows)
+    assert max(float(row["pinball_loss"]) for row in table() if row["method"] == "experience") < 0.1
+    assert "kalman" not in {row["method"] for row in table()}
+    assert capsys.readouterr().err.count("kalman needs more bins") == 1
+
+
+def test_lives_of_15_inspections_are_all_learnt(inspected):
+    assert main(["learn", "agent.toml", "in.csv", "--out", "fleet.json"]) == 0
+    ends_h = {
+        life.name: np.interp(life.loss_at_limit(1), life.loss, life.hours)
+        for life in read_experience(Path("fleet.json"))
+    }
+    assert ends_h == pytest.approx(inspected, rel=0.03)
 
 
 def test_ranks_every_method_on_fc1(data, tmp_path):
