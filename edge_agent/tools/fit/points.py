@@ -123,7 +123,7 @@ def _series(
         steady = _without_glitches(steady, stack.rated.current_a, stack.cells, left_out)
     thinner, counter = _Thinner(), HourCounter()
     for row, sample in enumerate(steady):
-        if counted and counter.read(sample.operating_hours, sample.time_s) is Tick.DOUBTED:
+        if counted and counter.read(sample.operating_hours, sample.time_s, sample.utc_s) is Tick.DOUBTED:
             continue
         hours = counter.hours if counted else sample.utc_s / 3600 if timed else 0.0
         load = model.load(sample.current_a, sample.fuel_flow_slpm, sample.air_flow_slpm)
