@@ -12,6 +12,7 @@ from asyncua import ua
 
 from edge_agent.core.status import Archive
 from edge_agent.io.outputs.opcua.aggregates import AGGREGATES, Interval, Point, Series
+from edge_agent.io.outputs.opcua.parts import form_fault
 from edge_agent.io.outputs.opcua.values import GOOD, status_code, variant
 from edge_agent.io.outputs.tags import EPOCH, Tag, as_datetime, status_at
 
@@ -52,6 +53,8 @@ class History:
             raise ua.uaerrors.BadTooManyOperations if request.NodesToRead else ua.uaerrors.BadNothingToDo
         if request.ReleaseContinuationPoints:
             return [ua.HistoryReadResult() for _ in request.NodesToRead]
+        if request.TimestampsToReturn >= ua.TimestampsToReturn.Neither:
+            raise ua.uaerrors.BadTimestampsToReturnInvalid
         async with self._turn:
             return await asyncio.to_thread(list, self._results(request.NodesToRead, request.HistoryReadDetails))
 
@@ -64,6 +67,8 @@ class History:
 
     def _result(self, nodes: list[ua.HistoryReadValueId], place: int, details: Any) -> ua.HistoryReadResult:
         recorded, point = self._find(nodes[place].NodeId), nodes[place].ContinuationPoint
+        if (fault := form_fault(nodes[place])) or nodes[place].IndexRange:  # every tag with a history is a scalar
+            return _refusal(fault or "BadIndexRangeNoData")
         if recorded and isinstance(details, ua.ReadRawModifiedDetails) and not details.IsReadModified:
             return self._raw(recorded, details, point, MOST_VALUES // len(nodes))
         if not (recorded and isinstance(details, ua.ReadProcessedDetails)):

@@ -15,6 +15,7 @@ from edge_agent.io.outputs.opcua.conditions import Condition, Conditions
 from edge_agent.io.outputs.opcua.filters import MOST_ELEMENTS
 from edge_agent.io.outputs.opcua.history import MOST_NODES, MOST_VALUES, History
 from edge_agent.io.outputs.opcua.methods import MOST_CALLS, call_methods
+from edge_agent.io.outputs.opcua.parts import part_of
 from edge_agent.io.outputs.opcua.space import Browser, SharedSpace
 from edge_agent.io.outputs.opcua.standard import add_standard_nodes
 from edge_agent.io.outputs.opcua.subscriptions import MonitoredItems
@@ -112,6 +113,9 @@ class Session(InternalSession):
 
     async def close_session(self, delete_subs: bool = True) -> None:
         await super().close_session(delete_subs=True)
+
+    async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
+        return [*map(part_of, await super().read(params), params.NodesToRead)]
 
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
         return [status_code("BadNotWritable") for _ in params.NodesToWrite]

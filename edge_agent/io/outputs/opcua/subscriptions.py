@@ -12,6 +12,7 @@ from asyncua.ua.uaprotocol_auto import DataChangeFilter  # what is decoded; the 
 
 from edge_agent.io.outputs.opcua.events import EventItems
 from edge_agent.io.outputs.opcua.filters import MOST_ELEMENTS, element_faults
+from edge_agent.io.outputs.opcua.parts import form_fault, part_of
 from edge_agent.io.outputs.opcua.values import node_id, status_code
 
 _logger = logging.getLogger(MonitoredItemService.__module__)
@@ -33,6 +34,8 @@ class MonitoredItems(EventItems):
         results = []
         for asked in params.ItemsToCreate:
             status, details = _check_filter(asked.RequestedParameters.Filter, asked.ItemToMonitor.AttributeId)
+            if fault := form_fault(asked.ItemToMonitor):
+                status = status_code(fault)
             if not status.is_good():
                 results.append(ua.MonitoredItemCreateResult(status, FilterResult=details))
                 continue
@@ -51,6 +54,7 @@ class MonitoredItems(EventItems):
         """Compares with the value last reported. The library takes the last written, which a drift evades."""
         item_id = self._monitored_datachange[handle]
         item: Any = self._monitored_items[item_id]
+        value = part_of(value, item.read_value_id)
         if item.mode != ua.MonitoringMode.Disabled and self._is_news(item, item.mvalue.current_dvalue, value):
             item.mvalue.current_dvalue = value
             queue = self._queues_for(item).setdefault(item_id, [])

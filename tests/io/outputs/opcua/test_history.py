@@ -179,6 +179,13 @@ async def test_a_store_that_cannot_be_read_is_not_an_empty_one(rig, client, tmp_
         assert (await node(client, "Health").history_read(details)).StatusCode.name == "BadDataUnavailable"
 
 
+async def test_a_history_without_time_stamps_is_refused(client):
+    asked = request([node(client, "Health").nodeid], at(0), at(1))
+    asked.TimestampsToReturn = ua.TimestampsToReturn.Neither
+    with pytest.raises(ua.uaerrors.BadTimestampsToReturnInvalid):
+        await client.uaclient.history_read(asked)
+
+
 @pytest.mark.parametrize("most", [0, 1, 2])
 @pytest.mark.parametrize(
     ("start", "end", "expected"),

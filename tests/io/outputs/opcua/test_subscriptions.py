@@ -2,7 +2,7 @@ import pytest
 from asyncua import ua
 
 from edge_agent.core.status import Input
-from tests.io.outputs.opcua.rig import Screen, forecast, node, running
+from tests.io.outputs.opcua.rig import Screen, forecast, node, read, running
 from tests.support import until
 
 LOST = "UncertainNoCommunicationLastUsableValue"
@@ -105,3 +105,34 @@ async def test_a_filter_that_is_not_applied_is_refused(client):
         change = ua.MonitoredItemModifyRequest(item, ua.MonitoringParameters(Filter=rule))
         asked = ua.ModifyMonitoredItemsParameters(subscription.subscription_id, 2, [change])
         assert (await client.uaclient.modify_monitored_items(asked))[0].StatusCode.name == status
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "expected"),
+    [
+        ("Input.EnumStrings", {"IndexRange": "1:2"}, slice(1, 3)),
+        ("Input.EnumStrings", {"IndexRange": "1:1000"}, slice(1, None)),
+        ("Conditions.Warning.ConditionName", {"IndexRange": "3"}, slice(3, 4)),
+        ("Health", {"DataEncoding": ua.QualifiedName("Default Binary")}, None),
+        ("Input.EnumStrings", {"IndexRange": "1000"}, "BadIndexRangeNoData"),
+        ("Health", {"IndexRange": "0"}, "BadIndexRangeNoData"),
+        ("Health", {"IndexRange": "2:2"}, "BadIndexRangeInvalid"),
+        ("Health", {"DataEncoding": ua.QualifiedName("Default XML")}, "BadDataEncodingUnsupported"),
+    ],
+)
+async def test_a_read_of_any_kind_gets_the_part_that_it_asks_for_or_a_refusal(client, name, form, expected):
+    asked, whole = ua.ReadValueId(node(client, name).nodeid, ua.AttributeIds.Value, **form), await read(client, name)
+    part = (None, expected) if isinstance(expected, str) else (whole[0][expected], "Good") if expected else whole
+    (found,) = await client.uaclient.read(ua.ReadParameters(NodesToRead=[asked]))
+    assert (found.Value.Value, found.StatusCode.name) == part
+
+    subscription = await client.create_subscription(20, screen := Screen())
+    request = ua.MonitoredItemCreateRequest(asked, ua.MonitoringMode.Reporting, ua.MonitoringParameters(1))
+    (item,) = await subscription.create_monitored_items([request])
+    assert ((await until(lambda: screen.seen))[0] if isinstance(item, int) else (None, item.name)) == part
+
+    if name == "Health":
+        history = [ua.HistoryReadValueId(asked.NodeId, **form)]
+        details = ua.ReadRawModifiedDetails(False, ReturnBounds=False)
+        (found,) = await client.uaclient.history_read(ua.HistoryReadParameters(details, 0, False, history))
+        assert found.StatusCode.name == (expected or "GoodNoData")
