@@ -15,6 +15,7 @@ _APART_S = 30 * DAY_S  # rows that are further from all others make a period of 
 _LONGEST_PAUSE_S = 5 * 365 * DAY_S  # within one stack's record
 _LEAP_H = 24.0
 _MOST_STRAY = 0.25  # of the rows
+_REMEDY = "correct their times, or give the column of an hour counter as signals.operating_hours"
 
 
 def stray_periods(spool: Spool, tables: Sequence[Table]) -> list[Period]:
@@ -41,15 +42,26 @@ def stray_periods(spool: Spool, tables: Sequence[Table]) -> list[Period]:
 
 def drop(strays: Sequence[Period], spool: Spool, label: str, tally: Tally) -> None:
     count = sum(period.rows for period in strays)
-    day = strftime("%Y-%m-%d", gmtime(max(strays[0].earliest, 0)))
+    day = _day(strays[0].earliest)
     what = f"{count} rows are stamped far from the others, from {day} on, as by a clock that was not set"
-    remedy = "correct their times, or give the column of an hour counter as signals.operating_hours"
     if count > _MOST_STRAY * spool.count:
-        raise Refusal(f"{label}: {what}; {remedy} and remove history.time")
+        raise Refusal(f"{label}: {what}; {_REMEDY} and remove history.time")
     for period in strays:
         spool.remove(period)
     tally.rows_dropped["clock not set"] += count
-    tally.note(f"{what}, and were left out. To use them, {remedy}")
+    tally.note(f"{what}, and were left out. To use them, {_REMEDY}")
+
+
+def note_if_set_back(table: Table, spool: Spool, tally: Tally) -> None:
+    """Exports that were joined in the wrong order look just like a clock that was reset and stayed wrong."""
+    if table.shuffled or len(table.layout.groups) > 1 or table.layout.tag is not None:
+        return
+    _, first_s = next(spool.keys(table.run))
+    if table.order.earliest < first_s - DAY_S:
+        what = f"the time goes back from a start on {_day(first_s)} to {_day(table.order.earliest)}"
+        tally.note(
+            f"{table.layout.sheet.label}: {what}, and those rows were put first. If a clock was reset, {_REMEDY}"
+        )
 
 
 def runs_against_the_clock(
@@ -92,3 +104,7 @@ def by_counter(
         yield utc_s, unpack(cells)
     if undated:
         tally.note(f"the clock was wrong in {undated} rows, so the hour counter put them in order")
+
+
+def _day(utc_s: float) -> str:
+    return strftime("%Y-%m-%d", gmtime(max(utc_s, 0)))

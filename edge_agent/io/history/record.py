@@ -149,6 +149,8 @@ class Record:
             tables = [table for table in tables if table.order.earliest is not None]
         if settings.time and whole_rows and tables[0].order.rises == spool.count - 1:  # nothing to sort or join
             return ((utc_s, unpack(cells)) for utc_s, cells in spool.along(tables[0].run))
+        for table in tables if settings.time else ():
+            clock.note_if_set_back(table, spool, self.tally)
         coarse = sum(table.order.shared for table in tables) > spool.count / 10
         if coarse and settings.time and not sparse:
             self._note_shared_times(tables)

@@ -113,6 +113,15 @@ def test_too_many_such_rows_are_refused_but_a_pause_of_years_is_no_fault(tmp_pat
     assert read(tmp_path, table(LONG + earlier)) == expected(earlier + LONG)
 
 
+@pytest.mark.parametrize("stretch", [LATE, range(650, 700)])
+def test_rows_that_a_clock_may_have_moved_to_the_start_are_told_of(tmp_path, stretch):
+    start = LONG[0][0]
+    list(found := record(tmp_path, table(restamped(reset := start - timedelta(days=20), stretch))))
+    assert f"from a start on {start:%Y-%m-%d} to {reset:%Y-%m-%d}" in found.tally.notes[0]
+    list(found := record(tmp_path, table((LONG[:400] + LONG[300:])[::-1])))
+    assert not found.tally.notes
+
+
 def counted(rows, first_h=0):
     return table([(when, first_h + n, x) for n, (when, *_, x) in enumerate(rows)], header=("Time", "h", "x"))
 
