@@ -283,7 +283,8 @@ async def test_a_rebirth_stops_the_batch_in_hand_and_loses_none_of_it(broker, no
         await until(lambda: len(broker.of("NBIRTH")) == 2 and 199 in stored_hours(broker))
     before = broker.heard[: broker.heard.index(broker.of("NBIRTH")[1])]
     assert sum(each.historical for each in before) == 10
-    assert stored_hours(broker)[10:] == list(range(200))
+    again = stored_hours(broker)[10:]  # from the start of that batch, which a short first tick may have gone before
+    assert again[0] < 10 and again == list(range(int(again[0]), 200))
     assert_a_host_accepts_it_all(broker)
 
 

@@ -90,7 +90,7 @@ class MonitoredItems(EventItems):
             return bool(new != old)
         if rule.Trigger == ua.DataChangeTrigger.Status:
             return False
-        if rule.DeadbandType and type(old) in (int, float) and isinstance(new, int | float):
+        if rule.DeadbandType and all(isinstance(each, int | float) and type(each) is not bool for each in (old, new)):
             return bool(abs(new - old) > self._deadband(item.read_value_id.NodeId, rule))
         restamped = told.SourceTimestamp != now.SourceTimestamp
         return bool(new != old or (restamped and rule.Trigger == ua.DataChangeTrigger.StatusValueTimestamp))

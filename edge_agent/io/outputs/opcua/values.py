@@ -24,7 +24,7 @@ def node_id(path: Any) -> ua.NodeId:
 
 def variant(value: Any, data_type: str) -> ua.Variant:
     """A time is given in seconds since 1970, and a localised text as a plain one."""
-    if value == []:
+    if isinstance(value, list):
         return ua.Variant(value, ua.VariantType[data_type])
     if data_type in ("DateTime", "UtcTime"):
         value, data_type = as_datetime(value), "DateTime"

@@ -2,6 +2,7 @@ import asyncio
 import math
 from datetime import UTC, datetime
 
+import numpy as np
 from asyncua import ua
 
 from edge_agent.core.status import Input, StackStatus
@@ -133,3 +134,8 @@ async def test_publishing_never_lets_a_request_in_between(rig, client):
     asyncio.get_running_loop().call_soon(interrupted.append, True)
     await rig.publish(running(forecast=forecast(101)))
     assert not interrupted
+
+
+async def test_a_numpy_number_is_served_like_any_other(rig, client):
+    await rig.publish(running(health=np.float64(0.5)))
+    assert await read(client, "Health") == (0.5, "Good")
