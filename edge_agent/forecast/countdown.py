@@ -1,7 +1,11 @@
-"""A posterior moves slowly, so between fits its last forecast is counted down. That saves most of the work."""
+"""A posterior moves slowly, so between fits its last forecast is counted down. That saves most of the work.
+
+A tail's quantile also sways with the noise of the last few readings. So a new fit takes over from the countdown by
+degrees, unless there is news.
+"""
 
 from dataclasses import replace
-from math import inf, isnan
+from math import exp, inf, isnan
 from typing import NamedTuple
 
 from edge_agent.forecast.base import Limit, Prediction
@@ -9,6 +13,7 @@ from edge_agent.forecast.tabulated import Tabulated
 
 # A fit is due when any of these has passed, or the limit has moved by this share of the span.
 REFIT_BINS, _SHARE_OF_RECORD, _SHARE_OF_P05, _LIMIT_MOVED = 96, 0.02, 0.05, 0.02
+_MEMORY = 3.0  # times the hours for which a fit may stand
 
 
 class Countdown(NamedTuple):
@@ -16,21 +21,45 @@ class Countdown(NamedTuple):
 
     prediction: Prediction
     fitted_h: float
+    watched_h: float
     bins: int
     limit: Limit
     news: object  # all else that must not have changed
 
-    def at(self, now_h: float, watched_h: float, bins: int, limit: Limit, news: object) -> Prediction | None:
+    def at(self, now_h: float, bins: int, limit: Limit, news: object) -> Prediction | None:
         """None if a fit is due."""
-        prediction, life, passed_h = self.prediction, self.prediction.life, now_h - self.fitted_h
-        assert isinstance(life, Tabulated)
-        longest_h = min(_SHARE_OF_RECORD * watched_h, _SHARE_OF_P05 * (life.quantile_h(0.05) or inf))
         moved = abs(limit.wear - self.limit.wear) > _LIMIT_MOVED * limit.span
-        if moved or news != self.news or passed_h >= longest_h or not 0 < bins - self.bins < REFIT_BINS:
-            return None
+        stale = now_h - self.fitted_h >= self._stands_h or not 0 < bins - self.bins < REFIT_BINS
+        return None if moved or stale or news != self.news else self._after(now_h - self.fitted_h)
+
+    def handed_over(self, new: "Countdown") -> "Countdown":
+        passed_h, memory_h = new.fitted_h - self.fitted_h, _MEMORY * min(self._stands_h, new._stands_h)
+        if new.news != self.news or new.bins == self.bins or not 0 < passed_h < 2 * memory_h:
+            return new
+        old, fit, kept = self._after(passed_h), new.prediction, exp(-passed_h / memory_h)
+
+        def pooled(was: object, now: object) -> Tabulated:
+            assert isinstance(was, Tabulated) and isinstance(now, Tabulated)
+            return now.pooled_with(was, kept, memory_h)
+
+        plans = {
+            name: plan._replace(life=pooled(old.plans.get(name, plan).life, plan.life))
+            for name, plan in fit.plans.items()
+        }
+        calm_life = fit.calm_life and pooled(old.calm_life, fit.calm_life)
+        return new._replace(prediction=replace(fit, life=pooled(old.life, fit.life), calm_life=calm_life, plans=plans))
+
+    @property
+    def _stands_h(self) -> float:
+        assert isinstance(life := self.prediction.life, Tabulated)
+        return min(_SHARE_OF_RECORD * self.watched_h, _SHARE_OF_P05 * (life.quantile_h(0.05) or inf))
+
+    def _after(self, passed_h: float) -> Prediction:
+        prediction = self.prediction
+        assert isinstance(prediction.life, Tabulated)
         return replace(
             prediction,
-            life=life.after(passed_h),
+            life=prediction.life.after(passed_h),
             calm_life=prediction.calm_life and prediction.calm_life.after(passed_h),
             wear=prediction.wear + (0.0 if isnan(prediction.wear_per_h) else passed_h * prediction.wear_per_h),
             plans={name: plan._replace(life=plan.life.after(passed_h)) for name, plan in prediction.plans.items()},

@@ -12,8 +12,10 @@ from edge_agent.core.status import Event, Forecast, Life, PlanForecast, Rul, Sta
 from edge_agent.forecast.base import Prediction
 from edge_agent.forecast.scale import WearScale
 
-_CLEARS_AT = 2.0  # times its lead time, so that only news clears a flag
-_MOSTLY, _WORN_IN_PERCENT = 0.5, 80.0
+# Times the lead time. A flag waits for the median to come near too, since a short P05 alone may be mere doubt.
+# It clears only far from where it rose, so that nothing but news clears it.
+_MEDIAN_WITHIN, _CLEARS_AT = 5.0, 2.0
+_MOSTLY, _WORN_IN_PERCENT = 0.5, 65.0
 _NOW = np.zeros(1)
 # The chance at which a flag rises, and that under which it clears again.
 _ENDED, _RATE_CHANGED, _UNLIKE = (0.5, 0.02), (0.95, 0.5), (0.7, 0.3)
@@ -78,10 +80,9 @@ class Outlook:
         """`last` has the flags as they stood."""
         last, limit = last or Forecast(**closed.measurements()), prediction.limit or self._scale.limit
         rul, calm_life = self._summary(prediction.life), prediction.calm_life or prediction.life
-        early_h = (self._summary(calm_life) if prediction.calm_life else rul).quantiles_h[0.05]
         has_prior = (prediction.prior_share or 0.0) > _MOSTLY
         trending = has_prior or prediction.trending or (prediction.nearly_trending and last.state is State.TRACKING)
-        ended = calm_life.cdf(_NOW)[0] > _ENDED[last.state is State.END_OF_LIFE]
+        ended = calm_life.cdf(_NOW).item() > _ENDED[last.state is State.END_OF_LIFE]
         state = State.END_OF_LIFE if ended else State.TRACKING if trending else State.NO_TREND
         span = limit.wear - limit.new_wear
         left = (limit.wear - prediction.wear) / span if span > 0 else 0.0
@@ -92,9 +93,10 @@ class Outlook:
         credible = is_credible(state, health_percent, prediction.prior_share)
 
         def is_due(lead_h: float | None, raised: bool) -> bool:
-            return bool(
-                ended or (lead_h and (early_h < _CLEARS_AT * lead_h if raised else early_h < lead_h and credible))
-            )
+            if ended or not lead_h:
+                return ended
+            within, nearly, far = calm_life.cdf(lead_h * np.array([1, _MEDIAN_WITHIN, _CLEARS_AT])).tolist()
+            return bool(far > 0.05 if raised else credible and within > 0.05 and nearly > 0.5)
 
         alarm = is_due(self._lead_times.alarm_h, last.alarm)
         return Forecast(

@@ -41,11 +41,13 @@ class Adaptive:
 
     def predict(self, now_h: float, limit: Limit) -> Prediction | None:
         given = self._bins, limit, (len(self.changes.steps), self.changes.upset and self._bins)
-        if self._last and (prediction := self._last.at(now_h, now_h - self.changes.record.first_h, *given)):
+        if self._last and (prediction := self._last.at(now_h, *given)):
             return prediction
-        prediction = self.predict_under(self._stack.plans, now_h, limit)
-        self._last = Countdown(prediction, now_h, *given) if prediction else None
-        return prediction
+        if not (prediction := self.predict_under(self._stack.plans, now_h, limit)):
+            return None
+        fit = Countdown(prediction, now_h, now_h - self.changes.record.first_h, *given)
+        self._last = self._last.handed_over(fit) if self._last else fit
+        return self._last.prediction
 
     def expected_length(self, limit: Limit) -> StudentT | None:
         """What the data sheet and experience alone say of the logarithm of the life's length."""
