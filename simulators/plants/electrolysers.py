@@ -5,8 +5,8 @@ from math import asinh, exp, inf, log, pow, sqrt
 from random import Random
 
 from simulators.plants.duty import Demand
-from simulators.plants.sofc import CHANNEL, Fuel, gas_potential_v
-from simulators.plants.stack import FARADAY, GAS_CONSTANT, OXYGEN_IN_AIR, ROOM_K, ZERO_C, Feed, Heat, Stack
+from simulators.plants.sofc import Fuel, channel_potential_v
+from simulators.plants.stack import FARADAY, GAS_CONSTANT, ROOM_K, ZERO_C, Feed, Heat, Stack
 
 _AMBIENT_BAR = 1.013
 
@@ -29,10 +29,6 @@ class Electrolyser(Stack):
     sign, parameters = 1, ""
     least_load: float  # of the rated current; with less on offer it stands by
 
-    def slower(self, energy_j_mol: float, kelvin: float) -> float:
-        """An Arrhenius law: by how much a process is slower than at the rated temperature."""
-        return exp(energy_j_mol / GAS_CONSTANT * (1 / kelvin - 1 / (self.rated_c + ZERO_C)))
-
 
 class LiquidElectrolyser(Electrolyser):
     """It has no heater. It takes load at once, warms by its own losses, and a cooler then holds the set point."""
@@ -41,15 +37,20 @@ class LiquidElectrolyser(Electrolyser):
     THERMONEUTRAL_V = 1.481
     heat_capacity_j_k: float
     wall_w_k: float
+    _ohmic_share: float
 
     def feed(self, demand: Demand) -> Feed:
         return Feed(self.rated_a * demand.load, 0.0, 0.0)
 
     def cell_v(self, feed: Feed, kelvin: float, lost_v: float) -> float:
-        return self._under_load_v(feed, kelvin, lost_v) if feed.current_a else 0.0
+        if not feed.current_a:
+            return 0.0
+        in_electrodes = (1 - self._ohmic_share) * kelvin / (self.rated_c + ZERO_C)
+        aged_v = lost_v * (self._ohmic_share * feed.current_a / self.rated_a + in_electrodes)
+        return self._new_v(feed, kelvin) + aged_v
 
     @abstractmethod
-    def _under_load_v(self, feed: Feed, kelvin: float, lost_v: float) -> float: ...
+    def _new_v(self, feed: Feed, kelvin: float) -> float: ...
 
     def heat(self, demand: Demand, feed: Feed, cell_v: float) -> Heat:
         made_w = self.cells * feed.current_a * max(cell_v - self.THERMONEUTRAL_V, 0.0)
@@ -76,15 +77,13 @@ class PemElectrolyser(LiquidElectrolyser):
         """The pressure is that of the store which it fills. It is vented for a shutdown."""
         return super().feed(demand)._replace(bar=_AMBIENT_BAR if demand.cold else self.RATED_BAR + 8 * demand.fuel)
 
-    def _under_load_v(self, feed: Feed, kelvin: float, lost_v: float) -> float:
+    def _new_v(self, feed: Feed, kelvin: float) -> float:
         density, thermal_v = feed.current_a / self.area_cm2, GAS_CONSTANT * kelvin / FARADAY
         anode = asinh(density * self.slower(60e3, kelvin) / (2 * self._anode_a_cm2)) / 1.5
         cathode = asinh(density * self.slower(20e3, kelvin) / (2 * self._cathode_a_cm2))
         siemens_cm = (0.005139 * 22 - 0.00326) * exp(1268 * (1 / 303 - 1 / kelvin))
         ohmic_v = density * (self._membrane_cm / siemens_cm + self._contact_ohm_cm2)
-        lost_catalyst = (1 - self._ohmic_share) * kelvin / (self.rated_c + ZERO_C)
-        aged_v = lost_v * (self._ohmic_share * feed.current_a / self.rated_a + lost_catalyst)
-        return water_splitting_v(kelvin, feed.bar, _AMBIENT_BAR) + thermal_v * (anode + cathode) + ohmic_v + aged_v
+        return water_splitting_v(kelvin, feed.bar, _AMBIENT_BAR) + thermal_v * (anode + cathode) + ohmic_v
 
 
 class AlkalineElectrolyser(LiquidElectrolyser):
@@ -99,15 +98,13 @@ class AlkalineElectrolyser(LiquidElectrolyser):
         self._diaphragm_cm, self._gaps_cm = rng.uniform(0.16, 0.24), rng.uniform(0.08, 0.14)  # as so much bare lye
         self._ohmic_share = rng.uniform(0.1, 0.4)  # of the ageing; the rest is coating that the electrodes have lost
 
-    def _under_load_v(self, feed: Feed, kelvin: float, lost_v: float) -> float:
+    def _new_v(self, feed: Feed, kelvin: float) -> float:
         density, thermal_v = feed.current_a / self.area_cm2, GAS_CONSTANT * kelvin / FARADAY
         bare = 1 - 0.023 * (1e4 * density) ** 0.3  # of the electrodes, after Vogt and Balzer 2005
         anode = asinh(density / bare * self.slower(55e3, kelvin) / (2 * self._anode_a_cm2)) / 1.1
         cathode = asinh(density / bare * self.slower(35e3, kelvin) / (2 * self._cathode_a_cm2)) / 0.6
         ohmic_v = density * (self._diaphragm_cm + self._gaps_cm / pow(bare, 1.5)) / lye_siemens_cm(self.MOLAR, kelvin)
-        lost_coating = (1 - self._ohmic_share) * kelvin / (self.rated_c + ZERO_C)
-        aged_v = lost_v * (self._ohmic_share * feed.current_a / self.rated_a + lost_coating)
-        return water_splitting_v(kelvin, self.BAR, self.BAR) + thermal_v * (anode + cathode) + ohmic_v + aged_v
+        return water_splitting_v(kelvin, self.BAR, self.BAR) + thermal_v * (anode + cathode) + ohmic_v
 
 
 class Soec(Electrolyser):
@@ -129,12 +126,8 @@ class Soec(Electrolyser):
     def cell_v(self, feed: Feed, kelvin: float, lost_v: float) -> float:
         if kelvin < 750:  # the electrolyte no longer conducts
             return 0.0
-        split, density = self.burnt_mol_s(feed.current_a), feed.current_a / self.area_cm2
-        potential_v = 0.0
-        for place, weight in CHANNEL:
-            oxygen = 1 - (1 - OXYGEN_IN_AIR) / (1 + place * split / (2 * feed.air_mol_s))
-            potential_v += weight * gas_potential_v(self.STEAM, -place * split / feed.fuel_mol_s, oxygen, kelvin)
-        ohmic, kinetic = self.slower(75e3, kelvin), self.slower(115e3, kelvin)
+        potential_v = channel_potential_v(self.STEAM, -self.burnt_mol_s(feed.current_a), feed, kelvin)
+        density, ohmic, kinetic = feed.current_a / self.area_cm2, self.slower(75e3, kelvin), self.slower(115e3, kelvin)
         kinetic_v = GAS_CONSTANT * kelvin / FARADAY * asinh(density * kinetic / (2 * self._exchange_a_cm2))
         aged_v = (
             lost_v * (self._ohmic_share * ohmic + (1 - self._ohmic_share) * kinetic) * feed.current_a / self.rated_a

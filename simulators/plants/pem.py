@@ -33,7 +33,7 @@ class Pem(Stack):
         thermal_v = GAS_CONSTANT * kelvin / FARADAY
         reversible_v = 1.229 - 8.46e-4 * (kelvin - 298.15) + thermal_v / 4 * log(oxygen)
 
-        exchange = self._exchange_a_cm2 * oxygen**0.54 * exp(67e3 / GAS_CONSTANT * (1 / rated_k - 1 / kelvin))
+        exchange = self._exchange_a_cm2 * oxygen**0.54 / self.slower(67e3, kelvin)
         # Lost surface scales the exchange current, which shifts the Tafel line by the same amount at any load.
         catalyst_v = (1 - self._ohmic_share) * lost_v * kelvin / rated_k
         kinetic_v = thermal_v * log((density + _CROSSOVER_A_CM2) / exchange) + catalyst_v

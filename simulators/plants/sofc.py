@@ -1,5 +1,6 @@
 """An 8 kW planar SOFC stack, with the gas potential averaged along the channel and a loss for each electrode."""
 
+from functools import partial
 from math import asinh, exp, log, sqrt
 from random import Random
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from simulators.plants.duty import Demand
 from simulators.plants.stack import FARADAY, GAS_CONSTANT, OXYGEN_IN_AIR, ROOM_K, ZERO_C, Feed, Heat, Stack
 
 # Gauss-Legendre places and weights from inlet to outlet.
-CHANNEL = ((0.5 - sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + sqrt(0.15), 5 / 18))
+_CHANNEL = ((0.5 - sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + sqrt(0.15), 5 / 18))
 _HEAT_CAPACITY_J_K = 1.5e5
 _WALL_W_K = 0.6
 _CONTROL_AUTHORITY = 0.8  # how much of a change in the outlet's temperature the air heater makes up for
@@ -45,6 +46,15 @@ def gas_potential_v(fuel: Fuel, burnt: float, oxygen: float, kelvin: float) -> f
     return (247_500 - 55.85 * kelvin + GAS_CONSTANT * kelvin * log(sqrt(oxygen) / steam_ratio)) / (2 * FARADAY)
 
 
+def channel_potential_v(fuel: Fuel, burnt_mol_s: float, feed: Feed, kelvin: float) -> float:
+    """Its mean from inlet to outlet. An electrolyser burns a negative amount."""
+    mean_v = 0.0
+    for place, weight in _CHANNEL:
+        oxygen = 1 - (1 - OXYGEN_IN_AIR) / (1 - place * burnt_mol_s / (2 * feed.air_mol_s))
+        mean_v += weight * gas_potential_v(fuel, place * burnt_mol_s / feed.fuel_mol_s, oxygen, kelvin)
+    return mean_v
+
+
 class Sofc(Stack):
     model, cells, area_cm2, rated_a, rated_c, voltage_noise_v = "sofc", 64, 500.0, 160.0, 760.0, 0.03
     UTILISATION = 0.72
@@ -69,15 +79,8 @@ class Sofc(Stack):
     def cell_v(self, feed: Feed, kelvin: float, lost_v: float) -> float:
         if kelvin < 750:  # the electrolyte no longer conducts
             return 0.0
-        burnt, density = self.burnt_mol_s(feed.current_a), feed.current_a / self.area_cm2
-        potential_v = 0.0
-        for place, weight in CHANNEL:
-            oxygen = 1 - (1 - OXYGEN_IN_AIR) / (1 - place * burnt / (2 * feed.air_mol_s))
-            potential_v += weight * gas_potential_v(self.fuel, place * burnt / feed.fuel_mol_s, oxygen, kelvin)
-
-        def slower(energy_j_mol: float) -> float:
-            return exp(energy_j_mol / GAS_CONSTANT * (1 / kelvin - 1 / (self.rated_c + ZERO_C)))
-
+        potential_v = channel_potential_v(self.fuel, self.burnt_mol_s(feed.current_a), feed, kelvin)
+        density, slower = feed.current_a / self.area_cm2, partial(self.slower, kelvin=kelvin)
         anode = asinh(density * slower(105e3) / (2 * self._anode_a_cm2))
         cathode = asinh(density * slower(130e3) / (2 * self._cathode_a_cm2))
         diffusion = log((1 + density / 2.5) / (1 - density / 1.8)) / 2

@@ -1,7 +1,7 @@
 """What a kind of stack owes the plant that runs it."""
 
 from abc import ABC, abstractmethod
-from math import inf
+from math import exp, inf
 from typing import NamedTuple
 
 from simulators.plants.duty import Demand
@@ -56,3 +56,7 @@ class Stack(ABC):
     def burnt_mol_s(self, current_a: float) -> float:
         """The hydrogen that the current uses up, or makes."""
         return self.cells * current_a / (2 * FARADAY)
+
+    def slower(self, energy_j_mol: float, kelvin: float) -> float:
+        """An Arrhenius law: by how much a process is slower than at the rated temperature."""
+        return exp(energy_j_mol / GAS_CONSTANT * (1 / kelvin - 1 / (self.rated_c + ZERO_C)))
