@@ -22,7 +22,6 @@ from edge_agent.tools.compare.scores import Scores, score
 SHARES_OF_LIFE = np.linspace(0.10, 0.95, 18)
 _FIRST_BIN = 24  # by which every method has a forecast. A life of few inspections is scored from a third of them on
 _FEWEST_BINS = 6
-_FEWEST_MOMENTS = 3
 
 
 class Result(NamedTuple):
@@ -45,7 +44,7 @@ class Trial:
         wanted_h = self.start_h + SHARES_OF_LIFE * (self.end_h - self.start_h)
         first = max(min(_FIRST_BIN, int(closed_h.searchsorted(self.end_h)) // 3), FEWEST_READINGS) - 1
         self.moments = [int(i) for i in np.unique(closed_h.searchsorted(wanted_h, "right") - 1) if i >= first]
-        if len(self.moments) < _FEWEST_MOMENTS:
+        if not self.moments or self.end_h - self.start_h < _FIRST_BIN * record.stack.forecast.bin_h:
             raise Refusal(
                 f"{name}: a life that ends at {self.end_h:g} h leaves too few forecasts in a record from "
                 f"{self.start_h:g} to {closed_h[-1]:g} h; check the limit and --end-of-life, or lower forecast.bin_h"

@@ -7,7 +7,8 @@ from edge_agent.config.forecast import METHODS, ForecastSettings
 from edge_agent.core.errors import Refusal, suggest
 
 TRENDS: tuple[str, ...] = get_args(ForecastSettings.model_fields["trend"].annotation)
-EXPERIENCE, LIFE_TABLE = OF_A_FLEET = "experience", "life-table"  # these forecast each stack from the others
+EXPERIENCE = "experience"
+OF_A_FLEET = EXPERIENCE, "life-table"  # these forecast each stack from the others
 
 
 class Entrant(NamedTuple):

@@ -121,7 +121,7 @@ def test_a_stacks_name_stays_text(compare):
         ("--methods ukf:3", {}, "write ukf"),
         ("--stack C", {}, "is not in the configuration"),
         ("--end-of-life nan", {}, "should be the operating hours"),
-        ("--end-of-life 5", {}, "too few forecasts"),
+        ("--end-of-life 20", {}, "too few forecasts"),
         ("--end-of-life 300", {"config": ONE + UNFINISHED}, "add --stack"),
         ("--report out.csv", {}, "its own file"),
         ("--out in.csv", {}, "also an input"),
@@ -166,6 +166,15 @@ def test_lives_of_15_inspections_are_all_scored(inspected, capsys):
     assert max(float(row["pinball_loss"]) for row in table() if row["method"] == "experience") < 0.1
     assert "kalman" not in {row["method"] for row in table()}
     assert capsys.readouterr().err.count("kalman needs more bins") == 1
+
+
+@pytest.mark.parametrize("missed", [range(9), range(2, 11)], ids=["first seen late", "with a gap"])
+def test_so_are_lives_that_have_only_a_few_of_them(inspected, missed):
+    header, *rows = Path("in.csv").read_text().splitlines(keepends=True)
+    Path("in.csv").write_text("".join([header, *(row for n, row in enumerate(rows) if n % 15 not in missed)]))
+    assert main(["compare", "agent.toml", "in.csv", "--methods", "experience", "--out", "out.csv"]) == 0
+    ends_h = {row["stack"]: float(row["end_of_life_h"]) for row in table() if row["end_of_life_h"]}
+    assert ends_h == pytest.approx(inspected, rel=0.02)
 
 
 def test_lives_of_15_inspections_are_all_learnt(inspected):

@@ -12,7 +12,7 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
-WRITE_COIL, WRITE_REGISTER, WRITE_REGISTERS = 5, 6, 16
+WRITE_COIL, WRITE_REGISTER = 5, 6
 _EXCEPTION = 0x80  # added to the function code of a reply that refuses
 _TCP, _RTU = FramerSocket(DecodePDU(is_server=False)), FramerRTU(DecodePDU(is_server=False))
 
