@@ -23,7 +23,7 @@ class Straight:
 def feed(method, hours, wear):
     """Give a method a bin for each value, with no conditions. Wear is 0 when new."""
     for closed in bins_of(hours, wear):
-        method.add(closed, Limit(1.0, 0.0, 0.0))
+        method.add(closed, limit_at(1.0))
     return method
 
 
@@ -35,9 +35,13 @@ def quantiles(prediction, horizon_h=HORIZON_H):
     return np.array([*prediction.life.summary(STANDARD_LEVELS, horizon_h).quantiles_h.values()])
 
 
-def remaining(hours, wear, limit=1.0, curve=None, **settings):
+def limit_at(wear, sd=0.0, new=0.0):
+    return Limit(wear, sd, new, wear - new)
+
+
+def remaining(hours, wear, limit=1.0, curve=None, new=0.0, **settings):
     """P05, P50 and P95 at the last of `hours`."""
-    return quantiles(fed(hours, wear, curve, **settings).predict(float(hours[-1]), Limit(limit)))
+    return quantiles(fed(hours, wear, curve, **settings).predict(float(hours[-1]), limit_at(limit, new=new)))
 
 
 def noisy_line(bins, life_h, sd=0.005, seed=0):

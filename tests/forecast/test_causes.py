@@ -103,6 +103,6 @@ def test_bins_of_format_1_have_no_conditions_and_later_ones_still_teach():
 
 
 def test_a_stack_that_wears_on_as_before_at_half_load_is_believed():
-    hours = np.arange(0.0, 6_000, BIN_H)
-    made = after(sofc_bins(hours, hours / 20_000, load=np.where(hours < 4_000, 1.0, 0.45)))
-    assert left(made)[1] == pytest.approx(14_000, rel=0.1)
+    hours = np.arange(0.0, 10_000, BIN_H)
+    made = after(sofc_bins(hours, hours / 20_000, load=np.where(hours < 7_000, 1.0, 0.45)))
+    assert left(made)[1] == pytest.approx(10_000, rel=0.1)

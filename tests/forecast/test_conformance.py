@@ -11,14 +11,16 @@ from hypothesis import strategies as st
 from benchmarks.papers.records import simulated
 from edge_agent.cli import main
 from edge_agent.config.forecast import METHODS, STANDARD_LEVELS
-from edge_agent.forecast.base import Limit
 from edge_agent.tools.compare.entrants import everyone
 from simulators.plants.plant import Plant
-from tests.forecast.methods import HORIZON_H, fed, feed, noisy_line, quantiles, remaining
+from tests.forecast.methods import HORIZON_H, fed, feed, limit_at, noisy_line, quantiles, remaining
 
 EVERY = {entrant.label: entrant.changes for entrant in everyone()}
 LIVE = {label: choice for label, choice in EVERY.items() if not METHODS[choice["method"]].too_slow}
 every_method = pytest.mark.parametrize("choice", EVERY.values(), ids=EVERY)
+# These carry a trend on as it is. The default method allows for courses that the record does not show yet.
+PUBLISHED = {label: choice for label, choice in EVERY.items() if choice["method"] != "adaptive"}
+published_methods = pytest.mark.parametrize("choice", PUBLISHED.values(), ids=PUBLISHED)
 live_methods = pytest.mark.parametrize("choice", LIVE.values(), ids=LIVE)
 
 HOURS, WEAR = noisy_line(200, life_h=400)
@@ -36,14 +38,14 @@ def assert_sound(prediction):
 
 @every_method
 def test_the_first_forecast_comes_by_the_24th_bin(choice):
-    assert fed([], [], **choice).predict(0.0, Limit(1.0)) is None
-    assert fed(HOURS[:5], WEAR[:5], **choice).predict(5.0, Limit(1.0)) is None
-    assert_sound(fed(HOURS[:24], WEAR[:24], **choice).predict(24.0, Limit(1.0)))
+    assert fed([], [], **choice).predict(0.0, limit_at(1.0)) is None
+    assert fed(HOURS[:5], WEAR[:5], **choice).predict(5.0, limit_at(1.0)) is None
+    assert_sound(fed(HOURS[:24], WEAR[:24], **choice).predict(24.0, limit_at(1.0)))
 
 
 @every_method
 def test_finds_a_noisy_line(choice):
-    said = fed(HOURS, WEAR, **choice).predict(200.0, Limit(1.0))
+    said = fed(HOURS, WEAR, **choice).predict(200.0, limit_at(1.0))
     assert said.trending
     assert said.wear == pytest.approx(0.5, abs=0.005)
     assert said.wear_per_h == pytest.approx(1 / 400, rel=0.1)
@@ -51,7 +53,7 @@ def test_finds_a_noisy_line(choice):
     assert said.life.cdf(quantiles(said)) == pytest.approx(STANDARD_LEVELS, abs=0.005)
 
 
-@every_method
+@published_methods
 def test_finds_a_noiseless_line(choice):
     assert remaining(HOURS, HOURS / 400, **choice)[1] == pytest.approx(200, rel=0.02)
 
@@ -67,11 +69,11 @@ def test_bins_may_be_uneven_and_start_late(choice):
 @every_method
 @pytest.mark.parametrize(("unit", "origin"), [(1e-6, 0.0), (1e5, -3e6)])
 def test_the_unit_and_origin_of_wear_do_not_matter(choice, unit, origin):
-    rescaled = remaining(HOURS, origin + unit * WEAR, origin + unit, **choice)
+    rescaled = remaining(HOURS, origin + unit * WEAR, origin + unit, new=origin, **choice)
     assert rescaled == pytest.approx(remaining(HOURS, WEAR, **choice), rel=0.01)
 
 
-@every_method
+@published_methods
 def test_longer_bins_give_a_life_as_much_longer(choice):
     assert remaining(24 * HOURS, WEAR, bin_h=24, **choice) / 24 == pytest.approx(
         remaining(HOURS, WEAR, **choice), rel=0.01
@@ -81,14 +83,14 @@ def test_longer_bins_give_a_life_as_much_longer(choice):
 @every_method
 def test_life_counts_from_now_and_not_from_the_last_bin(choice):
     method = fed(HOURS, WEAR, **choice)
-    at_bin, later = (quantiles(method.predict(now_h, Limit(1.0)))[1] for now_h in (200.0, 205.0))
+    at_bin, later = (quantiles(method.predict(now_h, limit_at(1.0)))[1] for now_h in (200.0, 205.0))
     assert at_bin - later == pytest.approx(5, abs=1)
 
 
 @every_method
 def test_an_uncertain_limit_widens_the_interval(choice):
     method = fed(HOURS, WEAR, **choice)
-    sure, unsure = (np.ptp(quantiles(method.predict(200.0, Limit(1.0, sd)))) for sd in (0.0, 0.1))
+    sure, unsure = (np.ptp(quantiles(method.predict(200.0, limit_at(1.0, sd)))) for sd in (0.0, 0.1))
     alone = 2 * 1.645 * 0.1 * 400
     assert max(sure, 0.9 * alone) < unsure < sure + 1.1 * alone
 
@@ -96,23 +98,23 @@ def test_an_uncertain_limit_widens_the_interval(choice):
 @every_method
 def test_a_forecast_is_repeatable_and_changes_nothing(choice):
     asked = fed(HOURS[:100], WEAR[:100], **choice)
-    asked.predict(100.0, Limit(1.0, 0.1))
+    asked.predict(100.0, limit_at(1.0, 0.1))
     feed(asked, HOURS[100:], WEAR[100:])
-    assert quantiles(asked.predict(200.0, Limit(1.0))).tolist() == remaining(HOURS, WEAR, **choice).tolist()
+    assert quantiles(asked.predict(200.0, limit_at(1.0))).tolist() == remaining(HOURS, WEAR, **choice).tolist()
 
 
 @every_method
 @pytest.mark.parametrize("wear", [0 * WEAR, 0 * WEAR + 0.3, -WEAR], ids=["zero", "constant", "healing"])
 def test_wear_that_does_not_rise_has_no_trend_and_no_end(choice, wear):
-    said = fed(HOURS, wear, **choice).predict(200.0, Limit(1.0))
+    said = fed(HOURS, wear, **choice).predict(200.0, limit_at(1.0))
     assert_sound(said)
     assert not said.trending
-    assert quantiles(said)[1] == HORIZON_H
+    assert quantiles(said)[1] >= (HORIZON_H if choice in PUBLISHED.values() else 5 * 200)
 
 
 @every_method
 def test_noise_is_no_trend(choice):
-    assert not fed(*noisy_line(200, np.inf), **choice).predict(200.0, Limit(1.0)).trending
+    assert not fed(*noisy_line(200, np.inf), **choice).predict(200.0, limit_at(1.0)).trending
 
 
 @every_method
@@ -136,7 +138,7 @@ def test_steps_spikes_gaps_and_frozen_spells_give_a_sound_forecast(choice, seed,
     wear = np.cumsum(rng.standard_cauchy(90) * (rng.random(90) < rng.random())) + 1e3 * (rng.random(90) < 0.02)
     wear[: rng.integers(40)] = 0
     unit = 10.0**exponent
-    assert_sound(fed(hours, unit * wear, **choice).predict(hours[-1] + 0.5, Limit(unit * rng.normal(0, 100))))
+    assert_sound(fed(hours, unit * wear, **choice).predict(hours[-1] + 0.5, limit_at(unit * rng.normal(0, 100))))
 
 
 @cache

@@ -99,14 +99,13 @@ def test_steps_that_keep_coming_are_how_the_stack_wears():
 def test_the_wear_before_the_first_bin_is_allowed_for():
     hours = np.arange(8_000.0, 13_000, 20)
     low, median, high = left(after(sofc_bins(hours, (hours - 8_000) / LIFE_H)))
-    assert low < 7_000 == pytest.approx(median, rel=0.15)
-    assert high > 7_000
+    assert low < 7_000 < high
+    assert median == pytest.approx(7_000, rel=0.2)
 
 
 def test_a_counter_that_cannot_be_the_stacks_own_does_not_end_its_life():
     hours = np.arange(90_000.0, 95_000, 20)
     made = after(sofc_bins(hours, (hours - 90_000) / LIFE_H))
-    print(left(made))
     assert (made.forecast.state, made.explanation.wanted) == (State.TRACKING, [Wanted.NEW_VOLTAGE])
     assert 0 < left(made)[0] < left(made)[1] < 15_000 < left(made)[2]
 

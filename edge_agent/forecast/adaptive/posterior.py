@@ -48,8 +48,11 @@ class Posterior:
             self._infer(np.array([0.0, readings.now_h, *asked_h]), so_far)
             found, cov = self.moments(slice(-len(CAUSES), None))
             move = np.clip(np.clip(found, -4, 4) - so_far, -1, 1)
-            sd = prior_sd / np.sqrt(np.maximum(cov.diagonal(), 1.0))  # a wild record leaves no more doubt than none
-            self.causes = Weights(prior_mean + prior_sd * (so_far + move), cov * np.outer(sd, sd))
+            # The fit scales the prior with the noise. But a quiet record must not teach what it never varied.
+            variances, axes = np.linalg.eigh(cov)
+            taught = np.maximum(1 / np.maximum(variances, 1e-12) - 1 / min(self.weights @ self._scale, 1.0), 0.0)
+            root = prior_sd[:, None] * axes / np.sqrt(1 + taught)
+            self.causes = Weights(prior_mean + prior_sd * (so_far + move), root @ root.T)
             if np.abs(move).max() < 0.3:
                 break
 
