@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import families
-from edge_agent.forecast.learning import Learner
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.knowledge import EarlierLives
+from edge_agent.forecast.learning import Learner
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 SHARES = 0.1, 0.25, 0.4, 0.55, 0.7, 0.85  # of the life. Alone, the first is too early to ask

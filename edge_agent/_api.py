@@ -12,11 +12,12 @@ from edge_agent.config.load import dotted
 from edge_agent.config.stack import INDICATOR, StackSettings, required_signals
 from edge_agent.core import status
 from edge_agent.core.schema import mistakes_in
+from edge_agent.core.signals import KINDS
 from edge_agent.io.store.experience import knowledge_of
-from edge_agent.measure.sample import FIELDS, Sample
+from edge_agent.measure.sample import Sample
 from edge_agent.pipeline import Monitor
 
-_KINDS = {name: kind for kind, name in FIELDS.items() if kind != "operating_hours"}
+_KINDS = {row.field: kind for kind, row in KINDS.items() if kind != "operating_hours"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,8 @@ class Forecast:
     unlike_experience: bool = False
     prior_share: float | None = None
     plans_h: dict[str, dict[float, float]] = field(default_factory=dict)
+    limit: str | None = None
+    swap_pays_in_h: float | None = None
 
 
 class Stack:
@@ -60,18 +63,19 @@ class Stack:
         """Take one sample, and give the forecasts of the bins that it closes. None or NaN is a missing value.
 
         Values are `current_a`, `voltage_v` and `temperature_c`, or `health` for an indicator. Optional, if the first
-        sample has them: `inlet_temperature_c`, `fuel_flow_slpm`, `air_flow_slpm`.
+        sample has them: `inlet_temperature_c`, `fuel_flow_slpm`, `air_flow_slpm`, `pressure_bar`, `humidity_percent`,
+        `starts`, and `power_kw` in place of the current.
         """
         if unknown := values.keys() - _KINDS.keys():
             raise TypeError(f"unknown value {min(unknown)!r}; choose from {', '.join(_KINDS)}")
         kinds = {_KINDS[name] for name in values}
         if not self._monitor:
-            if lacking := [FIELDS[kind] for kind in required_signals(self._table["model"]) if kind not in kinds]:
+            if lacking := [KINDS[k].field for k in required_signals(self._table["model"], kinds) if k not in kinds]:
                 raise TypeError(f"model {self._table['model']!r} needs {', '.join(lacking)}")
             stack = self._settings(kinds)
             self._monitor, self._kinds = Monitor.of(stack, knowledge_of(stack)), kinds
         if late := kinds - self._kinds:
-            raise TypeError(f"{FIELDS[min(late)]} was not in the first sample; give it from the start, or never")
+            raise TypeError(f"{KINDS[min(late)].field} was not in the first sample; give it from the start, or never")
         if not (isfinite(operating_hours) and operating_hours >= max(self._hours, 0)):
             raise ValueError(f"operating_hours must be finite, from 0, and in rising order; got {operating_hours}")
         self._hours = float(operating_hours)
@@ -135,5 +139,7 @@ def _public(forecast: status.Forecast) -> Forecast:
         step_seen=forecast.step_seen,
         unlike_experience=forecast.unlike_experience,
         prior_share=forecast.prior_share,
+        limit=forecast.limit,
+        swap_pays_in_h=forecast.swap_pays_in_h,
         plans_h={name: dict(plan.rul.quantiles_h) for name, plan in forecast.plans.items()},
     )

@@ -9,7 +9,8 @@ import numpy as np
 import tomli
 
 from edge_agent.config.stack import StackSettings
-from edge_agent.measure.sample import FIELDS, Sample
+from edge_agent.core.signals import KINDS
+from edge_agent.measure.sample import Sample
 from edge_agent.tools.compare.record import RecordedLife
 from simulators.plants.plant import Plant
 
@@ -57,7 +58,7 @@ def _rows(table: dict[str, np.ndarray]) -> list[dict[str, float]]:
 
 
 def _recorded(stack: dict, rows: list[dict[str, float]]) -> RecordedLife:
-    kinds = [kind for kind, field in FIELDS.items() if field in rows[0]]
+    kinds = [kind for kind, row in KINDS.items() if row.field in rows[0]]
     signals = {kind: {"column": kind} | ({"unit": _UNITS[kind]} if kind in _UNITS else {}) for kind in kinds}
     record = RecordedLife(StackSettings.model_validate(stack | {"signals": signals}))
     for row in rows:

@@ -55,7 +55,7 @@ class LiveStack:
 
     def begin(self, life: int, monitor: Monitor) -> None:
         self.life, self.measurer, self.forecaster = life, monitor.measurer, monitor.forecaster
-        self._cells = CellWatch()
+        self._cells = CellWatch(self.settings.direction)
         self.waiting: list[Bin] = []  # closed, and not yet forecast on
         self.unsaved: list[Forecast] = []
         self.measurer.new_clock()

@@ -48,6 +48,9 @@ def main(args: argparse.Namespace) -> None:
 
 def _what_is_known(knowledge: Knowledge) -> Iterator[str]:
     stack, lives = knowledge.stack, knowledge.earlier.lives
+    for kind in stack.unused_signals:
+        instead = ", as it has the current" if kind == "power" and stack.signals.current else ""
+        yield f"warning: the model {stack.model} makes no use of signals.{kind}{instead}; it is only shown"
     if stack.events and stack.forecast.method != "adaptive":
         yield "only the method adaptive makes use of events"
     if (lives or stack.expected_life_h) and stack.forecast.method in ("ols", "arma"):

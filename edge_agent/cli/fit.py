@@ -4,8 +4,9 @@ from pathlib import Path
 from edge_agent.cli.replay import progress_bar
 from edge_agent.config.load import load_config, refusal
 from edge_agent.core.errors import Refusal
+from edge_agent.models import MODELS
 from edge_agent.tools.fit.points import Recording, read_series, wanted_columns
-from edge_agent.tools.fit.solve import UNKNOWNS, fit
+from edge_agent.tools.fit.solve import fit
 from edge_agent.tools.fit.summary import as_toml, comment
 
 
@@ -16,10 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     config = load_config(args.config)
-    columns = {name: wanted_columns(stack) for name, stack in config.stacks.items() if stack.model in UNKNOWNS}
+    columns = {name: wanted_columns(stack) for name, stack in config.stacks.items() if stack.model in MODELS}
     if not columns:
-        raise Refusal(f"{args.config}: an indicator has no parameters; fit needs a {' or '.join(UNKNOWNS)} stack")
-    unmapped = [(name, kind) for name, own in columns.items() for kind in ("current", "voltage") if kind not in own]
+        raise Refusal(f"{args.config}: an indicator has no parameters; fit needs a stack with a model")
+    needed = {name: config.stacks[name].required_signals[:2] for name in columns}
+    unmapped = [(name, kind) for name, own in columns.items() for kind in needed[name] if kind not in own]
     mapped = [name for name in columns if name not in dict(unmapped)]
     if not mapped:
         remedy = 'files need its column; add column = "NAME"'

@@ -12,7 +12,6 @@ from edge_agent.config.knowledge import Plan
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.core.schema import mistakes_in
-from edge_agent.forecast.adaptive import Adaptive
 from edge_agent.forecast.base import Planned, Prediction
 from edge_agent.io.store.folder import explained
 from edge_agent.io.store.resume import resume
@@ -39,16 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     (stack, folder), name = named_stack(args), args.stack
     if stack.model == INDICATOR or stack.forecast.method != "adaptive":
-        raise Refusal(f'plans need a fuel-cell stack under the method "adaptive", and stack {name} is not one')
+        raise Refusal(f'plans need a stack with a model, under the method "adaptive", and stack {name} is not one')
     asked = _plan(args, stack)
     with explained(folder.path):
         forecaster = resume(folder.existing_store(), name, stack)[1].forecaster
-    last, method = forecaster.forecast, forecaster.method
-    if not (last and last.rul and isinstance(method, Adaptive)):
+    if not ((last := forecaster.forecast) and last.rul):
         raise Refusal(f"stack {name} has no forecast yet; give it an expected_life_h, or wait for its first 24 bins")
 
     def predicted(plans: Mapping[str, Plan]) -> Prediction:
-        prediction = method.predict_under(plans, last.operating_hours, forecaster.scale.limit)
+        prediction = forecaster.predict(last.operating_hours, plans)
         if not prediction or len(prediction.plans) < len(plans):
             raise Refusal(f"no stored bin of stack {name} tells how it was run; ask again once it has closed one more")
         return prediction

@@ -131,7 +131,7 @@ class _Shift:
 
 
 def _over(key: str, inherited: Any, own: Any) -> Any:
-    """A table is filled in key by key. But a stack has one limit, and an empty table means the defaults."""
+    """A table is filled in key by key. But limits are replaced together, and an empty table means the defaults."""
     if not (isinstance(inherited, dict) and isinstance(own, dict) and own) or key == "end_of_life":
         return own
     if key == "signals":

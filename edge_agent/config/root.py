@@ -12,7 +12,7 @@ from edge_agent.config.mqtt import MqttSettings
 from edge_agent.config.server import ServerSettings
 from edge_agent.config.signals import TABLES, raw_signals
 from edge_agent.config.sources import PROTOCOLS, ModbusSource, SourceSettings, source_conflicts
-from edge_agent.config.stack import INDICATOR, StackSettings, required_signals
+from edge_agent.config.stack import INDICATOR, StackSettings, model_named, required_signals
 from edge_agent.config.web import WebSettings
 from edge_agent.config.write_back import write_back_conflicts
 from edge_agent.core.errors import suggest
@@ -101,12 +101,12 @@ def _naming(name: str, stacks: Raw) -> Iterator[Mistake]:
 
 
 def _mapping(stack: Raw) -> Iterator[Mistake]:
-    model, signals = str(stack.get("model")), subtable(stack, "signals")
+    model, signals = model_named(stack.get("model")), subtable(stack, "signals")
     if model != INDICATOR and model not in MODELS:
         return
-    for kind in required_signals(model):
+    for kind in required_signals(model, signals):
         if kind not in signals:
-            yield ("signals", kind), f"is missing; model {model!r} needs it"
+            yield ("signals", kind), f"is missing; model {model!r} needs it" + ", or power" * (kind == "current")
     if model != INDICATOR and "health" in signals:
         yield ("signals", "health"), f'model {model!r} estimates health itself; remove it, or set model = "indicator"'
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
-from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator, field_validator
 
 from edge_agent.config.nodes import field_steps, node_parts
 from edge_agent.core.schema import Mistake, Number, Raw, Table, Text, Whole, one_of
+from edge_agent.core.signals import KINDS, UNITS, Conversion
 
 RegisterType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64", "bcd16", "bcd32"]
 ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
@@ -16,7 +17,7 @@ REGISTERS_PER_TYPE = {name: int(name[-2:]) // 16 for name in get_args(RegisterTy
 TABLES = {"holding": 4, "input": 3, "coil": 0, "discrete": 1}
 BIT_TABLES = ("coil", "discrete")
 LIVE_KEYS = (*TABLES, "node")
-MOST_CELLS = 2000
+MOST_CELLS, _MOST_THERMOMETERS = 2000, 64
 
 
 def _on_the_wire(address: Any) -> Any:
@@ -35,34 +36,6 @@ def _exact(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
 
 
 Register = Annotated[Whole, Field(ge=0, le=65535), BeforeValidator(_on_the_wire)]
-
-
-class Conversion(NamedTuple):
-    """`value * factor + shift` is in the signal's standard unit."""
-
-    factor: float = 1.0
-    shift: float = 0.0
-
-
-_VOLTS = {"V": Conversion(), "mV": Conversion(1e-3), "kV": Conversion(1e3)}
-_DEGREES = {"degC": Conversion(), "K": Conversion(1, -273.15), "degF": Conversion(5 / 9, -160 / 9)}
-_FLOWS = {  # standard litres are at 0 degC and 101.325 kPa
-    "slpm": Conversion(),
-    "sccm": Conversion(1e-3),
-    "Nm3/h": Conversion(1000 / 60),
-    "mol/s": Conversion(22.414 * 60),
-}
-# Each signal's units, the standard one first. `health` is in any unit and is never converted, and `running` has none.
-UNITS: dict[str, dict[str, Conversion]] = {
-    "current": {"A": Conversion(), "mA": Conversion(1e-3), "kA": Conversion(1e3)},
-    "voltage": _VOLTS,
-    "temperature": _DEGREES,
-    "inlet_temperature": _DEGREES,
-    "fuel_flow": _FLOWS,
-    "air_flow": _FLOWS,
-    "operating_hours": {"h": Conversion(), "min": Conversion(1 / 60), "s": Conversion(1 / 3600)},
-    "cell_voltages": _VOLTS,
-}
 
 
 class Address(Table):
@@ -171,6 +144,7 @@ class Signal(Address):
     unit: Text | None = None
     sentinels: tuple[Annotated[Number, WrapValidator(_exact)], ...] = ()  # raw values that mean "no data"
     range: tuple[Number, Number] | None = None  # plausible values, in `unit`
+    values: tuple[Number, ...] = ()  # of a state code: those that mean running
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
@@ -262,12 +236,17 @@ class Channel(NamedTuple):
     """One value that a stack reads."""
 
     kind: str  # a key of `Signals`
-    name: str  # the same, but cell voltages are cell_voltages.1, cell_voltages.2, ...
+    name: str  # the same, but several of a kind are numbered: cell_voltages.1, cell_voltages.2, ...
     signal: Signal
 
     @property
     def conversion(self) -> Conversion:
         return UNITS.get(self.kind, {}).get(self.signal.unit or "", Conversion())
+
+    def standard(self, value: float) -> float:
+        """In the standard unit. A state code becomes a flag."""
+        factor, shift = self.conversion
+        return float(value in self.signal.values) if self.signal.values else value * factor + shift
 
     @property
     def standard_unit(self) -> str:
@@ -277,13 +256,17 @@ class Channel(NamedTuple):
 class Signals(Table):
     current: Signal | None = None
     voltage: Signal | None = None
-    temperature: Signal | None = None
+    temperature: Signal | tuple[Signal, ...] | None = None
     inlet_temperature: Signal | None = None
     fuel_flow: Signal | None = None
     air_flow: Signal | None = None
     operating_hours: Signal | None = None
     health: Signal | None = None
     running: Signal | None = None  # a flag: 0 while the stack is stopped
+    power: Signal | None = None  # in place of current
+    pressure: Signal | None = None
+    humidity: Signal | None = None
+    starts: Signal | None = None
     cell_voltages: tuple[CellSignals, ...] = ()
 
     @classmethod
@@ -292,19 +275,39 @@ class Signals(Table):
             unit = signal.get("unit")
             if kind in UNITS and isinstance(unit, str) and unit not in UNITS[kind]:
                 yield (kind, "unit"), f"{unit!r} is not a unit of {kind}; choose from {', '.join(UNITS[kind])}"
-            if kind == "running" and unit is not None:
-                yield (kind, "unit"), "a flag has no unit; remove it"
+            if kind in ("running", "starts") and unit is not None:
+                yield (kind, "unit"), f"a {'flag' if kind == 'running' else 'count'} has no unit; remove it"
+            if "values" in signal and (kind != "running" or not signal["values"]):
+                yield (kind, "values"), "is for signals.running, and lists the state codes under which the stack runs"
+        if isinstance(several := raw.get("temperature"), list) and not 0 < len(several) <= _MOST_THERMOMETERS:
+            yield ("temperature",), f"should list 1 to {_MOST_THERMOMETERS} thermometers"
+
+    @field_validator("temperature", mode="wrap")
+    @classmethod
+    def _one_thermometer_or_several(cls, raw: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        """Left to itself, a union reports each mistake once for each of its members."""
+        if isinstance(raw, list | tuple):
+            return TypeAdapter(tuple[Signal, ...]).validate_python(raw)
+        return Signal.model_validate(raw) if raw is not None else None
 
     @field_validator("cell_voltages", mode="before")
     @classmethod
     def _one_run_or_several(cls, raw: Any) -> Any:
         return [raw] if isinstance(raw, dict) else raw
 
+    def of(self, kind: str) -> tuple[Signal, ...]:
+        mapped = getattr(self, kind)
+        return (mapped,) if isinstance(mapped, Signal) else mapped or ()
+
     def channels(self) -> list[Channel]:
         """Every mapped value, in the order that sources, files and `Sampler` share."""
-        single = [Channel(kind, kind, signal) for kind, signal in self if isinstance(signal, Signal)]
-        cells = (cell for run in self.cell_voltages for cell in run.expand())
-        return single + [Channel("cell_voltages", f"cell_voltages.{n}", cell) for n, cell in enumerate(cells, 1)]
+        mapped = [(kind, self.of(kind)) for kind in KINDS]
+        mapped.append(("cell_voltages", tuple(cell for run in self.cell_voltages for cell in run.expand())))
+        return [
+            Channel(kind, kind if isinstance(getattr(self, kind), Signal) else f"{kind}.{number}", signal)
+            for kind, signals in mapped
+            for number, signal in enumerate(signals, 1)
+        ]
 
 
 def raw_signals(signals: Raw) -> Iterator[tuple[str, Raw]]:

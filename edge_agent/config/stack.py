@@ -1,22 +1,26 @@
 """The `[stacks.NAME]` tables."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from os import PathLike
 from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from edge_agent.config import criteria
+from edge_agent.config.criteria import CRITERIA, EndOfLife
 from edge_agent.config.forecast import ForecastSettings
 from edge_agent.config.knowledge import Note, Plan
-from edge_agent.config.signals import MOST_CELLS, Signal, Signals, Target
+from edge_agent.config.signals import MOST_CELLS, Signals, Target
 from edge_agent.core.errors import suggest
-from edge_agent.core.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Whole, one_of, subtable
+from edge_agent.core.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Whole, subtable
+from edge_agent.core.signals import KINDS
 from edge_agent.models import MODELS
 from edge_agent.models.base import Nameplate, StackModel
 
 INDICATOR = "indicator"
 _STACK_SIGNALS = ("current", "voltage", "temperature")
+_ANY_UNITS_SIGNALS = ("current", "temperature", "operating_hours", "running", "starts", "cell_voltages")
 _NAMEPLATE_KEYS = ("cells", "cell_area_cm2", "rated")
 
 
@@ -24,17 +28,15 @@ class Rated(Table):
     current_a: Positive
     temperature_c: Number
     voltage_v: Positive | None = None  # of the whole stack when new
+    pressure_bar: Positive | None = None  # where these two are signals; by default, as first seen
+    humidity_percent: Annotated[Number, Field(ge=0, le=100)] | None = None
 
 
-class EndOfLife(Table):
-    voltage_loss_percent: Annotated[Positive, Field(lt=100)] | None = None
-    voltage_v: Positive | None = None
-    health_above: Number | None = None
-    health_below: Number | None = None
+class Costs(Table):
+    """In any one currency."""
 
-    @classmethod
-    def rules(cls, raw: Raw) -> Iterator[Mistake]:
-        yield from one_of(raw, *cls.model_fields)
+    stack: Annotated[Positive, Field(le=1e15)]
+    energy_per_kwh: Annotated[Positive, Field(le=1e15)]
 
 
 class LeadTimes(Table):
@@ -62,6 +64,7 @@ class StackSettings(Table):
     plans: Annotated[dict[str, Plan], Field(max_length=20)] = {}
     events: tuple[Note, ...] = ()
     longest_upset_h: Annotated[Number, Field(ge=0)] = 720.0
+    costs: Costs | None = None
     signals: Signals = Field(default_factory=Signals)
     write_back: dict[str, Target] = {}
     max_gap_h: Positive = 1.0
@@ -70,20 +73,24 @@ class StackSettings(Table):
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
-        model, limit = str(raw.get("model")), subtable(raw, "end_of_life")
+        model, limits = model_named(raw.get("model")), subtable(raw, "end_of_life")
+        if model == INDICATOR or model in MODELS:
+            kind = MODELS[model].DIRECTION if model in MODELS else criteria.INDICATOR
+            yield from ((("end_of_life", *key), text) for key, text in criteria.misfits(limits, kind))
         if model == INDICATOR:
-            for key in raw.keys() & {"parameters", "idle_below_a", "plans"}:
+            for key in raw.keys() & {"parameters", "idle_below_a", "plans", "costs"}:
                 yield (key,), "does not apply to an indicator; remove it"
-            for key in limit.keys() & {"voltage_v", "voltage_loss_percent"}:
-                yield ("end_of_life", key), "an indicator has no voltage; give health_above or health_below"
         elif model in MODELS:
             for key in _NAMEPLATE_KEYS:
                 if key not in raw:
                     yield (key,), f"is missing; a {model} stack needs it from the nameplate"
-            if "health_below" in limit:
-                yield ("end_of_life", "health_below"), f"a {model} stack's health value rises; give health_above"
         elif "model" in raw:
             yield ("model",), f"{model!r} is not known; {suggest(model, [*MODELS, INDICATOR])}"
+
+    @field_validator("model")
+    @classmethod
+    def _in_either_spelling(cls, model: str) -> str:
+        return model_named(model)
 
     @field_validator("parameters")
     @classmethod
@@ -113,11 +120,34 @@ class StackSettings(Table):
             yield ("rated", "temperature_c"), f"should be from {coldest} to {hottest} degC for a {self.model} stack"
         if not 0.005 <= (density := self.rated.current_a / self.cell_area_cm2) <= 5:
             yield ("cell_area_cm2",), f"gives {density:.3g} A/cm2 at the rated current; give one cell's area in cm2"
-        for table, volts in (("rated", self.rated.voltage_v), ("end_of_life", self.end_of_life.voltage_v)):
-            if volts and not 0.2 <= volts / self.cells <= 1.3:
-                yield (table, "voltage_v"), f"is {volts / self.cells:.3g} V per cell; give the whole stack's voltage"
-        if (self.end_of_life.voltage_v or 0) >= (self.rated.voltage_v or float("inf")):
-            yield ("end_of_life", "voltage_v"), "should be under rated.voltage_v"
+        yield from self._mistakes_in_limits(self.rated, self.cells)
+
+    def _mistakes_in_limits(self, rated: Rated, cells: int) -> Iterator[Mistake]:
+        model, new_v = MODELS[self.model], rated.voltage_v and rated.voltage_v / cells
+        (least_v, most_v), direction = model.CELL_V, model.DIRECTION
+        if new_v and not least_v <= new_v <= most_v:
+            yield ("rated", "voltage_v"), f"is {new_v:.3g} V per cell; give the whole stack's voltage"
+            return
+        for key, cell_v in self.limit_voltages().items():
+            means = "is" if key == "voltage_v" else "means"
+            if not least_v <= cell_v <= most_v:
+                remedy = "give the whole stack's voltage" if key == "voltage_v" else "check it, and the nameplate"
+                yield ("end_of_life", key), f"{means} {cell_v:.3g} V per cell; {remedy}"
+            elif new_v and direction * (cell_v - new_v) <= 0:
+                side = "over" if direction > 0 else "under"
+                text = f"is met when new: it {means} {cells * cell_v:.4g} V, which should be {side} rated.voltage_v"
+                yield ("end_of_life", key), text
+            elif not new_v and (key != "voltage_v" or direction > 0) and model.is_better_than_new(cell_v):
+                text = f"is met when new: it {means} {cell_v:.3g} V per cell at the rated point"
+                yield ("end_of_life", key), f"{text}; check it, or give this stack's own rated.voltage_v"
+        for key, value in self.end_of_life.given.items():
+            if CRITERIA[key].as_run and value <= getattr(rated, key):
+                yield ("end_of_life", key), f"is met when new; it should be over rated.{key}, at which a new stack runs"
+
+    def limit_voltages(self) -> dict[str, float]:
+        """A cell's voltage at the rated point, for each limit that sets one."""
+        limits = self.end_of_life.given.items()
+        return {key: cell_v(value, self.physics()) for key, value in limits if (cell_v := CRITERIA[key].cell_v)}
 
     def mistakes_in_plan(self, plan: Plan) -> Iterator[Mistake]:
         assert self.rated
@@ -128,20 +158,38 @@ class StackSettings(Table):
             yield ("current_a",), f"should be at most three times the rated {self.rated.current_a:g} A"
 
     @property
+    def direction(self) -> int:
+        """That in which wear moves the voltage. An indicator's cells are taken for those of a fuel cell."""
+        return MODELS.get(self.model, StackModel).DIRECTION
+
+    @property
     def required_signals(self) -> tuple[str, ...]:
-        return required_signals(self.model)
+        return required_signals(self.model, [kind for kind, signal in self.signals if signal])
+
+    @property
+    def unused_signals(self) -> list[str]:
+        """Those that are mapped and published, and have no part in the forecast."""
+        used = *self.required_signals, *_ANY_UNITS_SIGNALS, *getattr(MODELS.get(self.model), "READS", ())
+        return [kind for kind, signal in self.signals if signal and kind not in used]
 
     def as_recorded(self) -> "StackSettings":
         """The stack as files know it: without the signals that have no column."""
-        absent = {kind: None for kind, signal in self.signals if isinstance(signal, Signal) and not signal.column}
-        return self.model_copy(update={"signals": self.signals.model_copy(update=absent)})
+        kept = {kind: tuple(each for each in self.signals.of(kind) if each.column) for kind in KINDS}
+        signals = {kind: some if len(some) > 1 else next(iter(some), None) for kind, some in kept.items()}
+        return self.model_copy(update={"signals": self.signals.model_copy(update=signals)})
 
     def physics(self) -> StackModel:
-        """The model of a fuel-cell stack. An indicator has none."""
+        """An indicator has none."""
         assert self.rated and self.cells and self.cell_area_cm2
         nameplate = Nameplate(self.cells, self.cell_area_cm2, self.rated.current_a, self.rated.temperature_c + 273.15)
         return MODELS[self.model](nameplate, self.parameters)
 
 
-def required_signals(model: str) -> tuple[str, ...]:
-    return ("health",) if model == INDICATOR else _STACK_SIGNALS
+def model_named(name: object) -> str:
+    return str(name).replace("electrolyzer", "electrolyser")
+
+
+def required_signals(model: str, mapped: Collection[str]) -> tuple[str, ...]:
+    if model == INDICATOR:
+        return ("health",)
+    return ("power", *_STACK_SIGNALS[1:]) if "power" in mapped and "current" not in mapped else _STACK_SIGNALS

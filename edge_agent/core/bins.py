@@ -12,8 +12,8 @@ LOAD_CHANGE = 0.1  # of the rated current
 class Bin:
     """Some operating hours of one stack: its wear, and how it was run. What is not known is None.
 
-    Wear rises as the stack ages. For a fuel cell it is the voltage that a cell has lost at the rated point. For an
-    indicator it is the health value, negated if that falls.
+    Wear rises as the stack ages. It is the voltage that a fuel cell has lost at the rated point, or that an
+    electrolyser's cell has gained. For an indicator it is the health value, negated if that falls.
     """
 
     operating_hours: float  # of the bin's last sample; remaining life counts from here
@@ -26,7 +26,7 @@ class Bin:
     rated_voltage_sd: float | None = None  # and about a cell's voltage at the rated point
     elapsed_h: float | None = None  # since the last bin, stops included, on a clock that never steps
 
-    # The conditions. An indicator has only starts, and a bin from store format 1 has none.
+    # The conditions. An indicator has starts and what it is given, and a bin from store format 1 has none.
     current_a: float | None = None
     current_sd_a: float | None = None
     voltage_v: float | None = None

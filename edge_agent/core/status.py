@@ -69,6 +69,9 @@ class Forecast(Bin):
     unlike_experience: bool = False
     prior_share: float | None = None  # how much of the forecast rests on experience or the data sheet, from 0 to 1
     plans: Mapping[str, PlanForecast] = field(default_factory=dict)
+    limit: str | None = None  # the key of `end_of_life` that is likeliest to be met first
+    swap_pays_in_h: float | None = None
+    wear_cost_per_h: float | None = None
 
     @property
     def median_h(self) -> float | None:
@@ -117,6 +120,7 @@ class Explanation:
     unexplained_steps_h: Sequence[float] = ()  # also the beginning of an upset that is still going on
     notes: Sequence[Note] = ()
     wanted: Sequence[Wanted] = ()
+    plan_gains: Mapping[str, float] = field(default_factory=dict)  # in money
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,6 +19,7 @@ class Limit(NamedTuple):
     new_value: float = nan  # what a loss is a share of: a cell's voltage then, or an indicator's way to the limit
     new_known: bool = False  # `new_wear` is from the nameplate
     loss_share: float = 0.0  # of `new_value`, if that is how the limit is set
+    key: str = ""  # of `end_of_life`; empty for a limit that only gives wear its unit
 
     @property
     def span(self) -> float:
@@ -51,12 +52,22 @@ class Prediction:
 
     # Only the default method gives these.
     limit: Limit | None = None  # as the record suggests it, where the value when new is not known
+    bend: float = 0.0  # ∫ t d(wear) over the life so far, less what a straight line at today's rate gives
     calm_life: Tabulated | None = None  # if an upset clears. State and flags go by this
     upset: bool = False
     step_seen: bool = False
     unlike_probability: float = 0.0
     plans: Mapping[str, Planned] = field(default_factory=dict)
     explanation: Explanation | None = None
+
+    binding: "Prediction | None" = None  # of several limits, that of the one which is likeliest to be met first
+
+    @property
+    def share_left(self) -> float:
+        """Of the way from new to the limit."""
+        assert self.limit
+        span = self.limit.wear - self.limit.new_wear
+        return (self.limit.wear - self.wear) / span if span > 0 else 0.0
 
 
 class Method(Protocol):

@@ -51,7 +51,8 @@ class Countdown(NamedTuple):
 
     @property
     def _stands_h(self) -> float:
-        assert isinstance(life := self.prediction.life, Tabulated)
+        life = self.prediction.life
+        assert isinstance(life, Tabulated)
         return min(_SHARE_OF_RECORD * self.watched_h, _SHARE_OF_P05 * (life.quantile_h(0.05) or inf))
 
     def _after(self, passed_h: float) -> Prediction:

@@ -12,9 +12,9 @@ from edge_agent.core.status import Event, Forecast, Life, PlanForecast, Rul, Sta
 from edge_agent.forecast.base import Prediction
 from edge_agent.forecast.scale import WearScale
 
-# Times the lead time. A flag waits for the median to come near too, since a short P05 alone may be mere doubt.
-# It clears only far from where it rose, so that nothing but news clears it.
-_MEDIAN_WITHIN, _CLEARS_AT = 5.0, 2.0
+# A short P05 alone may be mere doubt. So a flag also waits until the lower quartile is within the lead time, or the
+# median is near: within twice the lead time and a tenth of the age. It clears when P05 is over twice the lead time.
+_NEAR_LEADS, _NEAR_AGES = 2.0, 0.1
 _MOSTLY, _WORN_IN_PERCENT = 0.5, 65.0
 _NOW = np.zeros(1)
 # The chance at which a flag rises, and that under which it clears again.
@@ -78,25 +78,26 @@ class Outlook:
 
     def forecast(self, closed: Bin, last: Forecast | None, prediction: Prediction) -> Forecast:
         """`last` has the flags as they stood."""
-        last, limit = last or Forecast(**closed.measurements()), prediction.limit or self._scale.limit
+        last, nearest = last or Forecast(**closed.measurements()), prediction.binding or prediction
+        limit = prediction.limit
+        assert limit and nearest.limit
         rul, calm_life = self._summary(prediction.life), prediction.calm_life or prediction.life
         has_prior = (prediction.prior_share or 0.0) > _MOSTLY
         trending = has_prior or prediction.trending or (prediction.nearly_trending and last.state is State.TRACKING)
         ended = calm_life.cdf(_NOW).item() > _ENDED[last.state is State.END_OF_LIFE]
         state = State.END_OF_LIFE if ended else State.TRACKING if trending else State.NO_TREND
-        span = limit.wear - limit.new_wear
-        left = (limit.wear - prediction.wear) / span if span > 0 else 0.0
         rate = None if isnan(prediction.wear_per_h) else prediction.wear_per_h
         median_h = rul.quantiles_h[0.5]
         dated = state is not State.NO_TREND and median_h < self._horizon_h
-        health_percent = 100 * min(max(left, 0.0), 1.0)
+        health_percent = 100 * min(max(nearest.share_left, 0.0), 1.0)
         credible = is_credible(state, health_percent, prediction.prior_share)
 
         def is_due(lead_h: float | None, raised: bool) -> bool:
             if ended or not lead_h:
                 return ended
-            within, nearly, far = calm_life.cdf(lead_h * np.array([1, _MEDIAN_WITHIN, _CLEARS_AT])).tolist()
-            return bool(far > 0.05 if raised else credible and within > 0.05 and nearly > 0.5)
+            near_h = _NEAR_LEADS * lead_h + _NEAR_AGES * closed.operating_hours
+            within, twice, near = calm_life.cdf(np.array([lead_h, _NEAR_LEADS * lead_h, near_h])).tolist()
+            return bool(twice > 0.05 if raised else credible and within > (0.05 if near > 0.5 else 0.25))
 
         alarm = is_due(self._lead_times.alarm_h, last.alarm)
         return Forecast(
@@ -104,7 +105,8 @@ class Outlook:
             state=state,
             rul=rul,
             trend_health=self._scale.shown_health(prediction.wear),
-            limit_health=self._scale.shown_health(limit.wear),
+            limit_health=self._scale.shown_health(limit.wear) if limit.key else None,
+            limit=nearest.limit.key or None,
             state_of_health_percent=health_percent,
             loss_percent_per_1000h=1e5 * rate / limit.new_value
             if rate is not None and limit.new_value > 1e-100

@@ -1,11 +1,12 @@
 """The stage that sums samples into bins of operating hours."""
 
 from dataclasses import dataclass
-from math import floor, isnan, nan, sqrt
+from math import floor, isfinite, isnan, nan, sqrt
 from typing import Any
 
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.bins import HIGH_LOAD_ABOVE, IDLING_BELOW, LOAD_CHANGE, Bin
+from edge_agent.core.signals import KINDS
 from edge_agent.measure.hours import Timed
 from edge_agent.measure.sample import Sample
 from edge_agent.measure.wear import WearSource
@@ -45,6 +46,8 @@ class Binner:
     def __init__(self, stack: StackSettings) -> None:
         self._bin_h = stack.forecast.bin_h
         self._rated_a = stack.rated.current_a if stack.rated and stack.model != INDICATOR else None
+        # An indicator may be given these, as causes of its wear.
+        self._given = [KINDS[kind].field for kind in ("current", "temperature") if getattr(stack.signals, kind)]
         self.sums, self.conditions = WearSums(), ConditionSums()
         self.opened_h, self.opened_s = nan, nan  # where the last bin ended
         self.held_a = nan  # the current after the last change of load
@@ -57,11 +60,14 @@ class Binner:
             return
         if isnan(self.opened_h):
             self.opened_h = timed.hours
-        if timed.after_stop or timed.after_gap:
-            self.conditions.starts += 1
+        if timed.starts:
+            self.conditions.starts += timed.starts
             self.held_a = nan
         if self._rated_a:
-            self._add_conditions(sample, self._rated_a)
+            self._add_conditions(sample)
+            self._add_duty(sample.current_a, self._rated_a)
+        elif self._given and all(abs(getattr(sample, field)) < 1e30 for field in self._given):
+            self._add_conditions(sample)
         if wear is not None:
             sums = self.sums
             if not sums.samples:
@@ -92,13 +98,16 @@ class Binner:
         self.sums, self.conditions = WearSums(), ConditionSums()
         return closed
 
-    def _add_conditions(self, sample: Sample, rated_a: float) -> None:
+    def _add_conditions(self, sample: Sample) -> None:
         sums, current_a = self.conditions, sample.current_a
         sums.samples += 1
         sums.current_sum += current_a
         sums.current_square_sum += current_a * current_a
         sums.voltage_sum += sample.voltage_v
         sums.temperature_sum += sample.temperature_c
+
+    def _add_duty(self, current_a: float, rated_a: float) -> None:
+        sums = self.conditions
         sums.idling += current_a < IDLING_BELOW * rated_a
         sums.high_load += current_a > HIGH_LOAD_ABOVE * rated_a
         if not abs(current_a - self.held_a) <= LOAD_CHANGE * rated_a:
@@ -110,12 +119,13 @@ class Binner:
         if not (count := sums.samples):
             return {}
         current_a = sums.current_sum / count
-        return {
+        means = {
             "current_a": current_a,
             "current_sd_a": sqrt(max(sums.current_square_sum / count - current_a * current_a, 0.0)),
             "voltage_v": sums.voltage_sum / count,
             "temperature_c": sums.temperature_sum / count,
-            "idling_h": span_h * sums.idling / count,
-            "high_load_h": span_h * sums.high_load / count,
-            "load_changes": sums.load_changes,
         }
+        if not self._rated_a:
+            return {field: mean for field, mean in means.items() if isfinite(mean)}
+        shares = {"idling_h": span_h * sums.idling / count, "high_load_h": span_h * sums.high_load / count}
+        return means | shares | {"load_changes": sums.load_changes}

@@ -15,6 +15,7 @@ _LEAST_JUMP_H = 1.5  # a counter that ticks once an hour does not jump
 _SPEED_MARGIN = 10
 _STUCK_AFTER_H = 3.0
 _SHORTEST_STOP_H = 0.1
+_MOST_STARTS_PER_H = 20  # a count that gains more has been set, or was garbage
 _BOOT_S = 60.0  # for so long, a controller that starts may serve garbage
 
 
@@ -25,7 +26,7 @@ class Timed(NamedTuple):
     sample: Sample | None = None
     step_h: float = 0.0  # since the last such sample
     after_stop: bool = False  # the stack was seen to stop in between
-    after_gap: bool = False  # or the clock went on while the hour counter stood, so it must have
+    starts: int = 0  # in between
 
 
 class HourMeter:
@@ -43,6 +44,7 @@ class HourMeter:
         self.last_h, self.last_s = nan, nan  # of the last sample that was passed on
         self.last_values: list[float] | None = None
         self.idled = False  # since then
+        self.last_starts = nan  # the controller's count then
 
     def take(self, screened: Screened) -> list[Timed]:
         self.idled |= screened.verdict.input is Input.IDLE
@@ -88,11 +90,16 @@ class HourMeter:
             return Timed(hours)
         passed_h = (screened.sample.time_s - self.last_s) / 3600
         after_stop = self.idled and (passed_h > _SHORTEST_STOP_H or step_h > _SHORTEST_STOP_H)
+        # If the clock went on while the hour counter stood, the stack must have stopped too.
         after_gap = self.counter is not None and passed_h - step_h > _LEAST_JUMP_H
+        starts, counted = int(after_stop or after_gap), screened.plausible.get("starts", nan)
+        if 0 <= (gained := counted - self.last_starts) <= _MOST_STARTS_PER_H * (1 + step_h):
+            starts, after_stop = round(gained), after_stop or gained > 0
+        self.last_starts = counted
         if not step_h > 0:  # between the ticks of a coarse counter, time passes all the same
             step_h = min(passed_h, 1.0) if passed_h > 0 else 0.0
         self.last_h, self.last_s, self.last_values, self.idled = hours, screened.sample.time_s, values, False
-        return Timed(hours, screened.sample, step_h, after_stop, after_gap)
+        return Timed(hours, screened.sample, step_h, after_stop, starts)
 
 
 @dataclass

@@ -28,6 +28,9 @@ class Measurer:
         fates, closed = self.advice.fates, []
         if screened.verdict.input is not Input.RUNNING:
             fates[screened.verdict.reason] += 1
+        else:
+            for place in self.screen.thermometers.left_out:
+                self.advice.thermometer_left_out(sample.utc_s, place)
         for timed in self.meter.take(screened):
             if self.binner.is_full(timed.hours):
                 closed.append(self.binner.close(self.source))

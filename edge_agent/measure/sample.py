@@ -3,20 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isfinite, nan
+from typing import Any
 
 from edge_agent.config.signals import Channel
-
-FIELDS = {
-    "current": "current_a",
-    "voltage": "voltage_v",
-    "temperature": "temperature_c",
-    "inlet_temperature": "inlet_temperature_c",
-    "fuel_flow": "fuel_flow_slpm",
-    "air_flow": "air_flow_slpm",
-    "operating_hours": "operating_hours",
-    "health": "health",
-    "running": "running",
-}
+from edge_agent.core.signals import KINDS
 
 
 @dataclass(slots=True, kw_only=True)
@@ -34,6 +24,11 @@ class Sample:
     operating_hours: float = nan
     health: float = nan
     running: float = nan  # the controller's own flag: 0 while the stack is idle
+    power_kw: float = nan
+    pressure_bar: float = nan
+    humidity_percent: float = nan
+    starts: float = nan
+    temperatures_c: Sequence[float] = ()  # of several thermometers, from which screening makes `temperature_c`
     cell_voltages_v: Sequence[float] = ()
 
 
@@ -42,12 +37,22 @@ class Sampler:
 
     def __init__(self, channels: Sequence[Channel]) -> None:
         self._rules = [(*(channel.signal.range or (-inf, inf)), *channel.conversion) for channel in channels]
-        self._fields = [FIELDS[channel.kind] for channel in channels if channel.kind in FIELDS]
+        self._codes = [(place, channel) for place, channel in enumerate(channels) if channel.signal.values]
+        self._fields = [(KINDS[each.kind].field, place) for place, each in enumerate(channels) if each.name in KINDS]
+        self._runs = [
+            (field, slice(places[0], places[-1] + 1))
+            for field, kind in (("temperatures_c", "temperature"), ("cell_voltages_v", "cell_voltages"))
+            if (places := [place for place, each in enumerate(channels) if each.kind == kind != each.name])
+        ]
 
     def __call__(self, values: Sequence[float], time_s: float, utc_s: float) -> Sample:
         standard = [
             value * factor + shift if isfinite(value) and low <= value <= high else nan
             for value, (low, high, factor, shift) in zip(values, self._rules, strict=True)
         ]
-        named = dict(zip(self._fields, standard, strict=False))  # the cells follow the named signals
-        return Sample(time_s=time_s, utc_s=utc_s, cell_voltages_v=standard[len(named) :], **named)
+        for place, channel in self._codes:
+            standard[place] = channel.standard(standard[place]) if isfinite(standard[place]) else nan
+        named: dict[str, Any] = {field: standard[place] for field, place in self._fields}
+        for field, run in self._runs:
+            named[field] = standard[run]
+        return Sample(time_s=time_s, utc_s=utc_s, **named)

@@ -1,18 +1,22 @@
 """Separate a stack's wear from its load and temperature, with a UKF that learns the stack's own curve.
 
-    cell voltage = model(load, T) + offset + shape · terms(load, T) + misfit - wear × gain(load, T)
+    cell voltage = model(load, T) + offset + shape · terms(load, T) + misfit ∓ wear × gain(load, T)
 
 The model has nameplate data only, so `offset` and `shape` make up for what it gets wrong. Every term is 0 at the rated
-point and the gain is 1 there, so wear is the voltage lost at the rated point. What is learnt about the curve moves
-`offset` and `shape`, not the wear that has been recorded. `misfit` is what is still wrong at the present operating
-point; it is forgotten as that point moves.
+point and the gain is 1 there, so wear is the voltage that a fuel cell has lost at the rated point, or that an
+electrolyser has gained. What is learnt about the curve moves `offset` and `shape`, not the wear that has been recorded.
+`misfit` is what is still wrong at the present operating point; it is forgotten as that point moves.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from math import exp, isfinite, isnan, log, nan, sqrt
 
 import numpy as np
 
+from edge_agent.core.arrays import Array
+from edge_agent.core.signals import KINDS, Size
 from edge_agent.core.ukf import Innovation, Ukf
 from edge_agent.measure import tuning
 from edge_agent.measure.backlash import Backlash
@@ -20,9 +24,8 @@ from edge_agent.measure.sample import Sample
 from edge_agent.models.base import Load, StackModel
 
 TEMPERATURE, WEAR, RATE, MISFIT, OFFSET = range(5)
-_TERMS = 8
-SHAPE = slice(5, 5 + _TERMS)
-STATES = SHAPE.stop
+SHAPE = slice(5, None)
+STATES = 13  # and two for each influence
 _WARMTH_TERM = SHAPE.start + 3
 
 
@@ -43,16 +46,19 @@ class Memory:
     waited: bool = False
     inlet_k: float = nan
     origin: list[float] = field(default_factory=list)  # the fuel and air utilisation at which their terms are 0
+    influences: dict[str, list[float]] = field(default_factory=dict)  # each one's origin, and its last move
 
 
 class Tracker:
-    def __init__(self, model: StackModel) -> None:
-        self._model, self._plate = model, model.nameplate
+    def __init__(self, model: StackModel, influences: Mapping[str, float | None] = {}) -> None:
+        """`influences` are the signals of `tuning.INFLUENCES` that are mapped, each with its rated value if known."""
+        self._model, self._plate, self._influences = model, model.nameplate, influences
+        self._states = states = STATES + 2 * len(influences)
         self.memory = Memory()
-        self.ukf = Ukf(np.zeros(STATES), np.zeros((STATES, STATES)))
+        self.ukf = Ukf(np.zeros(states), np.zeros((states, states)))
         self.backlash = self._new_backlash()
-        self._F, self._H, self._Q_per_h, self._Q_bend = np.eye(STATES), np.zeros(STATES), self.ukf.P, self.ukf.P
-        self._held_terms, self._misfit_share = [0.0] * _TERMS, 0.0
+        self._F, self._H, self._Q_per_h, self._Q_bend = np.eye(states), np.zeros(states), self.ukf.P, self.ukf.P
+        self._held_terms, self._misfit_share = [0.0] * (states - SHAPE.start), 0.0
         self._unworn_v = nan  # the model's own voltage at the rated point, at the first health
 
     @property
@@ -75,10 +81,10 @@ class Tracker:
     @property
     def rated_voltage_sd(self) -> float:
         P = self.ukf.P
-        return sqrt(max(P[OFFSET, OFFSET] - 2 * P[OFFSET, WEAR] + P[WEAR, WEAR], 0.0))
+        return sqrt(max(P[OFFSET, OFFSET] + 2 * self._model.DIRECTION * P[OFFSET, WEAR] + P[WEAR, WEAR], 0.0))
 
     def health_at(self, wear: float) -> float:
-        cell_v = self._unworn_v - wear
+        cell_v = self._unworn_v + self._model.DIRECTION * wear
         return self._model.health(self._model.rated, self._plate.rated_k, cell_v)
 
     def update(self, sample: Sample, step_h: float) -> bool:
@@ -95,7 +101,7 @@ class Tracker:
             memory.origin = [seen if isnan(known) else known for known, seen in zip(rated, load[1:3], strict=True)]
         sound = ukf.x, ukf.P
         try:
-            point = self._point(load, kelvin)
+            point = self._point(load, kelvin) + self._influence_moves(sample)
             moved_v = self._follow(point, step_h)
             self._predict(load, cell_v, step_h, moved_v)
             self._measure_temperature(kelvin)
@@ -116,8 +122,17 @@ class Tracker:
         """The model has changed, but the stack has not: its rated-point voltage stays, and its shape is open again."""
         self.ukf.x[OFFSET] += first_cell_v - self.first_cell_v
         self.ukf.P[OFFSET, OFFSET] += tuning.MISFIT_REACH_V**2
-        self.ukf.P[SHAPE, SHAPE] += np.eye(_TERMS)
+        self.ukf.P[SHAPE, SHAPE] += np.eye(len(self._held_terms))
         self.memory.origin = []
+
+    def forget_influences(self) -> None:
+        """What was restored had other influences. The voltage that they stood for becomes misfit, to be learnt anew."""
+        x, P, backlash, more = np.zeros(self._states), np.eye(self._states), self.backlash, len(self._influences)
+        x[:STATES], P[:STATES, :STATES] = self.ukf.x[:STATES], self.ukf.P[:STATES, :STATES]
+        P[MISFIT, MISFIT] += tuning.MOST_MISFIT_V**2 * (len(self.ukf.x) > STATES)
+        self.ukf.x, self.ukf.P, self.memory.influences, kept = x, P, {}, len(tuning.LEAST_PLAY)
+        for values in filter(None, (backlash.held, backlash.last, backlash.play, backlash.products)):
+            values[kept:] = [tuning.INFLUENCE_PLAY[1] if values is backlash.play else 0.0] * more
 
     def resume(self) -> None:
         """Work out again what follows from `ukf`, `memory` and `backlash`, once those have been restored."""
@@ -128,7 +143,7 @@ class Tracker:
     def _start(self, load: Load, kelvin: float, cell_v: float) -> None:
         self.memory.first_health = self._model.starting_health(load, kelvin, cell_v)
         self._unworn_v = self._rated_v(self.memory.first_health)
-        x, sd = np.zeros(STATES), np.ones(STATES)
+        x, sd = np.zeros(self._states), np.ones(self._states)
         x[TEMPERATURE], model = kelvin, self._model
         if model.USUAL_VOLTS_PER_K is not None:
             slope = model.cell_voltage(model.rated, self._plate.rated_k + 1, self.memory.first_health) - self._unworn_v
@@ -137,7 +152,8 @@ class Tracker:
         self.ukf.x, self.ukf.P, self.backlash = x, np.diag(sd * sd), self._new_backlash()
 
     def _new_backlash(self) -> Backlash:
-        return Backlash(least=[*tuning.LEAST_PLAY], most=[*tuning.MOST_PLAY])
+        least, most = ([play] * len(self._influences) for play in tuning.INFLUENCE_PLAY)
+        return Backlash(least=[*tuning.LEAST_PLAY, *least], most=[*tuning.MOST_PLAY, *most])
 
     def _point(self, load: Load, kelvin: float) -> list[float]:
         """The operating point, counted from the rated one. What is not measured does not move."""
@@ -146,11 +162,22 @@ class Tracker:
         share = load.density_a_cm2 / self._model.rated.density_a_cm2
         return [share, kelvin - self._plate.rated_k, *[0.0 if isnan(move) else move for move in moves]]
 
+    def _influence_moves(self, sample: Sample) -> list[float]:
+        """From the rated value, or else from the first that was seen. One that is missing stays where it was."""
+        known = self.memory.influences
+        for kind, rated in self._influences.items():
+            low, high = KINDS[kind].plausible(Size())
+            if low <= (value := getattr(sample, KINDS[kind].field)) <= high:
+                scaled = tuning.INFLUENCES[kind][0]
+                origin = known[kind][0] if kind in known else scaled(value if rated is None else rated)
+                known[kind] = [origin, scaled(value) - origin]
+        return [known[kind][1] if kind in known else 0.0 for kind in self._influences]
+
     def _terms(self, point: list[float]) -> list[float]:
-        share, warmer_k, fuel, air = point
+        share, warmer_k, fuel, air, *moves = point
         linear_v, logarithmic_v, square_v = tuning.TERM_SIZES_V
         more, warmer_v = share - 1, warmer_k * self._model.VOLTS_PER_K
-        return [
+        terms = [
             linear_v * more,
             logarithmic_v * log(share),
             square_v * more * more,
@@ -160,9 +187,14 @@ class Tracker:
             tuning.FUEL_TERM_V * fuel,
             tuning.AIR_TERM_V * air,
         ]
+        for kind, move in zip(self._influences, moves, strict=True):
+            terms += [volts := tuning.INFLUENCES[kind][1] * move, volts * more]
+        return terms
 
     def _gain(self, point: list[float]) -> float:
-        return self._model.wear_gain(point[0] * self._model.rated.density_a_cm2, self._plate.rated_k + point[1])
+        """The voltage that a volt of wear takes away here. An electrolyser's is negative."""
+        model = self._model
+        return -model.DIRECTION * model.wear_gain(point[0] * model.rated.density_a_cm2, self._plate.rated_k + point[1])
 
     def _follow(self, point: list[float], step_h: float) -> float:
         memory = self.memory
@@ -176,7 +208,7 @@ class Tracker:
             memory.held_h, before = 0.0, self._H
             self.backlash.ease()
             self._hold()
-            A = np.eye(STATES)
+            A = np.eye(self._states)
             A[WEAR] += (before - self._H) / self._H[WEAR]
             self.ukf.P = A.dot(self.ukf.P).dot(A.T)
         return 0.0
@@ -194,10 +226,10 @@ class Tracker:
         # At the rated point there is no misfit: whatever is seen there is the voltage that we are after.
         self._misfit_share = min(sum(map(abs, terms)) / tuning.MISFIT_REACH_V, 1.0) ** 2
         # The shape drifts about the present point: wear takes up the difference, so that the voltage here stays.
-        drifts = _EACH_TERM.copy()
+        drifts = np.eye(self._states)[SHAPE]
         drifts[:, WEAR] = self._H[SHAPE] / gain
         self._Q_bend = drifts.T.dot(drifts)
-        self._Q_per_h = _WANDER_PER_H + tuning.BEND_PER_ROOT_H**2 * self._Q_bend
+        self._Q_per_h = _wander_per_h(self._states) + tuning.BEND_PER_ROOT_H**2 * self._Q_bend
         return moved_v if self.memory.used else 0.0
 
     def _predict(self, load: Load, cell_v: float, step_h: float, moved_v: float) -> None:
@@ -275,14 +307,7 @@ class Tracker:
         return self._model.cell_voltage(self._model.rated, self._plate.rated_k, health)
 
 
-_EACH_TERM = np.eye(STATES)[SHAPE]
-_WANDER_PER_H = np.diag(
-    np.square(
-        [
-            60 * tuning.DRIFT_K_PER_ROOT_S,
-            tuning.WEAR_V_PER_ROOT_H,
-            tuning.RATE_V_PER_H_PER_ROOT_H,
-            *[0.0] * (STATES - 3),
-        ]
-    )
-)
+@cache
+def _wander_per_h(states: int) -> Array:
+    walks = 60 * tuning.DRIFT_K_PER_ROOT_S, tuning.WEAR_V_PER_ROOT_H, tuning.RATE_V_PER_H_PER_ROOT_H
+    return np.diag(np.pad(np.square(walks), (0, states - len(walks))))

@@ -1,11 +1,13 @@
-"""The stage that takes wear from a sample: through the filter for a fuel cell, and as it comes for an indicator."""
+"""The stage that takes wear from a sample: through the filter for a stack, and as it comes for an indicator."""
 
 from math import nan
 from typing import Any
 
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.signals import KINDS
 from edge_agent.measure.hours import Timed
 from edge_agent.measure.tracker import Tracker
+from edge_agent.measure.tuning import INFLUENCES
 from edge_agent.models import MODELS
 
 _NEAR_SHARE, _NEAR_WARMTH = 0.3, 0.25  # of the rated current, and of the model's range of working temperatures
@@ -41,16 +43,19 @@ class IndicatorWear:
 
 
 class VoltageWear:
-    """Wear is the voltage lost per cell at the rated point, which can be observed whatever the model gets wrong."""
+    """Wear is a cell's change of voltage at the rated point, which can be observed whatever the model gets wrong."""
 
     def __init__(self, stack: StackSettings) -> None:
         assert stack.cells and stack.rated
-        self.tracker, self.was_near_rated = Tracker(stack.physics()), False
+        model, mapped = stack.physics(), [kind for kind in MODELS[stack.model].READS if getattr(stack.signals, kind)]
+        self.influences = {kind: getattr(stack.rated, KINDS[kind].field) for kind in mapped if kind in INFLUENCES}
+        self.tracker, self.was_near_rated, self._direction = Tracker(model, self.influences), False, model.DIRECTION
         self._cells, self._rated = stack.cells, stack.rated
-        self._near_k = _NEAR_WARMTH * MODELS[stack.model].WARM_WITHIN_K
+        self._near_k = _NEAR_WARMTH * model.WARM_WITHIN_K
         metered = [kind for kind in ("fuel_flow", "air_flow", "inlet_temperature") if getattr(stack.signals, kind)]
         # What the filter's curve was learnt under. If that changes, the curve is learnt again.
-        self.basis: dict[str, Any] = {"parameters": stack.parameters.model_dump(mode="json"), "metered": metered}
+        parameters = stack.parameters.model_dump(mode="json", exclude=set(model.NOT_OF_THE_CURVE))
+        self.basis: dict[str, Any] = {"parameters": parameters, "metered": metered}
 
     @property
     def wear(self) -> float:
@@ -73,7 +78,7 @@ class VoltageWear:
         return self.tracker.health_at(wear)
 
     def reference_voltage_v(self, wear: float) -> float:
-        return self._cells * (self.tracker.first_cell_v - wear)
+        return self._cells * (self.tracker.first_cell_v + self._direction * wear)
 
     def doubts(self) -> tuple[float, float]:
         """The standard deviations of wear, and of a cell's voltage at the rated point."""

@@ -1,9 +1,12 @@
 """The polarisation model of Yu et al., eq. 1 to 3: health h raises the resistance and lowers the limiting current."""
 
 from math import log, nan
+from typing import Annotated
+
+from pydantic import Field
 
 from edge_agent.core.schema import Positive, Table
-from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, Normal, StackModel
+from edge_agent.models.base import HYDROGEN_LHV_V, SLPM_PER_MOL_S, F, Load, Nameplate, Normal, StackModel, Unknown
 
 # Past this share of the limiting current the logarithm goes on as its tangent, so that every h has a voltage.
 _NEARLY_STARVED = 0.95
@@ -20,11 +23,22 @@ class PemfcParameters(Table):
     resistance_ohm_cm2: Positive | None = None  # by default, what drops 0.12 V at the rated current
     concentration_v_per_k: Positive = 9e-5
     limiting_a_cm2: Positive | None = None  # by default, four times the rated density
+    fuel_utilisation: Annotated[Positive, Field(le=1)] = 1.0
 
 
 class Pemfc(StackModel):
     Parameters = PemfcParameters
-    HEALTH_UNIT = ""
+    UNKNOWNS = (
+        Unknown("open_circuit_v", 0.8, 1.3, 0.02, logarithmic=False, needs_temperature=True),
+        Unknown("concentration_v_per_k", 1e-6, 3e-3, 0.25),
+        Unknown("limiting_a_cm2", 0.01, 50, 0.25),
+        Unknown("tafel_v_per_k", 1e-5, 1e-3, 0.25),
+        Unknown("resistance_ohm_cm2", 1e-3, 30, 0.25),
+        Unknown("exchange_a_cm2", 1e-10, 1, 0.7),
+    )
+    NOT_OF_THE_CURVE = ("fuel_utilisation",)
+    READS = ("fuel_flow", "air_flow", "pressure", "humidity")
+    HEALTH_UNIT, HEALTH_COUNTS_FROM_NEW = "", True
     RATED_RANGE_C = (10, 200)
     WARM_WITHIN_K = 25.0
     VOLTS_PER_K = 6e-4
@@ -78,6 +92,9 @@ class Pemfc(StackModel):
 
     def wear_gain(self, density_a_cm2: float, kelvin: float) -> float:
         return _KINETIC_SHARE + (1 - _KINETIC_SHARE) * self._loss_v(density_a_cm2, kelvin) / self._rated_loss_v
+
+    def cell_v_at(self, efficiency: float) -> float:
+        return HYDROGEN_LHV_V * efficiency / self.parameters.fuel_utilisation
 
     def _loss_v(self, density: float, kelvin: float) -> float:
         """What a typical mid-life h costs."""

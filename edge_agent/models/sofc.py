@@ -8,12 +8,13 @@ from pydantic import Field
 
 from edge_agent.core.errors import suggest
 from edge_agent.core.schema import Mistake, Number, Positive, Raw, Share, Table, subtable
-from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, Normal, R, StackModel
+from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, Normal, R, StackModel, Unknown
 from edge_agent.models.gas import AIR, Enthalpy, reformed, shifted
 
 FUEL_GASES = ("H2", "H2O", "CH4", "CO", "CO2", "N2")
 _LEAST_USE, _MOST_USE = 0.01, 0.98  # a flow meter that implies more or less is wrong
 _USUAL_AIR_RISE_K = 80.0
+_HEATING_J_MOL = {"H2": 241_820, "CO": 282_980, "CH4": 802_300}  # lower heating values
 _AIR = Enthalpy.of(AIR)
 _OXIDATION = Enthalpy.of({"H2O": 1, "H2": -1, "O2": -0.5})
 _SHIFT = Enthalpy.of({"CO2": 1, "H2": 1, "CO": -1, "H2O": -1})
@@ -44,6 +45,11 @@ class SofcParameters(Table):
 
 class Sofc(StackModel):
     Parameters = SofcParameters
+    UNKNOWNS = (
+        Unknown("activation_energy_j_mol", 0, 2e5, 1e4, logarithmic=False, needs_load=False, needs_temperature=True),
+        Unknown("voltage_offset_v", -0.5, 0.5, 0.02, logarithmic=False),
+    )
+    READS = ("inlet_temperature", "fuel_flow", "air_flow", "pressure")
     HEALTH_UNIT = "ohm cm2"
     RATED_RANGE_C = (450, 1000)
     WARM_WITHIN_K = 100.0
@@ -61,6 +67,7 @@ class Sofc(StackModel):
         anode = reformed(inlet)
         self._anode = anode["H2"], anode["H2O"], anode["CO"], anode["CO2"]
         self._burnable = anode["H2"] + anode["CO"]
+        self._heating_j = sum(joules * inlet.get(gas, 0.0) for gas, joules in _HEATING_J_MOL.items())
         self._outlet_moles = sum(anode.values())
         self._inlet_h2, self._inlet_h2o = (inlet.get(gas, 0.0) / sum(inlet.values()) for gas in ("H2", "H2O"))
         self._inlet_enthalpy, self._anode_enthalpy = Enthalpy.of(inlet), Enthalpy.of(anode)
@@ -109,6 +116,9 @@ class Sofc(StackModel):
 
     def wear_gain(self, density_a_cm2: float, kelvin: float) -> float:
         return self._arrhenius(kelvin) * density_a_cm2 / self.rated.density_a_cm2
+
+    def cell_v_at(self, efficiency: float) -> float:
+        return efficiency * self._heating_j / (2 * F * self._burnable * self.parameters.fuel_utilisation)
 
     def heat_w(self, load: Load, kelvin: float, cell_v: float) -> float:
         """Eq. 25: the enthalpy that flows in, less what flows out, less the electric power."""

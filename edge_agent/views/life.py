@@ -54,13 +54,13 @@ def wear_curve(stack: StackSettings, history: Sequence[Forecast], notes: Sequenc
         return now_v + plate.cells * (then_v - today_v)
 
     def of_wear(wear: Array) -> Array:
-        return now_v + plate.cells * (now.wear - wear)
+        return now_v + plate.cells * model.DIRECTION * (wear - now.wear)
 
     # From wear, not from each bin's own voltage: that one steps whenever the filter learns more of the curve.
     read = of_wear(np.array([forecast.wear for forecast in history]))
     values, trend, limit = _without_sensor_steps(hours, read, notes), now.trend_health, now.limit_health
     title = "Voltage at the rated point"
-    return WearCurve(title, "V", False, hours, read, values, of_health(trend), of_health(limit), of_wear)
+    return WearCurve(title, "V", model.DIRECTION > 0, hours, read, values, of_health(trend), of_health(limit), of_wear)
 
 
 def _without_sensor_steps(hours: Array, read: Array, notes: Sequence[Note]) -> Array:

@@ -3,6 +3,7 @@
 from math import floor, log10
 from typing import NamedTuple
 
+from edge_agent.config.criteria import CRITERIA
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.status import Forecast, State
@@ -67,9 +68,19 @@ def facts(stack: StackSettings, forecast: Forecast) -> dict[str, str]:
     found["Health value"] = quantity(forecast.health, health_unit(stack))
     if forecast.state in (State.TRACKING, State.END_OF_LIFE):
         if forecast.loss_percent_per_1000h is not None:
-            found["Loss rate"] = quantity(forecast.loss_percent_per_1000h, "%/1000 h", digits=3)
+            found["Rate of rise" if stack.direction > 0 else "Loss rate"] = quantity(
+                forecast.loss_percent_per_1000h, "%/1000 h", digits=3
+            )
         if forecast.loss_uv_per_h_per_cell is not None:
-            found["Loss per cell"] = quantity(forecast.loss_uv_per_h_per_cell, "µV/h", digits=3)
+            label = "Rise per cell" if stack.direction > 0 else "Loss per cell"
+            found[label] = quantity(forecast.loss_uv_per_h_per_cell, "µV/h", digits=3)
+    if forecast.limit in (limits := stack.end_of_life.given):
+        found["Life ends when"] = CRITERIA[forecast.limit].words.format(limits[forecast.limit])
+    if forecast.wear_cost_per_h is not None:
+        found["Wear costs in energy"] = quantity(forecast.wear_cost_per_h, "an hour", digits=3)
+    if (swap_h := forecast.swap_pays_in_h) is not None:
+        is_later = forecast.median_h is not None and swap_h > forecast.median_h
+        found["A new stack pays"] = "not before the limit" if is_later else f"in {hours(swap_h)}" if swap_h else "now"
     return found
 
 

@@ -24,7 +24,9 @@ class LogNormal:
 def stack(median_h, sigma=0.4, running_share=1.0, prior_share=None):
     replacement_s = BEGAN_S + 3600 * median_h / running_share
     made = forecast(0, rul=Rul(median_h, {0.5: median_h}, 1), replacement_utc_s=replacement_s, prior_share=prior_share)
-    return StackStatus(signals={}, forecast=replace(made, state_of_health_percent=50.0), life=LogNormal(median_h, sigma))
+    return StackStatus(
+        signals={}, forecast=replace(made, state_of_health_percent=50.0), life=LogNormal(median_h, sigma)
+    )
 
 
 @settings(max_examples=25)

@@ -3,14 +3,15 @@
 import tomllib
 
 from edge_agent.config.stack import StackSettings
-from edge_agent.measure.sample import FIELDS, Sample
+from edge_agent.core.signals import KINDS
+from edge_agent.measure.sample import Sample
 from edge_agent.pipeline import Monitor
 
 
 def settings(plant, *, counter=True, **keys):
     """All that the agent is told: the nameplate, and which signals there are."""
     shown = next(plant.readings()).signals
-    kinds = [kind for kind, field in FIELDS.items() if field in shown and (counter or kind != "operating_hours")]
+    kinds = [kind for kind, row in KINDS.items() if row.field in shown and (counter or kind != "operating_hours")]
     signals = {kind: {"column": kind} for kind in kinds}
     return StackSettings.model_validate(tomllib.loads(plant.nameplate()) | {"signals": signals} | keys)
 

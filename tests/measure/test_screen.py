@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge_agent.core.signals import KINDS
 from edge_agent.core.status import Input
 from edge_agent.io.store.checkpoint import checkpoint
-from edge_agent.measure.sample import FIELDS, Sample
+from edge_agent.measure.sample import Sample
 from edge_agent.pipeline import Monitor
 from simulators.plants.plant import Plant
 from tests.measure.plants import followed, sample, settings
@@ -92,7 +93,7 @@ def test_the_covariance_stays_positive_definite_through_a_life_of_changing_load(
 @pytest.mark.parametrize("load", ["constant", "changing"])
 @pytest.mark.parametrize("kind", ["voltage", "current", "temperature", "fuel_flow"])
 def test_one_sensor_that_sticks_is_named_until_it_moves_again(kind, load):
-    plant, field = Plant("sofc", load=load, stops=0, flow_meters=True), FIELDS[kind]
+    plant, field = Plant("sofc", load=load, stops=0, flow_meters=True), KINDS[kind].field
     monitor, verdicts, stuck = Monitor.of(settings(plant)), {}, {}
     for reading in plant.readings(until=0.03):
         if reading.operating_hours == 50:

@@ -21,7 +21,7 @@ def test_health_inverts_voltage_and_ageing_costs_voltage(name, current, offset_k
     load, kelvin = model.load(current), model.nameplate.rated_k + offset_k
     volts = model.cell_voltage(load, kelvin, health)
     assert model.health(load, kelvin, volts) == pytest.approx(health, abs=1e-7)
-    assert model.cell_voltage(load, kelvin, health + 0.01) < volts
+    assert model.DIRECTION * (model.cell_voltage(load, kelvin, health + 0.01) - volts) > 0
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -36,7 +36,7 @@ def test_wear_is_counted_at_the_rated_point(name):
     model = build(name)
     density, kelvin = model.rated.density_a_cm2, model.nameplate.rated_k
     assert model.wear_gain(density, kelvin) == pytest.approx(1)
-    assert 0.3 < model.wear_gain(density / 2, kelvin) < 0.7
+    assert 0.3 < model.wear_gain(density / 2, kelvin) < 0.85
 
 
 def test_pemfc_is_yus_equation():

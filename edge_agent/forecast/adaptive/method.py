@@ -97,6 +97,7 @@ class Adaptive:
                 wear=limit.wear + limit.span * level * (1 - readings.level_share),
                 new_wear=limit.new_wear + limit.span * level * (not readings.new_known),
             ),
+            bend=limit.span * _bend(posterior, rate) if self._stack.costs else 0.0,
             calm_life=expected(posterior.life(steps)) if changes.upset else None,
             upset=changes.upset,
             step_seen=bool(changes.unexplained),
@@ -145,6 +146,11 @@ class Adaptive:
             return None
         # Rounded, so that like stacks share the work, and a limit that creeps does not ask for it again and again.
         return population(earlier, float(f"{limit.span / limit.new_value:.3g}") if self._model else limit.wear)
+
+
+def _bend(posterior: Posterior, rate: float) -> float:
+    hours = np.linspace(0, posterior.readings.now_h, 17)
+    return float((posterior.rates(hours) @ posterior.weights - rate) @ np.diff(hours**2 / 2))
 
 
 def _wanted(posterior: Posterior, life: Tabulated) -> Iterator[Wanted]:

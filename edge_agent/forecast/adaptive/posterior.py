@@ -49,8 +49,8 @@ class Posterior:
             found, cov = self.moments(slice(-len(CAUSES), None))
             move = np.clip(np.clip(found, -4, 4) - so_far, -1, 1)
             # The fit scales the prior with the noise. But a quiet record must not teach what it never varied.
-            variances, axes = np.linalg.eigh(cov)
-            taught = np.maximum(1 / np.maximum(variances, 1e-12) - 1 / min(self.weights @ self._scale, 1.0), 0.0)
+            (variances, axes), scale = np.linalg.eigh(cov), min(float(self.weights @ self._scale), 1.0)
+            taught = np.maximum(1 / np.maximum(variances, 1e-12) - 1 / scale, 0.0)
             root = prior_sd[:, None] * axes / np.sqrt(1 + taught)
             self.causes = Weights(prior_mean + prior_sd * (so_far + move), root @ root.T)
             if np.abs(move).max() < 0.3:

@@ -112,5 +112,6 @@ class Record:
             return (0.0,) * 7
         current_a = closed.current_a or 0.0
         means = 1.0, current_a, current_a**2 + (closed.current_sd_a or 0.0) ** 2, closed.temperature_c or 0.0
-        counts = closed.starts or 0, closed.load_changes or 0, min(closed.idling_h or 0.0, known_h)
+        starts = (closed.starts or 0) * known_h / span_h  # a counter tells of the gap's starts too
+        counts = starts, closed.load_changes or 0, min(closed.idling_h or 0.0, known_h)
         return *(known_h * mean for mean in means), *counts

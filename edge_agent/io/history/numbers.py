@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from math import isfinite, isnan, nan
 
-from edge_agent.config.signals import Conversion
 from edge_agent.core.errors import Refusal
+from edge_agent.core.signals import Conversion
 from edge_agent.io.history.layout import Layout
 from edge_agent.io.history.names import plain
 from edge_agent.io.history.tally import Tally

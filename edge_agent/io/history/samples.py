@@ -7,9 +7,10 @@ from pathlib import Path
 
 from edge_agent.config.load import dotted
 from edge_agent.config.root import Config
-from edge_agent.config.signals import UNITS, Channel, Signal
+from edge_agent.config.signals import Channel, Signal
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.errors import Refusal
+from edge_agent.core.signals import UNITS
 from edge_agent.io.history.merge import Held
 from edge_agent.io.history.record import Record
 from edge_agent.io.history.stacks import Splitter, StackAbsent
@@ -70,7 +71,7 @@ class StackSamples:
 
 def _mistakes(name: str, stack: StackSettings, timed: bool) -> Iterator[str]:
     recorded = stack.as_recorded().signals
-    for kind in stack.required_signals:
+    for kind in stack.as_recorded().required_signals:
         if not getattr(recorded, kind):
             yield f'{dotted(("stacks", name, "signals", kind))}: files need its column; add column = "NAME"'
     if not timed and not recorded.operating_hours:

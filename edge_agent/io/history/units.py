@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from edge_agent.config.signals import UNITS, Conversion
+from edge_agent.core.signals import UNITS, Conversion
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _OTHERS = re.compile(r"%|[μumkM]?(Ω(/?cm2)?|W|Wh|Ah|bar|Pa|V/k?h)")  # that a health value may have
@@ -66,6 +66,9 @@ _SPELLINGS = {
     "fuel_flow": _FLOWS,
     "air_flow": _FLOWS,
     "operating_hours": _HOURS,
+    "power": _spelled({"w watt watts": 1e-3, "kw": 1, "mw": 1e3}),  # no stack gives milliwatts
+    "pressure": {unit.lower(): each for unit, each in UNITS["pressure"].items()} | _spelled({"bara": 1}),
+    "humidity": _spelled({"% %rh rh": 1}),
 }
 
 

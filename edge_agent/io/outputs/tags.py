@@ -17,14 +17,14 @@ from edge_agent.config.forecast import quantile_name
 from edge_agent.config.root import Config
 from edge_agent.config.signals import Channel
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.signals import KINDS
 from edge_agent.core.status import QUARTERS, Forecast, Input, StackStatus, State
 from edge_agent.models import MODELS
+from edge_agent.models.base import StackModel
 
 NAMESPACE, NAMESPACE_INDEX = "urn:fuelcell-edge-agent", 2
 AGENT, STACKS, SPARES, LIFETIME = "Agent", "Stacks", "Spares", "Lifetime"
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-_HIGHEST_CELL_V = 1.3
 
 DataType = Literal["Double", "Boolean", "Int32", "UInt32", "String", "DateTime"]
 Span: TypeAlias = tuple[float, float]
@@ -113,6 +113,10 @@ def _has_cells(stack: StackSettings) -> bool:
     return stack.model != INDICATOR
 
 
+def _highest_cell_v(stack: StackSettings) -> float:
+    return MODELS.get(stack.model, StackModel).CELL_V[1]
+
+
 def _health_scale(stack: StackSettings) -> tuple[str, Span | None]:
     signal = stack.signals.health
     return (signal.unit or "", signal.range) if signal else (MODELS[stack.model].HEALTH_UNIT, None)
@@ -171,7 +175,7 @@ FORECAST_TAGS = (
             span=(0.0, 100.0), get=_life_left_percent),
         Tag("LossRate", "loss_percent_per_1000h", "Double", "Rate of wear, as a share of the value when new",
             "%/1000 h", metric=""),
-        Tag("LossRatePerCell", "loss_uv_per_h_per_cell", "Double", "Voltage that a cell loses at the rated point",
+        Tag("LossRatePerCell", "loss_uv_per_h_per_cell", "Double", "Wear of a cell's voltage at the rated point",
             "µV/h", applies=_has_cells, metric=""),
         Tag("ReplacementDate", "replacement_time", "DateTime", "When the median life runs out at the recent duty",
             get=attrgetter("replacement_utc_s"), column="replacement_date", metric="replacement_timestamp_seconds"),
@@ -188,11 +192,18 @@ FORECAST_TAGS = (
             metric="prior_share_ratio"),
         while_learning=True,
     ),
+    *_from_forecast(
+        Tag("RUL.Limit", "limit", "String", "The key of end_of_life that is likeliest to be met first", metric=""),
+        Tag("SwapPaysIn", "swap_pays_in_h", "Double", "Hours until a new stack lowers the mean cost of an hour", "h",
+            applies=attrgetter("costs")),
+        Tag("WearCost", "wear_cost_per_h", "Double", "What wear costs in energy in an operating hour, in money",
+            applies=attrgetter("costs"), metric="wear_cost_per_hour"),
+    ),
 )
 CELL_TAGS = _all_with(
-    Tag("Cells.Weakest", "weakest", "Int32", "The cell with the lowest voltage under load, counted from 1", metric=""),
+    Tag("Cells.Weakest", "weakest", "Int32", "The cell with the worst voltage under load, counted from 1", metric=""),
     Tag("Cells.WeakestVoltage", "weakest_v", "Double", "The weakest cell's voltage when last under load", "V",
-        span=(0.0, _HIGHEST_CELL_V), metric="weakest_cell_volts"),
+        scale=lambda stack: ("V", (0.0, _highest_cell_v(stack))), metric="weakest_cell_volts"),
     Tag("Cells.Variation", "variation_percent", "Double", "Standard deviation of cell voltages over their mean", "%",
         metric="cell_variation_ratio"),
     owner=attrgetter("cells"), basis=Basis.READING, applies=lambda stack: stack.signals.cell_voltages,
@@ -206,19 +217,7 @@ def _signal_tag(kind: str, text: str, metric: str = "") -> Tag:
     return replace(tag, get=lambda now: now.signals.get(kind))
 
 
-SIGNAL_TAGS = {
-    tag.signal: tag
-    for tag in (
-        _signal_tag("current", "Stack current", "current_amperes"),
-        _signal_tag("voltage", "Stack voltage", "voltage_volts"),
-        _signal_tag("temperature", "Stack temperature", "temperature_celsius"),
-        _signal_tag("inlet_temperature", "Inlet temperature"),
-        _signal_tag("fuel_flow", "Fuel flow"),
-        _signal_tag("air_flow", "Air flow"),
-        _signal_tag("operating_hours", "The controller's hour counter"),
-        _signal_tag("health", "The health indicator"),
-    )
-}
+SIGNAL_TAGS = {kind: _signal_tag(kind, row.text, row.metric) for kind, row in KINDS.items() if row.text}
 
 
 @cache
@@ -297,7 +296,8 @@ def stack_tags(stack: StackSettings) -> tuple[Tag, ...]:
     """Those that the stack has on OPC UA and MQTT, with its own units and spans."""
     levels = stack.forecast.quantiles
     plans = (tag for plan in stack.plans for tag in plan_tags(plan, *levels))
-    signals = (_signal_of(stack, channel) for channel in stack.signals.channels() if channel.kind in SIGNAL_TAGS)
+    channels = {channel.kind: channel for channel in stack.signals.channels() if channel.kind in SIGNAL_TAGS}
+    signals = (_signal_of(stack, channel) for channel in channels.values())
     return tuple(
         _scaled(tag, *tag.scale(stack)) if tag.scale else tag
         for tag in (*rul_tags(*levels), *STACK_TAGS, *FORECAST_TAGS, *plans, *signals, *CELL_TAGS)
@@ -353,7 +353,7 @@ def _usual_span(stack: StackSettings, kind: str) -> Span | None:
     temperatures = (0.0, float(MODELS[stack.model].RATED_RANGE_C[1]))
     return {
         "current": (0.0, 2 * stack.rated.current_a),
-        "voltage": (0.0, round(_HIGHEST_CELL_V * stack.cells, 1)),
+        "voltage": (0.0, round(_highest_cell_v(stack) * stack.cells, 1)),
         "temperature": temperatures,
         "inlet_temperature": temperatures,
     }.get(kind)

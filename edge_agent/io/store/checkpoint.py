@@ -31,6 +31,7 @@ _EVERY_STACK: Layout = {
         "filtered_s": "meter.last_s",
         "filtered": "meter.last_values",
         "idled": "meter.idled",
+        "starts": "meter.last_starts",
         "cold_since_h": "screen.cold_since_h",
         "zeros_since_s": "screen.zeros_since_s",
         "was_near_rated": "source.was_near_rated",
@@ -44,6 +45,7 @@ _EVERY_STACK: Layout = {
     ),
     "clock": _keys("meter.clock", "last_s was_loaded left_out_h"),
     "stillness": _keys("screen.stillness", "last since_s repeats usual_repeats"),
+    "thermometers": _keys("screen.thermometers", "offsets_k last_c learnt"),
 }
 _COUNTER = _keys(
     "", "offset_h reading read_s read_utc_s doubted doubted_s usual_step_h counted_h clocked_h former_offset_h still_h"
@@ -52,13 +54,13 @@ _SENSOR = _keys("", "value change liveliness repeats cause missed since_s since_
 _SAMPLE = _keys(
     "",
     "time_s utc_s current_a voltage_v temperature_c inlet_temperature_c fuel_flow_slpm air_flow_slpm operating_hours "
-    "health running",
+    "health running power_kw pressure_bar humidity_percent starts",
 )
 _TRACKER: Layout = {
     "memory": _keys(
         "memory",
         "first_health noise_var misfit_var fresh_misfit unsettled_v most_wear held_h used spikes spikes_s waited "
-        "inlet_k origin",
+        "inlet_k origin influences",
     ),
     "backlash": _keys("backlash", "held last play products"),
 }
@@ -74,6 +76,7 @@ def checkpoint(stack: StackSettings, measurer: Measurer) -> dict[str, Any]:
         tracker = source.tracker
         saved["gauge"] = {
             "basis": source.basis,
+            "influences": source.influences,
             "first_cell_v": tracker.first_cell_v if tracker.started else None,
             "tracker": {"x": tracker.ukf.x.tolist(), "P": tracker.ukf.P.tolist(), **_saved(tracker, _TRACKER)},
         }
@@ -98,6 +101,8 @@ def restore(measurer: Measurer, stored: Mapping[str, Any]) -> None:
         tracker = source.tracker
         tracker.ukf.x, tracker.ukf.P = np.array(gauge["tracker"]["x"]), np.array(gauge["tracker"]["P"])
         _load(tracker, _TRACKER, gauge["tracker"])
+        if gauge.get("influences", {}) != source.influences:
+            tracker.forget_influences()
         tracker.resume()
         if gauge["basis"] != source.basis and tracker.started:
             tracker.relearn(gauge["first_cell_v"])
@@ -136,9 +141,9 @@ def as_it_was(stack: StackSettings, stored: Mapping[str, Any]) -> StackSettings 
         return None
     then = identity(stack) | {key: value for key, value in stored["identity"].items() if value is not None}
     rated = Rated.model_construct(current_a=then["rated.current_a"], temperature_c=then["rated.temperature_c"])
-    end = stack.end_of_life
-    if end.voltage_v and stack.cells:
-        end = end.model_copy(update={"voltage_v": end.voltage_v * then["cells"] / stack.cells})
+    end, cells = stack.end_of_life, then["cells"] / (stack.cells or 1)
+    sizes = {"voltage_v": cells, "power_kw": cells * rated.current_a / stack.rated.current_a}
+    end = end.model_copy(update={key: value * sizes[key] for key, value in end.given.items() if key in sizes})
     nameplate = {"cells": round(then["cells"]), "cell_area_cm2": then["cell_area_cm2"], "rated": rated}
     return stack.model_copy(update=nameplate | {"end_of_life": end})
 
@@ -148,8 +153,8 @@ def _saved(holder: object, layout: Layout) -> dict[str, Any]:
         key: attrgetter(place)(holder) if isinstance(place, str) else _saved(holder, place)
         for key, place in layout.items()
     }
-    # Lists are copied, because the checkpoint is written in another thread while measuring goes on.
-    return {key: value.copy() if type(value) is list else value for key, value in saved.items()}
+    # These are copied, because the checkpoint is written in another thread while measuring goes on.
+    return {key: value.copy() if type(value) in (list, dict) else value for key, value in saved.items()}
 
 
 def _load(holder: object, layout: Layout, saved: Mapping[str, Any]) -> None:

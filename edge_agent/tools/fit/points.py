@@ -27,7 +27,6 @@ from edge_agent.models.base import Load
 MOST_POINTS = 500  # of one curve, or of the history
 FEWEST_POINTS = 8
 
-_NEEDED = ("current", "voltage")
 _HELPFUL = ("temperature", "fuel_flow", "air_flow", "operating_hours", "running")
 _LOAD_BANDS = 10  # up to the rated current
 
@@ -52,8 +51,8 @@ class Series:
 
 def wanted_columns(stack: StackSettings) -> dict[str, str]:
     """By kind of signal."""
-    channels = stack.signals.channels()
-    return {kind: signal.column for kind, _, signal in channels if signal.column and kind in _NEEDED + _HELPFUL}
+    channels, wanted = stack.signals.channels(), (*stack.required_signals, *_HELPFUL)
+    return {kind: signal.column for kind, _, signal in channels if signal.column and kind in wanted}
 
 
 class Recording(NamedTuple):
@@ -108,8 +107,8 @@ def _series(
     on_progress: Callable[[float], None] | None,
 ) -> Series:
     assert stack.rated and stack.cells
-    wanted = wanted_columns(stack)
-    columns = {kind: each for kind, each in wanted.items() if kind in _NEEDED or any(file.has(each) for file in group)}
+    wanted, needed = wanted_columns(stack), stack.required_signals[:2]  # the load and the voltage
+    columns = {kind: each for kind, each in wanted.items() if kind in needed or any(file.has(each) for file in group)}
     signals = Signals.model_construct(**{kind: getattr(stack.signals, kind) for kind in columns})
     timed, counted = bool(settings.time), "operating_hours" in columns
     names = columns_of(signals.channels())

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.optimize import least_squares
 
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.arrays import Array
+from edge_agent.models.base import Unknown
 from edge_agent.tools.fit.points import Point, Series
 
 # Less than this, from the 5th to the 95th percentile, may be sensor noise. That would flatten any slope.
@@ -20,43 +20,6 @@ _LEAST_NOISE_V = 5e-5
 _OUTLIER_V = 0.005
 _SIGNIFICANT = 4.0  # chi-squared with one degree of freedom, at about 95 %
 _STEP = 1e-6
-
-
-class Unknown(NamedTuple):
-    """A parameter that shapes the steady curve."""
-
-    name: str
-    low: float
-    high: float
-    loose: float  # a larger standard error leaves it undetermined
-    logarithmic: bool = True  # and then `loose` is relative
-    needs_load: bool = True  # to vary
-    needs_temperature: bool = False
-
-    def scaled(self, value: float) -> float:
-        """In units of `loose`."""
-        return (log(value) if self.logarithmic else value) / self.loose
-
-    def value(self, scaled: float) -> float:
-        return exp(scaled * self.loose) if self.logarithmic else scaled * self.loose
-
-
-# Where the data cannot tell two apart, the earlier one keeps its value.
-UNKNOWNS = {
-    "pemfc": (
-        Unknown("open_circuit_v", 0.8, 1.3, 0.02, logarithmic=False, needs_temperature=True),
-        Unknown("concentration_v_per_k", 1e-6, 3e-3, 0.25),
-        Unknown("limiting_a_cm2", 0.01, 50, 0.25),
-        Unknown("tafel_v_per_k", 1e-5, 1e-3, 0.25),
-        Unknown("resistance_ohm_cm2", 1e-3, 30, 0.25),
-        Unknown("exchange_a_cm2", 1e-10, 1, 0.7),
-    ),
-    "sofc": (
-        Unknown("activation_energy_j_mol", 0, 2e5, 1e4, logarithmic=False, needs_load=False, needs_temperature=True),
-        Unknown("voltage_offset_v", -0.5, 0.5, 0.02, logarithmic=False),
-    ),
-}
-_HEALTH_COUNTS_FROM_NEW = {"pemfc"}  # its other parameters describe the stack at health 0
 # Lost catalyst costs the same voltage at every load, which such a model's health cannot express. Unless that is allowed
 # for, in volts per unit of health, it bends the parameters.
 _EVEN_LOSS = Unknown("even_loss_v", -0.5, 2.0, 0.02, logarithmic=False)
@@ -104,7 +67,7 @@ def fit(stack: StackSettings, series: Sequence[Series]) -> Fit:
     }
     reasons = {each: why for each in former if (why := _unexcited(each, series))}
     start = {each: each.scaled(min(max(value, each.low), each.high)) for each, value in former.items()}
-    from_new = stack.model in _HEALTH_COUNTS_FROM_NEW and len(reasons) < len(former)
+    from_new = model.HEALTH_COUNTS_FROM_NEW and len(reasons) < len(former)
     problem = _Problem(stack, series, pinned=from_new)
     rough = problem.solve({each: x for each, x in start.items() if each not in reasons}, problem.healths, robust=True)
     problem.set_outliers_aside(rough.residuals_v)
@@ -135,9 +98,10 @@ def _estimate(unknown: Unknown, best: _Solution) -> Estimate:
 
 def _unknowns(stack: StackSettings, series: Sequence[Series]) -> list[Unknown]:
     """A limiting current lies above every current that the stack has given, or is rated for."""
-    loads = [stack.physics().rated, *(point.load for each in series for point in each.points)]
+    model = stack.physics()
+    loads = [model.rated, *(point.load for each in series for point in each.points)]
     least = 1.05 * max(load.density_a_cm2 for load in loads)
-    return [each._replace(low=least) if each.name == "limiting_a_cm2" else each for each in UNKNOWNS[stack.model]]
+    return [each._replace(low=least) if each.name == "limiting_a_cm2" else each for each in model.UNKNOWNS]
 
 
 def _without(unknown: Unknown, best: _Solution, start: Mapping[Unknown, float], problem: "_Problem") -> _Solution:

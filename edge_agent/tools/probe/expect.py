@@ -5,11 +5,11 @@ from math import nan
 from typing import NamedTuple
 
 from edge_agent.config.stack import INDICATOR, StackSettings
+from edge_agent.core.signals import KINDS
 from edge_agent.measure.screen import IDLE_SHARE
 from edge_agent.models import MODELS
 
 _HYDROGEN_SLPM_PER_A = 0.00697  # that one cell burns, by Faraday's law
-_LOADED_CELL_V = (0.4, 0.85)
 _LONGEST_LIFE_H = 300_000.0
 
 
@@ -36,27 +36,34 @@ def is_at_rest(stack: StackSettings, values: Mapping[str, float]) -> bool:
     if stack.model == INDICATOR:
         return False
     assert stack.cells
-    running, current_a = expectations(stack, at_rest=False), values.get("current", nan)
-    lowest_v, highest_v = _LOADED_CELL_V
+    running, kind = expectations(stack, at_rest=False), stack.required_signals[0]  # the current, or the power
+    load = values.get(kind, nan)
+    lowest_v, highest_v = MODELS[stack.model].LOADED_CELL_V
     pulled_down = lowest_v < values.get("voltage", nan) / stack.cells < highest_v
     warm = running["temperature"].holds(values.get("temperature", nan))
-    return abs(current_a) < running["current"].low and not is_garbage(current_a) and not (warm and pulled_down)
+    return abs(load) < running[kind].low and not is_garbage(load) and not (warm and pulled_down)
 
 
 def expectations(stack: StackSettings, at_rest: bool) -> dict[str, Expected]:
     """By kind of signal. These are narrower than the limits by which the running agent turns a value down."""
     expected = {"operating_hours": Expected(0.0, _LONGEST_LIFE_H, 5000.0)}
     expected["running"] = Expected(0.0 if at_rest or stack.model == INDICATOR else 1.0, 1.0, 1.0)
+    expected |= {"pressure": Expected(0.0, 200.0, 2.0), "humidity": Expected(0.0, 100.0, 70.0)}
+    expected["starts"] = Expected(0.0, 1e6, 100.0)
     if stack.model == INDICATOR:
-        return expected | {"health": _health(stack)}
+        anything = dict.fromkeys([*KINDS, "cell_voltages"], Expected(-1e15, 1e15, 1.0))
+        return anything | expected | {"health": _health(stack)}
     assert stack.rated and stack.cells
-    rated_a, rated_c, within_k = stack.rated.current_a, stack.rated.temperature_c, MODELS[stack.model].WARM_WITHIN_K
-    cell = Expected(-0.1 if at_rest else _LOADED_CELL_V[0], 1.3, 0.75)
+    model, (lowest_v, highest_v) = MODELS[stack.model], MODELS[stack.model].LOADED_CELL_V
+    rated_a, rated_c, within_k = stack.rated.current_a, stack.rated.temperature_c, model.WARM_WITHIN_K
+    cell = Expected(-0.1 if at_rest else lowest_v, model.CELL_V[1], (lowest_v + highest_v) / 2 - model.DIRECTION / 8)
     hydrogen_slpm = _HYDROGEN_SLPM_PER_A * rated_a * stack.cells
     flow = Expected(-hydrogen_slpm if at_rest else 0.005 * hydrogen_slpm, 200 * hydrogen_slpm, 2 * hydrogen_slpm)
     idle_below_a = stack.idle_below_a or IDLE_SHARE * rated_a
+    current = Expected(-idle_below_a if at_rest else idle_below_a, 2 * rated_a, rated_a)
     return expected | {
-        "current": Expected(-idle_below_a if at_rest else idle_below_a, 2 * rated_a, rated_a),
+        "current": current,
+        "power": Expected(*(stack.cells * cell.usual * amps / 1000 for amps in current)),
         "voltage": Expected(*(stack.cells * volts for volts in cell)),
         "cell_voltages": cell,
         "temperature": Expected(-40.0 if at_rest else rated_c - within_k, rated_c + within_k, rated_c),

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from math import inf, isclose, log
 from typing import NamedTuple, get_args
 
-from edge_agent.config.signals import REGISTERS_PER_TYPE, UNITS, ByteOrder, Channel, Signal
+from edge_agent.config.signals import REGISTERS_PER_TYPE, ByteOrder, Channel, Signal
+from edge_agent.core.signals import UNITS
 from edge_agent.io.sources.base import Reading
 from edge_agent.io.sources.modbus.registers import decode
 from edge_agent.tools.probe.expect import Expected, is_garbage
@@ -19,21 +20,14 @@ class Fix(NamedTuple):
     value: float  # that the signal would then have, in its standard unit
 
 
-def standard(value: float, channel: Channel) -> float:
-    factor, shift = channel.conversion
-    return value * factor + shift
-
-
 def likely_fixes(
     channel: Channel, reading: Reading, elsewhere: Mapping[Move, Reading], expected: Expected, cells: int
 ) -> list[Fix]:
     """The likeliest first. `elsewhere` holds what was read at the signal's `moves`."""
-    value, moved = standard(reading.value, channel), _moved(channel, elsewhere)
+    value, moved = channel.standard(reading.value), _moved(channel, elsewhere)
     tried = *_misreadings(channel, value, cells), *_bits(channel, reading), *_decodings(channel, reading), *moved
     # An unused register reads 0, which is a likely value of some signals but no evidence.
-    fixes = [
-        fix for fix in tried if expected.holds(fix.value) and fix.value != standard(channel.signal.offset, channel)
-    ]
+    fixes = [fix for fix in tried if expected.holds(fix.value) and fix.value != channel.standard(channel.signal.offset)]
     # Some factor brings almost any number into range, so these come last, and the nearest to the usual value first.
     if not is_garbage(value) and channel.kind != "running":
         factors = [fix for fix in _factors(channel, reading, expected) if expected.holds(fix.value)]
@@ -51,7 +45,7 @@ def other_meanings(
     channel: Channel, reading: Reading, elsewhere: Mapping[Move, Reading], expected: Expected
 ) -> list[Fix]:
     """Of a value that is plausible as it is. `elsewhere` holds what was read at the signal's `rival_moves`."""
-    value = standard(reading.value, channel)
+    value = channel.standard(reading.value)
     # A fixed scale that equals today's exponent is right until the load changes. Any counter of 0 may be half of one.
     found = [fix for fix in _moved(channel, elsewhere) if isclose(fix.value, value) != (value == 0)]
     found += _as_bcd(channel, reading) if channel.kind == "operating_hours" else []
@@ -60,7 +54,7 @@ def other_meanings(
 
 def _moved(channel: Channel, elsewhere: Mapping[Move, Reading]) -> list[Fix]:
     return [
-        Fix(move.mistake, move.change, standard(found.value, channel))
+        Fix(move.mistake, move.change, channel.standard(found.value))
         for move, found in elsewhere.items()
         if not found.problem and move.is_borne_out(found)
     ]
@@ -78,7 +72,7 @@ def _as_bcd(channel: Channel, reading: Reading) -> Iterator[Fix]:
     if signal.raw_type.endswith(("int16", "int32")) and signal.bit is None and isinstance(reading.raw, tuple):
         kind = f"bcd{signal.raw_type[-2:]}"
         if (value := decode(reading.raw, signal.model_copy(update={"type": kind})).value) != reading.value:
-            yield Fix("the digits may be in BCD", f'type = "{kind}"', standard(value, channel))
+            yield Fix("the digits may be in BCD", f'type = "{kind}"', channel.standard(value))
 
 
 def _misreadings(channel: Channel, value: float, cells: int) -> Iterator[Fix]:
@@ -99,17 +93,17 @@ def _decodings(channel: Channel, reading: Reading) -> Iterator[Fix]:
     changes += [("the type is wrong", "type", name) for name in types]
     for mistake, key, choice in changes:
         value = decode(reading.raw, signal.model_copy(update={key: choice})).value
-        yield Fix(mistake, f'{key} = "{choice}"', standard(value, channel))
+        yield Fix(mistake, f'{key} = "{choice}"', channel.standard(value))
 
 
 def _factors(channel: Channel, reading: Reading, expected: Expected) -> Iterator[Fix]:
     for unit, (factor, shift) in UNITS.get(channel.kind, {}).items():
-        if shift or channel.conversion.shift or expected.is_far_from(standard(reading.value, channel)):
+        if shift or channel.conversion.shift or expected.is_far_from(channel.standard(reading.value)):
             mistake = "the value is in kelvin, not Celsius" if unit == "K" else f"the value is in {unit}"
             yield Fix(mistake, f'unit = "{unit}"', reading.value * factor + shift)
-    if expected.is_far_from(standard(reading.value, channel)):
+    if expected.is_far_from(channel.standard(reading.value)):
         for factor in (1e-3, 1e-2, 1e-1, 1e1, 1e2, 1e3):
-            yield Fix("the scale is wrong", _times(channel.signal, factor), standard(reading.value * factor, channel))
+            yield Fix("the scale is wrong", _times(channel.signal, factor), channel.standard(reading.value * factor))
 
 
 def _times(signal: Signal, factor: float) -> str:

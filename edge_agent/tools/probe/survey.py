@@ -14,7 +14,7 @@ from edge_agent.io.sources.base import LinkError, Reading
 from edge_agent.io.sources.numbers import NO_DATA
 from edge_agent.measure.screen import plausible_ranges
 from edge_agent.tools.probe.expect import Expected, expectations, is_at_rest, is_garbage
-from edge_agent.tools.probe.mistakes import Fix, likely_fixes, other_meanings, standard
+from edge_agent.tools.probe.mistakes import Fix, likely_fixes, other_meanings
 from edge_agent.tools.probe.moves import Move, moves, rival_moves
 from edge_agent.tools.probe.quirks import Remark, needed_pauses, opened, sharing, with_keys, writing
 
@@ -132,7 +132,7 @@ async def _read(
 def _judge_stack(stack: StackSettings, readings: Iterator[Reading]) -> StackSurvey:
     """Takes the stack's own `readings`, and leaves the rest."""
     own = [(channel, next(readings)) for channel in stack.signals.channels()]
-    at_rest = is_at_rest(stack, {channel.name: standard(reading.value, channel) for channel, reading in own})
+    at_rest = is_at_rest(stack, {channel.kind: channel.standard(reading.value) for channel, reading in own})
     expected, plausible = expectations(stack, at_rest), plausible_ranges(stack)
     findings = []
     for channel, reading in own:
@@ -144,7 +144,7 @@ def _judge_stack(stack: StackSettings, readings: Iterator[Reading]) -> StackSurv
 def _judge(
     channel: Channel, reading: Reading, expected: Expected, plausible: tuple[float, float]
 ) -> tuple[Verdict, str]:
-    value, own_range = standard(reading.value, channel), channel.signal.range
+    value, own_range = channel.standard(reading.value), channel.signal.range
     if reading.problem:
         return "bad", reading.problem
     if own_range and not own_range[0] <= reading.value <= own_range[1]:
@@ -152,7 +152,10 @@ def _judge(
     if expected.holds(value) and (channel.kind != "running" or value in (0, 1)):
         return "ok", ""
     if channel.kind == "running":
-        return "suspect", "off, though the stack is under load" if value == 0 else "neither 0 nor 1, so no flag"
+        return (
+            "suspect",
+            "off, though the stack is under load" if value == 0 else "no flag; a state code needs values",
+        )
     verdict: Verdict = "suspect" if plausible[0] <= value <= plausible[1] else "bad"
     if is_garbage(value):
         return verdict, "too large or too small for a measurement"

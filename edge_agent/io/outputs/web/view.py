@@ -7,8 +7,8 @@ from math import inf
 from urllib.parse import urlencode
 
 from edge_agent.config.forecast import STANDARD_LEVELS
-from edge_agent.config.signals import UNITS
 from edge_agent.config.stack import StackSettings
+from edge_agent.core.signals import UNITS
 from edge_agent.core.status import Explanation, Input, StackStatus, State
 from edge_agent.views import reasons, words
 
