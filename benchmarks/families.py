@@ -93,22 +93,24 @@ def simulated(plant, bin_h=24):
     return Life(stack, [closed for closed, _ in pairs], plant.true_life_h, [reading for _, reading in pairs])
 
 
-def plants(kind, count, rng):
+def drawn_plants(kind, count, rng):
     """Like stacks, which differ by a fifth in life. Their duty, shape and incidents are drawn at random."""
     causes = Plant(kind, life_h=10_000, causes="typical").true_causes
     for _ in range(count):
         life_h = 10_000 * rng.lognormal(0, 0.2)
         knee = Knee(at=rng.uniform(0.5, 0.9), times=rng.uniform(1.5, 4))
-        yield simulated(
-            Plant(
-                kind,
-                seed=int(rng.integers(1 << 30)),
-                life_h=life_h,
-                step_h=4,
-                causes=causes,
-                load=str(rng.choice(["constant", "changing", "seasonal", "campaigns"])),
-                knee=knee if rng.random() < 0.3 else None,
-                yearly_swing_percent=rng.uniform(0.1, 0.5) * (rng.random() < 0.3),
-                poisonings=[Poisoning(at_h=life_h * rng.uniform(0.1, 0.9), for_h=200)] * (rng.random() < 0.3),
-            )
+        yield Plant(
+            kind,
+            seed=int(rng.integers(1 << 30)),
+            life_h=life_h,
+            step_h=4,
+            causes=causes,
+            load=str(rng.choice(["constant", "changing", "seasonal", "campaigns"])),
+            knee=knee if rng.random() < 0.3 else None,
+            yearly_swing_percent=rng.uniform(0.1, 0.5) * (rng.random() < 0.3),
+            poisonings=[Poisoning(at_h=life_h * rng.uniform(0.1, 0.9), for_h=200)] * (rng.random() < 0.3),
         )
+
+
+def plants(kind, count, rng):
+    return map(simulated, drawn_plants(kind, count, rng))

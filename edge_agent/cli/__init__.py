@@ -23,6 +23,7 @@ COMMANDS = {
     "reset": "start a new life after a stack swap",
     "note": "record a sensor change, a repair or an upset, and forecast again",
     "plan": "tell the remaining life under another duty",
+    "warranty": "tell the mean rate of lasting loss over a period, against the guarantee",
     "rename": "move a stack's stored history to its new name",
     "export": "write the stored history as CSV",
     "backup": "copy the store, also while the agent runs",

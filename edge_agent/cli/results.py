@@ -22,6 +22,7 @@ FORECASTS = Kind("a table from `replay`", r"\Astack,operating_hours,health,(?!.*
 STORED_BINS = Kind("a table from `export`", r"\Astack,operating_hours,health,.*,life\b")
 SCORES = Kind("a table from `compare`", r"\Astack,rank,method,")
 CELLS = Kind("a table from `cells`", r"\Ahours,mean,mean_low,")
+RATES = Kind("a result of `warranty`", r'"chance_over_guarantee"\s*:')
 EXPERIENCE = Kind("an experience file", r'"format"\s*:\s*"fuelcell-edge-agent experience"')
 
 

@@ -10,7 +10,7 @@ from edge_agent.core.schema import KeyPath, Mistake, Raw
 
 KEYS = ("like", "address_offset", "replace")
 
-_NEVER_INHERITED = ("events", "write_back")  # they belong to one stack's past, and to one place in a controller
+_NEVER_INHERITED = ("serial", "events", "write_back")  # they belong to one stack, and to one place in a controller
 _NAMES = ("node", "field", "column")
 
 

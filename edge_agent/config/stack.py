@@ -50,6 +50,7 @@ class LeadTimes(Table):
 
 class StackSettings(Table):
     model: str
+    serial: Annotated[str, Field(max_length=100)] | None = None
     source: str | None = None
     cells: Annotated[Whole, Field(ge=1, le=MOST_CELLS)] | None = None
     cell_area_cm2: Positive | None = None
@@ -59,6 +60,7 @@ class StackSettings(Table):
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     lead_times: LeadTimes = Field(default_factory=LeadTimes)
     expected_life_h: Annotated[Positive, Field(le=1e9)] | None = None
+    guarantee_percent_per_1000h: Annotated[Positive, Field(lt=100)] | None = None
     experience: tuple[FilePath, ...] = ()
     own_experience: Flag = True  # whether the lives that `reset` has ended count too
     plans: Annotated[dict[str, Plan], Field(max_length=20)] = {}
@@ -78,7 +80,7 @@ class StackSettings(Table):
             kind = MODELS[model].DIRECTION if model in MODELS else criteria.INDICATOR
             yield from ((("end_of_life", *key), text) for key, text in criteria.misfits(limits, kind))
         if model == INDICATOR:
-            for key in raw.keys() & {"parameters", "idle_below_a", "plans", "costs"}:
+            for key in raw.keys() & {"parameters", "idle_below_a", "plans", "costs", "guarantee_percent_per_1000h"}:
                 yield (key,), "does not apply to an indicator; remove it"
         elif model in MODELS:
             for key in _NAMEPLATE_KEYS:

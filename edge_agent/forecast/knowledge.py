@@ -10,6 +10,7 @@ from edge_agent.forecast.base import Limit
 from edge_agent.forecast.experience import EarlierLife
 
 _NOT_FOR_FORECASTING = {"source", "signals", "write_back", "max_gap_h", "idle_below_a", "frozen_after_s", "experience"}
+_NOT_FOR_FORECASTING |= {"serial", "guarantee_percent_per_1000h"}
 
 
 class EarlierLives:

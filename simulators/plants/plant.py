@@ -159,7 +159,6 @@ class Plant:
         What is left out goes on as it has so far, on average. So do load changes and idling.
         """
         causes, life_h = self.true_causes, self.rated_life_h
-        used = reading.usage.share_of_life(causes, life_h) if reading.usage else reading.operating_hours / life_h
         hour = (reading.usage or Usage()).hourly()
         if reading.usage and (current_a, temperature_c) != (None, None):
             load, heat = hour.load_weighted_h, hour.heat_weighted_h
@@ -170,8 +169,19 @@ class Plant:
             hour = hour._replace(weighted_h=load * heat)
         if starts_per_1000h is not None:
             hour = hour._replace(starts=starts_per_1000h / 1000)
-        left = self._ageing.share_at(self._wear_allowed(reading.operating_hours)) - used
+        left = self._ageing.share_at(self._wear_allowed(reading.operating_hours)) - self._share_used(reading)
         return max(left, 0.0) / hour.share_of_life(causes, life_h)
+
+    def true_lasting_percent(self, reading: Reading) -> float:
+        """What ageing and damage have cost for good, in percent of the voltage when new."""
+        damage = 1 - self._wear_allowed(reading.operating_hours)
+        return (self._ageing.wear(self._share_used(reading)) + damage) / self._wear_per_percent
+
+    def _share_used(self, reading: Reading) -> float:
+        life_h = self.rated_life_h
+        return (
+            reading.usage.share_of_life(self.true_causes, life_h) if reading.usage else reading.operating_hours / life_h
+        )
 
     @property
     def reading_step_h(self) -> float:

@@ -45,6 +45,12 @@ def test_every_address_moves_and_write_back_stays_behind(configure):
     assert not stacks["B"].write_back and places(stacks["A"])[0] == "holding 0"
 
 
+def test_a_guarantee_is_inherited_and_a_serial_number_is_not(configure):
+    own = 'serial = "X-1"\nguarantee_percent_per_1000h = 0.2\n[stacks.B]\nlike = "A"'
+    stacks = configure(SOURCES + A + own).stacks.values()
+    assert [(stack.serial, stack.guarantee_percent_per_1000h) for stack in stacks] == [("X-1", 0.2), (None, 0.2)]
+
+
 def test_offsets_add_up_along_a_chain_in_any_order_of_the_file(configure):
     chain = "".join(f'[stacks.S{n}]\nlike = "S{n - 1}"\naddress_offset = 30\n' for n in range(1500, 0, -1))
     stacks = configure(SOURCES + chain + A.replace("stacks.A", "stacks.S0").replace("100", "60000")).stacks

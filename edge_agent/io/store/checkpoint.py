@@ -82,7 +82,7 @@ def checkpoint(stack: StackSettings, measurer: Measurer) -> dict[str, Any]:
         }
     else:
         saved["gauge"] = {"sign": source.sign, "health": source.health}
-    return {"identity": identity(stack), "monitor": saved}
+    return {"identity": identity(stack), "serial": stack.serial, "monitor": saved}
 
 
 def restore(measurer: Measurer, stored: Mapping[str, Any]) -> None:
