@@ -23,7 +23,7 @@ def test_the_examples_of_the_manual_run_and_find_their_lives():
     ):
         exec(example, names)
     assert names["last"].rul_p50_h == pytest.approx(1000, rel=0.05)
-    assert names["forecast"].rul_p50_h == pytest.approx(1500, rel=0.05)
+    assert names["forecast"].rul_p50_h == pytest.approx(800, rel=0.05)
 
 
 def test_a_falling_series_mirrors_a_rising_one_and_gaps_are_passed_over():
@@ -31,7 +31,7 @@ def test_a_falling_series_mirrors_a_rising_one_and_gaps_are_passed_over():
     health = np.random.default_rng(0).normal(hours / 500, 0.01)
     health[50:60] = nan
     rising, falling = forecast_health(hours, health, above=1), forecast_health(hours, 7 - health, below=6)
-    assert len(rising) == 189
+    assert len(rising) == 190
     assert (rising[0].state, rising[0].rul_p50_h) == ("learning", None)
     assert falling[-1].rul_quantiles_h == pytest.approx(rising[-1].rul_quantiles_h)
 

@@ -34,7 +34,7 @@ class Countdown(NamedTuple):
 
     def handed_over(self, new: "Countdown") -> "Countdown":
         passed_h, memory_h = new.fitted_h - self.fitted_h, _MEMORY * min(self._stands_h, new._stands_h)
-        if new.news != self.news or new.bins == self.bins or not 0 < passed_h < 2 * memory_h:
+        if new.news != self.news or not (0 < new.bins - self.bins <= REFIT_BINS and 0 < passed_h < 2 * memory_h):
             return new
         old, fit, kept = self._after(passed_h), new.prediction, exp(-passed_h / memory_h)
 

@@ -34,7 +34,7 @@ def line_of(text, part):
         ("temperature_c = 750", "temperature_c = 1023", "should be from 450 to 1000 degC"),
         ("cell_area_cm2 = 400", "cell_area_cm2 = 0.04", "give one cell's area in cm2"),
         ("voltage_loss_percent = 10", "voltage_v = 0.7", "give the whole stack's voltage"),
-        ("voltage_loss_percent = 10", "voltage_v = 60, health_above = 1", "give only one of"),
+        ("voltage_loss_percent = 10", "voltage_rise_percent = 10", "is no limit for a fuel cell"),
         ("alarm_h = 1000", "alarm_h = 5000", "the warning comes first"),
         ("holding = 2,", "holding = 400003,", "a manual's 400003 is holding = 2"),
         ('unit = "degC"', 'unit = "C"', "choose from degC, K, degF"),

@@ -41,6 +41,7 @@ def test_a_pipeline_that_is_stopped_and_restored_gives_the_numbers_of_an_unbroke
     assert forecasts == [forecast for forecast, _ in followed(plant, **keys)[1]]
 
 
+@pytest.mark.usefixtures("fitted_at_each_bin")
 def test_a_new_limit_applies_to_the_whole_history_at_once():
     plant, nearer = Plant("sofc", life_h=300), {"end_of_life": {"voltage_loss_percent": 7}}
     monitor, pairs = followed(plant, until=0.4)
