@@ -29,13 +29,19 @@ def steady_s() -> float:
     return time.monotonic()
 
 
-def stop_event() -> asyncio.Event:
-    """Set on Ctrl-C, on a closed terminal, and on any other signal that would end the process and can be caught."""
-    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+def signal_events() -> tuple[asyncio.Event, asyncio.Event]:
+    """To stop, and to reload.
 
-    def handle(*_: object) -> None:
+    The first is set on Ctrl-C, on a closed terminal, and on any other signal that would end the process and can be
+    caught. The second is set on a SIGHUP that does not come of a closed terminal.
+    """
+    loop, stop, reload = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
+    terminals = [stream for stream in range(3) if os.isatty(stream)]
+
+    def handle(number: int = 0, *_: object) -> None:
+        is_reload = number in _signals("SIGHUP") and all(map(os.isatty, terminals))  # one that has hung up is none
         with suppress(RuntimeError):  # the loop has closed already
-            loop.call_soon_threadsafe(stop.set)
+            loop.call_soon_threadsafe(reload.set if is_reload else stop.set)
 
     # Not by loop.add_signal_handler, which Windows lacks.
     for number in _signals(*_STOP_SIGNALS):
@@ -45,7 +51,7 @@ def stop_event() -> asyncio.Event:
         if signal.getsignal(number) == signal.SIG_DFL:  # `nohup` has asked that SIGHUP be ignored
             signal.signal(number, handle)
     _on_console_close(handle)
-    return stop
+    return stop, reload
 
 
 def _signals(*names: str) -> list[int]:

@@ -2,15 +2,18 @@
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Self
 
 import structlog
 
+from edge_agent.agent.backfill import Backfill
 from edge_agent.agent.host import steady_s
 from edge_agent.agent.stack import LiveStack
 from edge_agent.agent.throttle import Condition
-from edge_agent.core.status import Event
+from edge_agent.config.root import Config
+from edge_agent.config.signals import Target
 from edge_agent.io.outputs.write_back import write_back_values
 from edge_agent.io.sources.base import LinkError, Source
 
@@ -21,13 +24,19 @@ _LAST_WRITES_S = 3.0  # the save follows, and Windows gives a closing console fi
 
 
 class Poller:
-    def __init__(self, name: str, source: Source, stacks: Sequence[LiveStack]) -> None:
-        self._name, self._source, self._stacks = name, source, stacks
+    def __init__(self, name: str, source: Source, stacks: Sequence[LiveStack], poll_s: float = 1.0) -> None:
+        self.name, self._source, self._stacks = name, source, stacks
+        self._backfill = Backfill(source.history, poll_s) if source.history else None
         self._link, self._writing = Condition(told=None), Condition()
         self._task: asyncio.Task[None] | None = None
         self._beat = 0  # counts writes: a count of cycles would skip, and could show a small register the same value
         self.linked = False
         self.read_errors = 0
+
+    @classmethod
+    def of(cls, name: str, source: Source, config: Config, stacks: Mapping[str, LiveStack]) -> Self:
+        own = [stack for stack in stacks.values() if stack.settings.source == name]
+        return cls(name, source, own, config.agent.poll_interval_s)
 
     def start(self) -> asyncio.Task[None] | None:
         """Begin a poll, unless the last one is still under way."""
@@ -36,20 +45,25 @@ class Poller:
         self._task = asyncio.create_task(self._poll())
         return self._task
 
-    async def close(self) -> None:
+    async def close(self, successor: Config | None = None) -> None:
+        """What the settings that follow will read and write too is left as it stands."""
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
-        for stack in self._stacks:
-            stack.lose_link("the agent has stopped")
+        if self._backfill:
+            await self._backfill.close()
+        for stack in () if successor else self._stacks:
+            stack.lose_link("the agent has stopped", is_outage=False)
         if self._beat:  # it has written, if only before the link's last failure
-            await self._clear_valid()
+            own = (stack.settings.write_back.get("valid") for stack in self._stacks)
+            heirs = [stack for stack in successor.stacks.values() if stack.source == self.name] if successor else []
+            kept = [stack.write_back.get("valid") for stack in heirs]
+            await self._clear_valid([target for target in own if target and target not in kept])
         with suppress(Exception):
             await asyncio.wait_for(self._source.close(), 3)
 
-    async def _clear_valid(self) -> None:
+    async def _clear_valid(self, targets: list[Target]) -> None:
         """Only `valid`, so that every stack's gets through in time. The heartbeat stops by itself."""
-        targets = [target for stack in self._stacks if (target := stack.settings.write_back.get("valid"))]
         problem = "no answer in time"
         with suppress(TimeoutError):
             async with asyncio.timeout(_LAST_WRITES_S):
@@ -61,7 +75,7 @@ class Poller:
                         problem, targets = _described(error), [*targets[1:], targets[0]]
                         await asyncio.sleep(_LAST_WRITES_S / 100)
         if targets:
-            log.warning("write_back_failed", source=self._name, detail=f"valid could not be cleared: {problem}")
+            log.warning("write_back_failed", source=self.name, detail=f"valid could not be cleared: {problem}")
 
     async def _poll(self) -> None:
         try:
@@ -76,6 +90,8 @@ class Poller:
         for stack in self._stacks:
             own = range(first, first := first + len(stack.channels))
             problems = {at - own.start: readings.problems[at] for at in own if at in readings.problems}
+            if self._backfill:
+                self._backfill.tend(stack, utc_s)
             stack.take(values[own.start : own.stop], problems, now_s, utc_s)
         await self._write_back()
 
@@ -92,9 +108,9 @@ class Poller:
                     problem = f"stack {stack.name}: {_described(error)}"
         if self._writing.is_news(problem, steady_s()):
             if problem:
-                log.warning("write_back_failed", source=self._name, detail=problem)
+                log.warning("write_back_failed", source=self.name, detail=problem)
             else:
-                log.info("write_back_resumed", source=self._name)
+                log.info("write_back_resumed", source=self.name)
 
     def _report_link(self, problem: str) -> None:
         self.linked = not problem
@@ -102,12 +118,10 @@ class Poller:
             for stack in self._stacks:
                 stack.lose_link(problem)
         if self._link.is_news(problem, steady_s()):
-            event = Event(
-                time.time(), "link_lost" if problem else "link_up", problem or "the link is up", bool(problem)
-            )
-            (log.warning if problem else log.info)(event.kind, source=self._name, detail=event.text)
-            for stack in self._stacks:
-                stack.note(event)
+            if problem:
+                log.warning("link_lost", source=self.name, detail=problem)
+            else:
+                log.info("link_up", source=self.name, detail="the link is up")
 
 
 def _described(error: Exception) -> str:

@@ -1,30 +1,27 @@
 """A stack in the running agent: its monitor, how fresh its data are, and what may be published."""
 
 import time
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping, Sequence, Set
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
-from typing import NamedTuple
-
-import structlog
+from math import isnan
+from typing import Any, NamedTuple
 
 from edge_agent.agent.host import steady_s
+from edge_agent.agent.journal import Journal, Outage
 from edge_agent.agent.throttle import Condition, Throttle
-from edge_agent.config.stack import StackSettings
 from edge_agent.core.bins import Bin
 from edge_agent.core.status import Event, Explanation, Forecast, Input, Life, StackStatus
-from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.outlook import changes
-from edge_agent.io.store.experience import knowledge_of
+from edge_agent.io.store.journal import TakenUp
 from edge_agent.measure.cells import CellWatch
-from edge_agent.measure.measurer import Measurer
-from edge_agent.measure.sample import Sampler
-from edge_agent.pipeline import Monitor
-
-log = structlog.get_logger()
+from edge_agent.measure.sample import Sample, Sampler
+from edge_agent.measure.screen import Screen, Screened
 
 _MOST_UNSAVED = 5000  # bins: seven months of a full disk, in some 5 MiB
-SHOWN_EVENTS = 20
+_MOST_HELD, _MOST_MEANWHILE = 10_000, 300  # samples
 
 
 class Published(NamedTuple):
@@ -34,47 +31,62 @@ class Published(NamedTuple):
 
 
 class LiveStack:
-    def __init__(
-        self, name: str, settings: StackSettings, life: int, monitor: Monitor, events: Iterable[Event] = ()
-    ) -> None:
-        self.name, self.settings, self.channels = name, settings, settings.signals.channels()
-        self._sampler = Sampler(self.channels)
+    def __init__(self, taken: TakenUp, events: Iterable[Event] = ()) -> None:
+        self.name, seen = taken.news.stack, taken.seen
+        self.journal = Journal(self.name, events)
         self._input, self._problem = Input.NO_LINK, "not read yet"
-        self._good_s = steady_s()
-        self._read_utc_s: float | None = None
+        self._watched_utc_s, self._read_utc_s = seen.watched_utc_s or time.time(), seen.read_utc_s
+        self._good_s = steady_s() - max(time.time() - (self._read_utc_s or self._watched_utc_s), 0.0)
         self._polled_utc_s: float | None = None
         self._signals: dict[str, float] = {}
-        self._events = tuple(events)
-        self.unsaved_events: list[Event] = []
+        self._stale: Set[str] = frozenset()
+        self._outages = {kind: Outage(kind, seen.outages.get(kind)) for kind in ("link", "signal")}
         self._signal_fault, self._throttles = Condition(), defaultdict[tuple[str, bool], Throttle](Throttle)
-        self.begin(life, monitor)
-        for gap in monitor.forecaster.knowledge.gaps:
-            self.tell(
-                Event(time.time(), "experience_left_out", f"{gap}. Forecasting goes on without it", abnormal=True)
-            )
+        self.held: deque[Sample] | None = None  # the samples that wait while its record is being changed
+        self.catching_up = False  # with the source's history
+        self._meanwhile: deque[Sample] = deque(maxlen=_MOST_MEANWHILE)  # a history may lag behind the polls
+        self._spare_screen: Screen | None = None  # it judges the samples that measuring cannot take now
+        taken.monitor.measurer.new_clock()
+        self.begin(taken)
 
-    def begin(self, life: int, monitor: Monitor) -> None:
-        self.life, self.measurer, self.forecaster = life, monitor.measurer, monitor.forecaster
-        self._cells = CellWatch(self.settings.direction)
+    def begin(self, taken: TakenUp, *, is_stored: bool = False) -> None:
+        """Go on from the store. `is_stored` says that the news is there already."""
+        self.settings, self.life, self._seen = taken.settings, taken.news.life, taken.seen
+        self.measurer, self.forecaster = taken.monitor.measurer, taken.monitor.forecaster
+        self.basis = taken.basis
+        self.channels = self.settings.signals.channels()
+        self.sampler, self._cells, self._spare_screen = Sampler(self.channels), CellWatch(self.settings.direction), None
+        self._signals = {kind: value for kind, value in self._signals.items() if getattr(self.settings.signals, kind)}
         self.waiting: list[Bin] = []  # closed, and not yet forecast on
         self.unsaved: list[Forecast] = []
-        self.measurer.new_clock()
         self.published = self.latest  # it follows that once the bin is on disk
+        open_utc_s, last = self.measurer.binner.sums.last_utc_s, self.forecaster.forecast
+        stored_utc_s = open_utc_s if not isnan(open_utc_s) else last.utc_s if last else None
+        self.measured_utc_s = taken.seen.measured_utc_s or stored_utc_s
+        self.journal.tell(taken.news, is_stored=is_stored)
+        for gap in self.forecaster.knowledge.gaps:
+            self.tell(Event(time.time(), "experience_left_out", f"{gap}. Forecasting goes on without it", True))
 
     @property
     def latest(self) -> Published:
         return Published(self.forecaster.forecast, self.forecaster.life, self.forecaster.explanation)
 
+    @property
+    def memos(self) -> dict[str, Any]:
+        seen = self._seen.showing(self.forecaster.forecast)
+        seen.watched_utc_s, seen.read_utc_s = self._watched_utc_s, self._read_utc_s
+        seen.measured_utc_s = self.measured_utc_s
+        seen.outages = {kind: each.since_utc_s for kind, each in self._outages.items() if each.since_utc_s is not None}
+        return self.journal.memos | seen.memo(self.name)
+
     def take(self, values: Sequence[float], problems: Mapping[int, str], now_s: float, utc_s: float) -> None:
-        sample = self._sampler(values, now_s, utc_s)
+        sample, plausible = self.sampler(values, now_s, utc_s), dict[str, float]()
         try:
-            if closed := self.measurer.take(sample):
-                self.catch_up()
-                self.waiting = closed
-            self._input, self._problem, _ = self.measurer.latest.verdict
+            _, plausible, (self._input, self._problem, _) = self._screened(sample)
         except Exception as error:  # a fault in one stack must leave the others running
             self._input, self._problem = Input.BAD_SIGNAL, f"internal error: {error!r}"
-        self._signals, self._polled_utc_s = self._signals | self.measurer.latest.plausible, utc_s
+        self._signals, self._polled_utc_s = self._signals | plausible, utc_s
+        self._stale = self._signals.keys() - plausible.keys()
         if self._input is Input.BAD_SIGNAL:
             self._problem = next((f"{self.channels[at].name}: {text}" for at, text in problems.items()), self._problem)
         else:
@@ -82,10 +94,39 @@ class LiveStack:
         if self._input is Input.RUNNING:
             self._cells.update(sample.cell_voltages_v)
         fault = self._problem if self._input is Input.BAD_SIGNAL else ""
+        self._follow("link", "", now_s, utc_s)
+        self._follow("signal", fault, now_s, utc_s)
         if self._signal_fault.is_news(fault, now_s):
-            self.tell(Event(utc_s, "signal_bad" if fault else "signal_good", fault or "signals are good", bool(fault)))
+            kind = "signal_bad" if fault else "signal_good"
+            self.journal.log(Event(utc_s, kind, fault or "signals are good", bool(fault)))
+
+    def measure(self, sample: Sample) -> None:
+        self.measured_utc_s = sample.utc_s
+        if closed := self.measurer.take(sample):
+            self.catch_up()
+            self.waiting = closed
         while self.measurer.advice.events:
             self._tell_sparingly(self.measurer.advice.events.popleft())
+
+    def hold(self) -> None:
+        self.held = deque(maxlen=_MOST_HELD)
+
+    def release(self) -> None:
+        held, self.held = self.held or (), None
+        self._measure_all(held)
+
+    def go_live(self) -> None:
+        """The history has been read. The polls that are newer than its end follow it."""
+        newer = [sample for sample in self._meanwhile if sample.utc_s > (self.measured_utc_s or 0.0)]
+        self._meanwhile.clear()
+        self.catching_up = False
+        self.measurer.new_clock()
+        self._measure_all(newer)
+
+    def _measure_all(self, samples: Iterable[Sample]) -> None:
+        for sample in samples:
+            with suppress(Exception):  # the next poll meets the same fault, and reports it
+                self.measure(sample)
 
     def catch_up(self) -> None:
         """Forecast on the bins that wait. It is apart from `take`, so that many bins at once delay no poll."""
@@ -100,38 +141,18 @@ class LiveStack:
             for event in changes(before, forecast):
                 self._tell_sparingly(event)
 
-    def replace_forecaster(self, forecaster: Forecaster) -> None:
-        """With one that was built from the stored bins, while this stack may have closed more."""
-        before, stored = self.forecaster.forecast, forecaster.forecast
-        self.unsaved = [
-            each if stored and each.centre_h <= stored.centre_h else forecaster.take(each) for each in self.unsaved
-        ]
-        self.forecaster = forecaster
-        for event in changes(before, forecaster.forecast) if forecaster.forecast else ():
-            self.tell(event)
-
-    def lose_link(self, problem: str) -> None:
+    def lose_link(self, problem: str, *, is_outage: bool = True) -> None:
         self._input, self._problem = Input.NO_LINK, problem
+        if is_outage:  # it began with the last reply, since a time-out may have passed since
+            self._follow("link", problem, steady_s(), self._polled_utc_s or time.time())
+
+    def note(self, event: Event) -> None:
+        is_placed = event.operating_hours is not None
+        self.journal.note(event if is_placed else replace(event, operating_hours=self.measurer.hours))
 
     def tell(self, event: Event) -> None:
         self.note(event)
-        (log.warning if event.abnormal else log.info)(event.kind, stack=self.name, detail=event.text)
-
-    def _tell_sparingly(self, event: Event) -> None:
-        (self.tell if self._throttles[event.kind, event.abnormal].allows(steady_s()) else self.note)(event)
-
-    def note(self, event: Event) -> None:
-        """For the status page and the store, and not for the log."""
-        if event.operating_hours is None:
-            event = replace(event, operating_hours=self.measurer.hours)
-        self._events = (*self._events[1 - SHOWN_EVENTS :], event)
-        self.unsaved_events = [*self.unsaved_events[1 - _MOST_UNSAVED :], event]
-
-    def start_new_life(self) -> None:
-        self.begin(
-            self.life + 1, Monitor(Measurer(self.settings, from_zero=True), Forecaster(knowledge_of(self.settings)))
-        )
-        self.tell(Event(time.time(), "stack_reset", f"life {self.life} begins; the last one stays on record"))
+        self.journal.log(event)
 
     def status(self, now_s: float) -> StackStatus:
         forecast, life, explanation = self.published
@@ -142,7 +163,7 @@ class LiveStack:
             read_utc_s=self._read_utc_s,
             polled_utc_s=self._polled_utc_s,
             signals=self._signals,
-            stale=self._signals.keys() - self.measurer.latest.plausible.keys(),
+            stale=self._stale,
             operating_hours=self.measurer.hours,
             health=self.measurer.health,
             reference_voltage_v=self.measurer.reference_voltage_v,
@@ -150,5 +171,23 @@ class LiveStack:
             forecast=forecast,
             life=life,
             explanation=explanation,
-            events=self._events,
+            events=self.journal.latest,
+            notes=self.forecaster.knowledge.notes,
+            catching_up=self.catching_up,
         )
+
+    def _screened(self, sample: Sample) -> Screened:
+        if self.held is None and not self.catching_up:
+            self._spare_screen = None
+            self.measure(sample)
+            return self.measurer.latest
+        (self._meanwhile if self.catching_up or self.held is None else self.held).append(sample)
+        self._spare_screen = self._spare_screen or deepcopy(self.measurer.screen)
+        return self._spare_screen.take(sample, self.measurer.hours)
+
+    def _follow(self, outage: str, problem: str, now_s: float, utc_s: float) -> None:
+        if event := self._outages[outage].follow(problem, now_s, utc_s):
+            self.note(event)
+
+    def _tell_sparingly(self, event: Event) -> None:
+        (self.tell if self._throttles[event.kind, event.abnormal].allows(steady_s()) else self.note)(event)

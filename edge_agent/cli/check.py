@@ -9,12 +9,14 @@ from edge_agent.config.load import load_config, refusal, stacks_spelled_out
 from edge_agent.config.root import Config
 from edge_agent.config.toml import toml_key, toml_value
 from edge_agent.core.errors import Refusal
+from edge_agent.core.schema import Mistake
 from edge_agent.forecast.adaptive import LEAST_PROGRESS
 from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.scale import limit_of
 from edge_agent.io.store.experience import knowledge_of
 from edge_agent.io.store.folder import StateFolder
-from edge_agent.io.store.resume import unclaimed
+from edge_agent.io.store.resume import contradiction, unclaimed
+from edge_agent.io.store.store import Store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +32,9 @@ def main(args: argparse.Namespace) -> None:
     known = {name: knowledge_of(stack) for name, stack in config.stacks.items()}
     if gaps := [(("stacks", name, "experience"), gap) for name, each in known.items() for gap in each.gaps]:
         raise refusal(args.config, gaps)
+    store = StateFolder(config.agent.state_dir).store
+    if contradictions := list(_contradictions(store, config)):
+        raise refusal(args.config, contradictions)
     print(f"{args.config} is valid.")
     for name, stack in config.stacks.items():
         source = f"from source {stack.source}" if stack.source else "with no source, so for recorded files only"
@@ -37,13 +42,20 @@ def main(args: argparse.Namespace) -> None:
         for text in _what_is_known(known[name]):
             print(f"    {text}")
     with suppress(sqlite3.Error, OSError, Refusal):  # what is wrong with the store is for `run` to mend or to tell
-        for text in unclaimed(StateFolder(config.agent.state_dir).store, config.stacks):
+        for text in unclaimed(store, config.stacks):
             print(f"Note: {text}.")
     for name, settings in config.sources.items():
         if settings.warning:
             print(f"Note: source {name}: {settings.warning}.")
     for name, first in _twins(config):
         print(f"Note: {name} reads the same values as {first}. If it is another stack, give it places of its own.")
+
+
+def _contradictions(store: Store, config: Config) -> Iterator[Mistake]:
+    with suppress(sqlite3.Error, OSError, Refusal, LookupError):
+        for name, stack in config.stacks.items():
+            if found := contradiction(store, name, store.present_life(name), stack):
+                yield ("stacks", name, *found[0].split(".")), found[1]
 
 
 def _what_is_known(knowledge: Knowledge) -> Iterator[str]:

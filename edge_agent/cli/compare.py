@@ -50,6 +50,9 @@ def main(args: argparse.Namespace) -> None:
         with progress_bar("reading") as progress:
             samples = StackSamples(config, args.files, progress)
             _check_end_of_life(args.end_of_life, samples.stacks)
+            for name in samples.stacks:
+                if any(event.kind == "swap" for event in config.stacks[name].events):
+                    raise Refusal(f"stacks.{name}.events has a swap; `compare` takes one life, so cut the record there")
             records = {name: RecordedLife(config.stacks[name]) for name in samples.stacks}
             for name, sample in samples:
                 records[name].extend(records[name].measurer.take(sample))

@@ -2,6 +2,7 @@ import argparse
 from pathlib import Path
 
 from edge_agent.cli.results import STORED_BINS, add_force, check_results
+from edge_agent.config.knowledge import by_life
 from edge_agent.config.load import load_config
 from edge_agent.io.files import replacing
 from edge_agent.io.outputs.table import ForecastTable
@@ -25,7 +26,7 @@ def main(args: argparse.Namespace) -> None:
             identity = store.checkpoint(stack, life).get("identity", {})
             notes = store.notes(stack, life)
             if stack in config.stacks and life == store.present_life(stack):
-                notes += config.stacks[stack].events
+                notes += by_life(config.stacks[stack].events)[-1][1]
             facts = identity | {"notes": "; ".join(note.happened(".10g") for note in notes)}
             for forecast in store.forecasts(stack, life):
                 table.write(stack, forecast, life, facts)

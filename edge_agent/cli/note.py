@@ -1,20 +1,21 @@
 import argparse
-from collections.abc import Callable
+import sys
 
 from pydantic import ValidationError
 
-from edge_agent.cli.stored import add_stack_arguments, amount, life_left, named_stack
+from edge_agent.cli.stored import add_stack_arguments, amount, life_left, make_edits, named_stack
 from edge_agent.config.knowledge import NOTE_KINDS, Note
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.core.schema import mistakes_in
 from edge_agent.io.logs import configure_logs
-from edge_agent.io.store.folder import InUse, StateFolder, explained
+from edge_agent.io.store.edits import AddNote, WithdrawNote
+from edge_agent.io.store.folder import explained
 from edge_agent.io.store.resume import resume, stored_forecaster
-from edge_agent.io.store.schema import VERSION
 from edge_agent.io.store.store import Store
 
 _FLAGS = {"at_h": "--at", "until_h": "--until", "text": "--text"}
+_FAR_AHEAD_H = 168.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,17 +39,11 @@ def main(args: argparse.Namespace) -> None:
             raise Refusal(f"nothing is stored for stack {name} yet; for recorded files, give its `events` key instead")
         notes = store.notes(name, life)
         if not args.kind and not args.withdraw:
-            lines = [*map(_told, notes), *(f"{_told(note)} (in the configuration)" for note in stack.events)]
+            lines = [*(note.told for note in notes), *(f"{note.told} (in the configuration)" for note in stack.events)]
             return print("\n".join(lines) or f"Stack {name} has no notes in this life.")
-        if args.withdraw:
-            note = _chosen(args, notes)
-            _change(folder, name, lambda: store.set_notes(name, life, [each for each in notes if each != note]))
-        else:
-            note = _new(args, store, stack)
-            if any((old.kind, old.at_h, old.until_h) == (note.kind, note.at_h, note.until_h) for old in notes):
-                raise Refusal(f"stack {name} already has this note; to change it, first take it back with --withdraw")
-            _change(folder, name, lambda: store.set_notes(name, life, [*notes, note]))
-        print(f"{'Withdrawn' if args.withdraw else 'Noted'} for stack {name}: {_told(note)}")
+        note = _chosen(args, notes) if args.withdraw else _new(args, store, stack)
+        make_edits(folder, [(WithdrawNote if args.withdraw else AddNote)(stack=name, note=note)], {name: stack})
+        print(f"{'Withdrawn' if args.withdraw else 'Noted'} for stack {name}: {note.told}")
         if (forecast := stored_forecaster(store, name, life, stack).forecast) and forecast.rul:
             step = " A step is still unexplained." if forecast.step_seen else ""
             print(f"It now has {life_left(forecast.rul)}.{step}")
@@ -67,6 +62,12 @@ def _new(args: argparse.Namespace, store: Store, stack: StackSettings) -> Note:
     elif at_h > 1.1 * now_h + 24 * stack.forecast.bin_h:
         raise Refusal(f"--at {at_h:g} lies ahead: stack {args.stack} has run {now_h:.0f} operating hours in this life")
     until_h = now_h if args.kind == "upset" and args.until is None and now_h > at_h else args.until
+    if until_h and until_h > now_h + _FAR_AHEAD_H:
+        print(
+            f"warning: --until {until_h:g} lies {until_h - now_h:,.0f} operating hours ahead, and no reading "
+            "until then will count as wear; if that is a slip, take the note back with --withdraw",
+            file=sys.stderr,
+        )
     try:
         return Note(
             kind=args.kind, at_h=round(at_h, 3), until_h=until_h, text=args.text.encode(errors="replace").decode()
@@ -80,23 +81,7 @@ def _chosen(args: argparse.Namespace, notes: list[Note]) -> Note:
         note for note in notes if args.kind in (None, note.kind) and (args.at is None or abs(note.at_h - args.at) < 1)
     ]
     if len(found) != 1:
-        listed = "".join(f"\n  {_told(note)}" for note in notes) or " none"
+        listed = "".join(f"\n  {note.told}" for note in notes) or " none"
         reason = "several notes fit; give KIND and --at" if found else "no note fits"
         raise Refusal(f"{reason}. One in the configuration is removed there. Stack {args.stack} has:{listed}")
     return found[0]
-
-
-def _change(folder: StateFolder, name: str, write: Callable[[], None]) -> None:
-    try:
-        with folder.owned() as store:
-            write()
-            store.copy_to(folder.backup.path)  # or a repair would undo it
-    except InUse:
-        if folder.store.format() < VERSION:
-            raise Refusal("the running agent is of an earlier release; restart it, and then give the note") from None
-        write()
-        folder.ask_the_agent("note", name)
-
-
-def _told(note: Note) -> str:
-    return note.happened() + (f", {note.text!r}" if note.text else "")

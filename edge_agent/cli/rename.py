@@ -1,11 +1,15 @@
 import argparse
+import time
 from pathlib import Path
 
 from edge_agent.config.load import load_config
 from edge_agent.core.errors import Refusal, suggest
+from edge_agent.core.status import Event
 from edge_agent.io.logs import configure_logs
 from edge_agent.io.store.checkpoint import changed_identity
 from edge_agent.io.store.folder import StateFolder
+from edge_agent.io.store.requests import this_user
+from edge_agent.io.store.schema import Update
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +36,10 @@ def main(args: argparse.Namespace) -> None:
             key, then, now = change
             raise Refusal(f"stacks.{new}.{key} is {now}, but {old} was recorded with {then}; is it the same stack?")
         begun = store.present_life(new)
-        store.rename(old, new)
+        with store.transaction() as within:
+            within.rename(old, new)
+            event = Event(time.time(), "stack_renamed", f"from {old} to {new}", user=this_user())
+            within.write(Update(new, begun + life, events=[event]))
         store.copy_to(folder.backup.path)  # or a repair would bring the old name back
     print(f"The history of stack {old} now belongs to stack {new}, which carries on from it.")
     if begun:

@@ -1,24 +1,28 @@
 import argparse
-import sqlite3
 import sys
-from collections.abc import Callable, Iterator, Mapping
+import time
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from edge_agent.cli.results import FORECASTS, add_force, check_results
+from edge_agent.cli.stored import make_edits, only_stacks
 from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Refusal
-from edge_agent.core.status import State
+from edge_agent.core.status import Forecast, State
 from edge_agent.io.files import replacing
 from edge_agent.io.history.samples import StackSamples
 from edge_agent.io.logs import configure_logs
 from edge_agent.io.outputs.table import ForecastTable
-from edge_agent.io.store.folder import StateFolder
+from edge_agent.io.store.edits import Edit, Seed
+from edge_agent.io.store.folder import StateFolder, explained
 from edge_agent.io.store.store import Store
 from edge_agent.pipeline import Monitor
-from edge_agent.tools.replay import Replay, Thinned, notes, seeding
+from edge_agent.tools.replay import FollowedLife, Replay, notes, storing
 
+_FORSAKEN_AFTER_S = 86400
 _NOTHING_USED = "Check each signal's column and unit, the sign of the current, and the stack's cells and rated point."
 
 
@@ -28,42 +32,58 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="CSV", help="write a row per closed bin")
     parser.add_argument("--report", type=Path, metavar="HTML", help="write a report with charts")
     parser.add_argument("--save-state", action="store_true", help="store the result, so that `run` carries on from it")
+    parser.add_argument("--stack", action="append", metavar="NAME", help="this stack alone; may be repeated")
     add_force(parser)
 
 
 def main(args: argparse.Namespace) -> None:
-    config, inputs = load_config(args.config), [args.config, *args.files]
+    config, inputs = only_stacks(load_config(args.config), args), [args.config, *args.files]
     check_results(args, FORECASTS, inputs)
     configure_logs()
     with ExitStack() as held:
         samples = StackSamples(config, args.files, held.enter_context(progress_bar("replay")))
-        replay, thinned = Replay(config, samples), Thinned()
-        sinks: list[Callable[..., None]] = [thinned.take] if args.report else []
-        if args.out:
-            sinks.append(ForecastTable(held.enter_context(replacing(args.out, inputs)), config).write)
-        if args.save_state:
-            store = held.enter_context(_backed_up_after(StateFolder(config.agent.state_dir)))
-            sinks.append(held.enter_context(seeding(store, config, replay.monitors)))
-        for name, forecast in replay:
-            for write in sinks:
-                write(name, forecast)
-        if not any(monitor.measurer.advice.fates["used"] for monitor in replay.monitors.values()):
-            summary = _summary(config, samples, replay.monitors)
-            raise Refusal("\n".join(["no sample could be used:", *summary, _NOTHING_USED]))
+        replay = Replay(config, samples)
+        table = ForecastTable(held.enter_context(replacing(args.out, inputs)), config) if args.out else None
+        save = held.enter_context(_seeding(config, replay, args.files)) if args.save_state else None
+        for life, forecast in replay:
+            if args.report:
+                life.kept.take(forecast)
+            if table:
+                table.write(life.name, forecast)
+            if save:
+                save(life, forecast)
+        if not any(map(_is_used, replay.all_lives)):
+            raise Refusal("\n".join(["no sample could be used:", *_summary(samples, replay), _NOTHING_USED]))
     if args.report:
         from edge_agent.tools.report.replay import write_replay_report
 
-        write_replay_report(args.report, config, args.files, replay.monitors, thinned, samples.tally)
-    print(*_summary(config, samples, replay.monitors), sep="\n", file=sys.stderr)
+        write_replay_report(args.report, config, args.files, replay, samples.tally)
+    print(*_summary(samples, replay), sep="\n", file=sys.stderr)
 
 
 @contextmanager
-def _backed_up_after(folder: StateFolder) -> Iterator[Store]:
-    """Or a repair would lose what was seeded, and the agent would have to copy it all as it starts."""
-    with folder.owned() as store:
-        yield store
-        with suppress(sqlite3.Error, OSError):  # the seeding stands; the agent tries again, and reports a failure
-            store.copy_to(folder.backup.path)
+def _seeding(config: Config, replay: Replay, files: list[Path]) -> Iterator[Callable[[FollowedLife, Forecast], None]]:
+    """The replay fills a store of its own, so that a running agent is held up only while it takes that over."""
+    folder = StateFolder(config.agent.state_dir)
+    folder.path.mkdir(parents=True, exist_ok=True)
+    for path in folder.path.glob("*.seed*"):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _FORSAKEN_AFTER_S:
+                path.unlink()
+    seed = Store(folder.path / f"{uuid.uuid4().hex}.seed")
+    try:
+        with explained(folder.path), storing(seed, config, replay) as save:
+            yield save
+        named = [path.name.encode(errors="replace").decode() for path in files]
+        used = (name for name, lives in replay.lives.items() if any(map(_is_used, lives)))
+        seeds: list[Edit] = [Seed(stack=name, source=seed.path, files=named) for name in used]
+        make_edits(folder, seeds, config.stacks)
+    finally:
+        seed.path.unlink(missing_ok=True)
+
+
+def _is_used(life: FollowedLife) -> bool:
+    return life.monitor.measurer.advice.fates["used"] > 0
 
 
 @contextmanager
@@ -79,14 +99,16 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None] | None]:
         yield lambda share: bar.update(task, completed=share)
 
 
-def _summary(config: Config, samples: StackSamples, monitors: Mapping[str, Monitor]) -> Iterator[str]:
+def _summary(samples: StackSamples, replay: Replay) -> Iterator[str]:
     yield ", ".join(f"{count} {label}" for label, count in samples.tally.summary().items())
     yield from samples.tally.notes
-    for name, monitor in monitors.items():
-        yield f"{name}: {_outcome(monitor)}"
-        if fates := monitor.measurer.advice.fates:
+    for life in replay.all_lives:
+        yield f"{replay.title(life)}: {_outcome(life.monitor)}"
+        if fates := life.monitor.measurer.advice.fates:
             yield "  samples: " + ", ".join(f"{count} {reason}" for reason, count in fates.most_common())
-        yield from (f"  note: {text}" for text in notes(config.stacks[name], monitor))
+        yield from (f"  note: {text}" for text in notes(life.stack, life.monitor))
+    for name, record in replay.records.items():
+        yield from (f"{name}: the record ends before the swap at {at_h:g} h" for at_h in record.swaps_ahead_h)
 
 
 def _outcome(monitor: Monitor) -> str:

@@ -20,6 +20,7 @@ class Kind(NamedTuple):
 REPORT = Kind("a report", r"Written on .* by fuelcell-edge-agent")
 FORECASTS = Kind("a table from `replay`", r"\Astack,operating_hours,health,(?!.*,life\b)")
 STORED_BINS = Kind("a table from `export`", r"\Astack,operating_hours,health,.*,life\b")
+EVENTS = Kind("a table from `events`", r"\Atime,stack,event,user,")
 SCORES = Kind("a table from `compare`", r"\Astack,rank,method,")
 CELLS = Kind("a table from `cells`", r"\Ahours,mean,mean_low,")
 RATES = Kind("a result of `warranty`", r'"chance_over_guarantee"\s*:')

@@ -1,14 +1,11 @@
 import argparse
 import asyncio
-from collections.abc import Iterator
 from pathlib import Path
 
-from edge_agent.agent.host import stop_event
+from edge_agent.agent.host import signal_events
 from edge_agent.agent.loop import Agent
-from edge_agent.config.forecast import METHODS
-from edge_agent.config.load import load_config, refusal
+from edge_agent.agent.site import load_live_config
 from edge_agent.config.root import Config
-from edge_agent.core.schema import Mistake
 from edge_agent.io.logs import configure_logs
 from edge_agent.io.store.folder import StateFolder
 
@@ -18,22 +15,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    config = load_config(args.config)
-    if mistakes := list(_not_for_live_use(config)):
-        raise refusal(args.config, mistakes)
+    config = load_live_config(args.config)
     configure_logs()
-    asyncio.run(_run(config))
+    asyncio.run(_run(config, args.config))
 
 
-async def _run(config: Config) -> None:
-    stop, folder = stop_event(), StateFolder(config.agent.state_dir)
+async def _run(config: Config, path: Path) -> None:
+    (stop, reload), folder = signal_events(), StateFolder(config.agent.state_dir)
     with folder.owned(thorough=False):
-        await Agent(config, folder).run(stop)
-
-
-def _not_for_live_use(config: Config) -> Iterator[Mistake]:
-    for name, stack in config.stacks.items():
-        if not stack.source:
-            yield ("stacks", name, "source"), "is missing; `run` needs the name of a [sources.NAME] table"
-        if reason := METHODS[stack.forecast.method].too_slow:
-            yield ("stacks", name, "forecast", "method"), f"is for `compare` alone: {reason}; choose another"
+        await Agent(config, path, folder).run(stop, reload)

@@ -43,14 +43,14 @@ def main(args: argparse.Namespace) -> None:
     except ua.uaerrors.UaError as error:
         raise Failure(f"the server at {endpoint} refused ({error}); does the agent run with {args.config}?") from None
     if any(reading.data.StatusCode.value == ua.StatusCodes.BadNodeIdUnknown for reading in readings):
-        raise Failure(f"the server at {endpoint} lacks tags of {args.config}; if that has changed, restart the agent")
+        raise Failure(f"the server at {endpoint} lacks tags of {args.config}; if that has changed, `reload` it")
     spares = {tag.name: data.Value.Value for _, tag, data in readings if tag.name.startswith(f"{SPARES}.")}
     for stack, own in groupby((each for each in readings if each.tag.name not in spares), lambda each: each.stack):
         print(AGENT if stack is None else stack_path(stack))
         for _, tag, data in own:
             status = "" if data.StatusCode.is_good() else data.StatusCode.name
             print(f"  {tag.name:<29} {_shown(tag, data.Value.Value):<20} {status}".rstrip())
-    print(*_spares_table(spares), sep="\n")
+    print(*_spares_table(spares, len(config.stacks)), sep="\n")
     if faults := list(_faults(readings, config.agent.poll_interval_s)):
         raise Failure("\n".join(faults))
 
@@ -88,7 +88,10 @@ def _shown(tag: Tag, value: Any) -> str:
     return str(value).lower() if tag.data_type == "Boolean" else str(value)
 
 
-def _spares_table(values: dict[str, Any]) -> Iterator[str]:
+def _spares_table(values: dict[str, Any], stacks: int) -> Iterator[str]:
+    if (left_out := values[f"{SPARES}.LeftOut"]) >= stacks:
+        yield "Nothing is known yet of when these stacks will end. A data sheet's expected_life_h would tell."
+        return
     yield "Stacks that will end: expected, and at most (nine times in ten)"
     yield f"  {'Quarter from now':<18}{'In that quarter':>20}{'Total by its close':>24}"
     for number in range(1, QUARTERS + 1):
@@ -97,8 +100,8 @@ def _spares_table(values: dict[str, Any]) -> Iterator[str]:
             for path in (f"{SPARES}.Q{number}.", f"{SPARES}.Q{number}.Total")
         )
         yield f"  {number:<18}{within:>20}{total:>24}"
-    if left_out := values[f"{SPARES}.LeftOut"]:
-        yield f"  Left out for want of a forecast: {left_out}"
+    if left_out:
+        yield f"  Left out, since nothing is known yet of their end: {left_out}"
 
 
 def _faults(readings: list[_Reading], poll_interval_s: float) -> Iterator[str]:

@@ -38,10 +38,14 @@ class Note(Table):
         at, until = (format(hours or 0.0, number_format) for hours in (self.at_h, self.until_h))
         return f"{self.kind} at {at} h" if self.until_h is None else f"{self.kind} from {at} to {until} h"
 
+    @property
+    def told(self) -> str:
+        return self.happened() + (f", {self.text!r}" if self.text else "")
+
     def shifted(self, hours: float) -> "Note":
         """In a life that began so much earlier."""
-        until_h = self.until_h and self.until_h + hours
-        return self.model_copy(update={"at_h": max(self.at_h + hours, 0.0), "until_h": until_h})
+        until_h = self.until_h and round(self.until_h + hours, 3)
+        return self.model_copy(update={"at_h": max(round(self.at_h + hours, 3), 0.0), "until_h": until_h})
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:

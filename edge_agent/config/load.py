@@ -32,7 +32,7 @@ class _Written(str):
 
 
 def load_config(path: Path) -> Config:
-    text = _read_text(path)
+    text = read_text(path)
     try:
         config = Config.model_validate(tomli.loads(text), context={"folder": path.absolute().parent})
     except tomli.TOMLDecodeError as error:
@@ -59,12 +59,12 @@ def _grouped_numbers(text: str) -> Iterator[Mistake]:
 
 def stacks_spelled_out(path: Path) -> dict[str, Any]:
     """The stacks of a valid file as they were typed, with all that `like` adds."""
-    return Likes(tomli.loads(_read_text(path))["stacks"]).stacks
+    return Likes(tomli.loads(read_text(path))["stacks"]).stacks
 
 
 def refusal(path: Path, mistakes: Iterable[Mistake]) -> Refusal:
     """Mistakes in the file at `path`, a line each, in the file's order."""
-    lines = key_lines(_read_text(path))
+    lines = key_lines(read_text(path))
 
     def line_of(keys: KeyPath) -> int:
         # A missing key is reported at the table that lacks it.
@@ -82,7 +82,7 @@ def dotted(keys: KeyPath) -> str:
     return ".".join(name if re.fullmatch(r"[\w-]+", name) else repr(name) for name in names)
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
     """The file's text, however Notepad or PowerShell saved it."""
     try:
         with path.open("rb") as file:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date, time
 
 import tomli
@@ -51,6 +51,16 @@ def key_lines(text: str) -> dict[tuple[str, ...], int]:
             lines.setdefault(path, line)
         line += token.count("\n")
     return lines
+
+
+def with_strings_replaced(text: str, replace: Callable[[str], str]) -> str:
+    """Comments and layout stay as they are."""
+
+    def token(found: re.Match[str]) -> str:
+        old = tomli.loads(f"key = {found[0]}")["key"] if found[0][0] in "\"'" else None
+        return found[0] if old is None or (new := replace(old)) == old else toml_value(new)
+
+    return _TOKEN.sub(token, text)
 
 
 def toml_key(key: str) -> str:

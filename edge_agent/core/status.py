@@ -130,6 +130,9 @@ class CellSpread:
     variation_percent: float  # standard deviation over mean
 
 
+SITE = ""  # in place of a stack's name, for an event of the agent as a whole
+
+
 @dataclass(frozen=True, slots=True)
 class Event:
     utc_s: float | None
@@ -209,6 +212,7 @@ class AgentStatus:
     stacks: Mapping[str, StackStatus]  # outputs look up only those that are asked for, also from their own threads
     changed: Collection[str]  # the stacks with another forecast or input than in the last status; at first, all
     spares: Spares = Spares()
+    events: Sequence[Event] = ()  # the latest few of the agent as a whole
 
 
 BinCursor: TypeAlias = tuple[int, float]  # a bin's life and centre

@@ -22,7 +22,9 @@ class Advice:
         self.texts: dict[str, str] = {}  # the last of each kind
 
     def counter_restarted(self, utc_s: float, reading_h: float) -> None:
-        remedy = "operating hours carry on. If the stack was swapped, run `edge-agent reset`"
+        remedy = (
+            "operating hours carry on. If the stack was swapped, run `edge-agent reset`, or for files add a swap event"
+        )
         self._tell(utc_s, "counter_restarted", f"the hour counter jumped to {reading_h:.1f} h; {remedy}")
 
     def counter_stuck(self, utc_s: float, reading_h: float) -> None:

@@ -1,13 +1,14 @@
 """Recorded samples through the very monitors that run live, and what can be kept of the results."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 from edge_agent.config.root import Config
 from edge_agent.config.stack import StackSettings
-from edge_agent.core.errors import Refusal
 from edge_agent.core.status import Forecast
+from edge_agent.forecast.forecaster import Forecaster
+from edge_agent.forecast.learning import Learner
 from edge_agent.forecast.outlook import changes
 from edge_agent.io.history.samples import StackSamples
 from edge_agent.io.store.checkpoint import checkpoint
@@ -16,26 +17,90 @@ from edge_agent.io.store.schema import Update
 from edge_agent.io.store.snapshot import snapshot
 from edge_agent.io.store.store import Store
 from edge_agent.pipeline import Monitor
+from edge_agent.tools.lives import RecordedLives
 
 _MOST_DRAWN = 2000
 _BINS_PER_WRITE = 500
 
 
+class Thinned:
+    """Evenly spread forecasts of one life, its last, and the first at or after some hours, in fixed memory."""
+
+    def __init__(self, also_at_h: Sequence[float] = ()) -> None:
+        self._kept: list[Forecast] = []
+        self._marked: list[Forecast] = []
+        self._last: list[Forecast] = []
+        self._stride, self._seen, self._marks_h = 1, 0, sorted(also_at_h, reverse=True)
+
+    def take(self, forecast: Forecast) -> None:
+        if self._seen % self._stride == 0:
+            self._kept.append(forecast)
+            if len(self._kept) > _MOST_DRAWN:
+                self._kept, self._stride = self._kept[::2], 2 * self._stride
+        while self._marks_h and self._marks_h[-1] <= forecast.centre_h:
+            self._marks_h.pop()
+            self._marked.append(forecast)
+        self._seen, self._last = self._seen + 1, [forecast]
+
+    @property
+    def forecasts(self) -> list[Forecast]:
+        by_hours = {each.centre_h: each for each in (*self._kept, *self._marked, *self._last)}
+        return [by_hours[hours] for hours in sorted(by_hours)]
+
+
+@dataclass(eq=False)
+class FollowedLife:
+    """One life of a stack, as far as it has been gone through."""
+
+    name: str
+    number: int
+    monitor: Monitor
+    learner: Learner | None = None  # if a later life may profit from this one
+    kept: Thinned = field(init=False)  # for whoever will draw it to fill
+
+    def __post_init__(self) -> None:
+        self.kept = Thinned([note.at_h for note in self.monitor.forecaster.knowledge.notes])
+
+    @property
+    def stack(self) -> StackSettings:
+        return self.monitor.forecaster.knowledge.stack
+
+
 class Replay:
-    """Iterating yields `(stack name, forecast)` for each bin as it closes."""
+    """Iterating yields `(life, forecast)` for each bin as it closes."""
 
     def __init__(self, config: Config, samples: StackSamples) -> None:
-        stacks = {name: config.stacks[name].as_recorded() for name in samples.stacks}
-        self.monitors = {name: Monitor.of(stack, complete_knowledge_of(name, stack)) for name, stack in stacks.items()}
-        self._samples = samples
+        self._samples, self.records = samples, {name: RecordedLives(config.stacks[name]) for name in samples.stacks}
+        self.lives: dict[str, list[FollowedLife]] = {name: [] for name in samples.stacks}
+        for name in self.lives:
+            self._begin(name)
 
-    def __iter__(self) -> Iterator[tuple[str, Forecast]]:
+    def __iter__(self) -> Iterator[tuple[FollowedLife, Forecast]]:
         for name, sample in self._samples:
-            for forecast in self.monitors[name].feed(sample):
-                yield name, forecast
-        for name, monitor in self.monitors.items():
-            if monitor.measurer.is_sparse:  # or the last inspection would wait for ever for one more
-                yield from ((name, forecast) for forecast in monitor.finish())
+            for closed in self.records[name].take(sample):
+                if closed is None:
+                    self._begin(name)
+                    continue
+                if (life := self.lives[name][-1]).learner:
+                    life.learner.add(closed)
+                yield life, life.monitor.forecaster.take(closed)
+        for *_, life in self.lives.values():
+            if life.monitor.measurer.is_sparse:  # or the last inspection would wait for ever for one more
+                yield from ((life, forecast) for forecast in life.monitor.finish())
+
+    @property
+    def all_lives(self) -> list[FollowedLife]:
+        return [life for lives in self.lives.values() for life in lives]
+
+    def title(self, life: FollowedLife) -> str:
+        return f"{life.name}, life {life.number}" if self.lives[life.name][1:] else life.name
+
+    def _begin(self, name: str) -> None:
+        record, lives = self.records[name], self.lives[name]
+        taught = (each.learner.life(f"{name}, life {each.number}") for each in lives if each.learner)
+        forecaster = Forecaster(complete_knowledge_of(name, record.stack, filter(None, taught)))
+        learner = Learner(record.stack) if record.swaps_ahead_h and record.stack.own_experience else None
+        lives.append(FollowedLife(name, len(lives) + 1, Monitor(record.measurer, forecaster), learner))
 
 
 def notes(stack: StackSettings, monitor: Monitor) -> Iterator[str]:
@@ -62,54 +127,26 @@ def notes_on_the_record(stack: StackSettings, monitor: Monitor) -> Iterator[str]
         yield f"the forecast is {since_h:.0f} operating hours old, because no later sample could be used"
 
 
-class Thinned:
-    """Evenly spread forecasts of each stack, and its last, in fixed memory."""
-
-    def __init__(self) -> None:
-        self._kept = defaultdict[str, list[Forecast]](list)
-        self._stride = defaultdict[str, int](lambda: 1)
-        self._seen = Counter[str]()
-        self._last: dict[str, Forecast] = {}
-
-    def take(self, name: str, forecast: Forecast) -> None:
-        if self._seen[name] % self._stride[name] == 0:
-            self._kept[name].append(forecast)
-            if len(self._kept[name]) > _MOST_DRAWN:
-                self._kept[name], self._stride[name] = self._kept[name][::2], 2 * self._stride[name]
-        self._seen[name] += 1
-        self._last[name] = forecast
-
-    def of(self, name: str) -> list[Forecast]:
-        kept = self._kept[name]
-        return [*kept, self._last[name]] if kept and kept[-1] is not self._last[name] else kept
-
-
 @contextmanager
-def seeding(store: Store, config: Config, monitors: Mapping[str, Monitor]) -> Iterator[Callable[[str, Forecast], None]]:
-    """Stores the forecasts that it is given, with their events, and then the monitors, all or nothing."""
-    lives = {name: store.present_life(name) for name in monitors}
-    for name, life in lives.items():
-        if store.last(name, life):
-            raise Refusal(
-                f"{store.path} already holds history of stack {name}. To put the replay in its place, first run "
-                f"`edge-agent reset CONFIG {name}`, which keeps that history on record"
-            )
-    updates = {name: Update(name, max(life, 1), {}) for name, life in lives.items()}
-    latest: dict[str, Forecast] = {}
+def storing(store: Store, config: Config, replay: Replay) -> Iterator[Callable[[FollowedLife, Forecast], None]]:
+    """Fills an empty store with the forecasts that it is given, their events, and then the monitors."""
+    updates: dict[FollowedLife, Update] = {}
+    latest: dict[FollowedLife, Forecast] = {}
     with store.transaction() as store:
 
-        def take(name: str, forecast: Forecast) -> None:
-            update = updates[name]
+        def take(life: FollowedLife, forecast: Forecast) -> None:
+            update = updates.setdefault(life, Update(life.name, life.number))
             update.bins.append(forecast)
-            update.events.extend(changes(latest.get(name), forecast))
-            latest[name] = forecast
+            update.events.extend(changes(latest.get(life), forecast))
+            latest[life] = forecast
             if len(update.bins) == _BINS_PER_WRITE:
-                store.write(update)
-                update.bins.clear()
-                update.events.clear()
+                store.write(updates.pop(life))
 
         yield take
-        for name, update in updates.items():
-            update.checkpoint = checkpoint(config.stacks[name], monitors[name].measurer)
-            update.snapshot = snapshot(monitors[name].forecaster, update.life)
+        for life in replay.all_lives:
+            update = updates.get(life, Update(life.name, life.number))
+            update.checkpoint = checkpoint(config.stacks[life.name], life.monitor.measurer)
+            update.snapshot = snapshot(life.monitor.forecaster, life.number)
             store.write(update)
+            if life is not replay.lives[life.name][-1]:  # the last one's stay in the configuration
+                store.set_notes(life.name, life.number, life.stack.events)

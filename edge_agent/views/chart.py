@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from edge_agent.views.axis import Axis, Range
-from edge_agent.views.marks import SIDE, Mark
+from edge_agent.views.marks import SIDE, Mark, Name
 
 
 def templates_of(package: str, folder: str = ".") -> Environment:
@@ -42,6 +42,7 @@ class Chart:
     x_range: Range = (None, None)
     y_range: Range = (None, None)
     note: str = ""  # how to read it
+    names: Sequence[Name] = ()
 
     def html(self) -> Markup:
         extents = [mark.extent() for mark in self.marks]
@@ -53,6 +54,7 @@ class Chart:
             x_ticks=across.ticks(6 if across.high < 10_000 else 5),  # long labels would touch on a phone
             y_ticks=up.ticks(),
             paths=[(mark, mark.path(across, up)) for mark in self.marks],
+            names=[(name, float(across.share(name.x)), float(up.share(name.y))) for name in self.names],
             legend={mark.label: mark for mark in self.marks if mark.label},
         )
         return Markup(drawn)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, TypeAlias
+from typing import ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -115,6 +115,15 @@ class Spans:
     def path(self, across: Axis, up: Axis) -> str:
         edges = (_across(across, _array(stretch)) for stretch in self.stretches)
         return "".join(f"M{x0:.1f},0V{SIDE}" + (f"H{x1:.1f}V0Z" if x1 > x0 else "") for x0, x1 in edges)
+
+
+class Name(NamedTuple):
+    """A text beside a point, on the side that has more room."""
+
+    x: float
+    y: float
+    text: str
+    tone: Tone = "dark"
 
 
 Mark: TypeAlias = Line | Band | Level | Spans

@@ -1,6 +1,6 @@
 """What lies behind a forecast and what to do about its flags, for the status page and the reports."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from edge_agent.config.forecast import STANDARD_LEVELS
@@ -10,7 +10,7 @@ from edge_agent.core.status import CauseLoss, Explanation, Forecast, Rul, State
 from edge_agent.views import words
 
 NOTE_KINDS = {"sensor": "Sensor changed", "repair": "Stack repaired", "upset": "Noted upset"}
-_CAUSES = {"time": "Time", "starts": "Starts", "load_changes": "Load changes"}
+_CAUSES = {"load_changes": "Load changes", "steps": "Sudden steps"}
 _DUTY = {
     "current_a": "{:g}\N{NO-BREAK SPACE}A",
     "temperature_c": "{:g}\N{NO-BREAK SPACE}°C",
@@ -34,8 +34,12 @@ class Listing(NamedTuple):
     remark: str = ""
 
 
-def advice(stack: StackSettings, forecast: Forecast, explanation: Explanation) -> Iterator[Advice]:
-    """For each flag that asks something of the operator."""
+def advice(
+    stack: StackSettings, forecast: Forecast, explanation: Explanation, *, is_stored: bool = True
+) -> Iterator[Advice]:
+    """For each flag that asks something of the operator. Without a store, an event goes into the configuration."""
+    if forecast.warning or forecast.alarm:
+        yield Advice("Alarm" if forecast.alarm else "Warning", _why_due(stack, forecast))
     steps_h = explanation.unexplained_steps_h
     if forecast.upset:
         since, steps_h = f" since {steps_h[-1]:,.0f} h" if steps_h else "", steps_h[:-1]
@@ -47,10 +51,11 @@ def advice(stack: StackSettings, forecast: Forecast, explanation: Explanation) -
         )
     if forecast.step_seen:
         at = " and ".join(f"{at_h:,.0f} h" for at_h in steps_h)
+        how = "with “edge-agent note”" if is_stored else "under the stack's “events” in the configuration,"
         yield Advice(
             "Step seen",
             f"Nothing explains a lasting step{at and f' at {at}'}, so the interval covers both a changed sensor and a "
-            "changed stack. Find out which it was, and record it with “edge-agent note” as sensor or repair.",
+            f"changed stack. Find out which it was, and record it {how} as sensor or repair.",
         )
     for wanted in explanation.wanted:
         yield Advice("For a narrower forecast", f"{wanted[0].upper()}{wanted[1:]}.")
@@ -60,6 +65,20 @@ def advice(stack: StackSettings, forecast: Forecast, explanation: Explanation) -
             "This stack's own record contradicts its experience or expected life, and counts instead. Check that "
             "those describe this kind of stack; if they do, look for what makes this one wear differently.",
         )
+
+
+def _why_due(stack: StackSettings, forecast: Forecast) -> str:
+    lead_h = stack.lead_times.alarm_h if forecast.alarm else stack.lead_times.warning_h
+    remedy = "Schedule the swap now." if forecast.alarm else "Order a replacement, and plan the swap."
+    if not forecast.rul:
+        return f"It stands from the last forecast that could be made. {remedy}"
+    if forecast.state is State.END_OF_LIFE or not lead_h:
+        return "The stack has reached its limit. Replace it, and then run “edge-agent reset”."
+    early_h, lead = forecast.rul.quantiles_h[0.05], f"the lead time of {lead_h:,.0f} h"
+    risk = f"There is a chance of one in twenty that the stack reaches its limit within {words.hours(early_h)} (P05)"
+    if early_h <= lead_h:
+        return f"{risk}, which is inside {lead}. {remedy}"
+    return f"{risk}. That was inside {lead}, and the flag stays until it is far outside. {remedy}"
 
 
 def basis(stack: StackSettings, forecast: Forecast, explanation: Explanation) -> str:
@@ -85,8 +104,6 @@ def listings(stack: StackSettings, forecast: Forecast, explanation: Explanation)
     # Before any loss can be seen there is none to share out.
     if explanation.causes and forecast.loss_percent_per_1000h is not None and forecast.state is not State.NO_TREND:
         yield _causes(explanation.causes)
-    if explanation.notes:
-        yield _notes(explanation.notes)
 
 
 def _plans(stack: StackSettings, forecast: Forecast, rul: Rul) -> Listing:
@@ -117,12 +134,9 @@ def _causes(causes: Sequence[CauseLoss]) -> Listing:
     def name(loss: CauseLoss) -> str:
         return _CAUSES.get(loss.cause, loss.cause.capitalize())
 
-    def whole(percent: float) -> str:
-        return f"{percent:z,.0f}".replace("-", "−")
-
     rows = [
-        [name(loss), f"{whole(loss.percent)} %", f"{whole(loss.low_percent)} to {whole(loss.high_percent)} %"]
-        for loss in causes
+        [name(loss), f"{whole} %", f"{min(loss.low_percent, whole):z.0f} to {max(loss.high_percent, whole):z.0f} %"]
+        for loss, whole in zip(causes, _adding_up([loss.percent for loss in causes]), strict=True)
     ]
     remark = "Load and temperature are what they have added to the same hours at the rated point."
     if unknown := [name(loss).lower() for loss in causes if not loss.learned]:
@@ -131,12 +145,32 @@ def _causes(causes: Sequence[CauseLoss]) -> Listing:
     return Listing("Loss so far, by cause", ["Cause", "Share", "90 % interval"], rows, remark)
 
 
-def _notes(notes: Sequence[Note]) -> Listing:
+def _adding_up(percents: Sequence[float]) -> list[int]:
+    """Whole numbers with the same sum: those with the largest remainders are rounded up."""
+    wholes = [int(percent) for percent in percents]
+    by_remainder = sorted(range(len(wholes)), key=lambda place: wholes[place] - percents[place])
+    raised = by_remainder[: round(sum(percents)) - sum(wholes)]
+    return [whole + (place in raised) for place, whole in enumerate(wholes)]
+
+
+def noted(
+    stack: StackSettings, notes: Sequence[Note], history: Sequence[Forecast], date: Callable[[float | None], str]
+) -> Iterator[Listing]:
+    """`history` dates them, so it should have the first bin at or after each."""
+
+    def day(at_h: float) -> str:
+        after = next((each for each in history if each.centre_h >= at_h), history[-1] if history else None)
+        return date(after.utc_s) if after and abs(after.centre_h - at_h) <= 2 * stack.forecast.bin_h + 12 else ""
+
     rows = [
         [
             f"{NOTE_KINDS[note.kind]}{note.text and f': {note.text}'}",
             f"{note.at_h:,.0f}{f' to {note.until_h:,.0f}' if note.until_h else ''} h",
+            day(note.at_h) or "–",
         ]
         for note in notes
     ]
-    return Listing("Notes", ["Event", "Operating hours"], rows)
+    method = stack.forecast.method
+    if rows:
+        remark = "" if method == "adaptive" else f"The method {method} takes no notice of notes."
+        yield Listing("Notes", ["Event", "Operating hours", "Date"], rows, remark)

@@ -1,12 +1,13 @@
 """A forecast in plain words, for the status page and the reports."""
 
+from datetime import UTC, datetime
 from math import floor, log10
 from typing import NamedTuple
 
 from edge_agent.config.criteria import CRITERIA
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import INDICATOR, StackSettings
-from edge_agent.core.status import Forecast, State
+from edge_agent.core.status import Event, Forecast, State
 from edge_agent.models import MODELS
 
 _SYMBOLS = {"degC": "°C", "ohm cm2": "Ω·cm²"}
@@ -24,6 +25,10 @@ class Flag(NamedTuple):
 
 
 def remaining_life(forecast: Forecast | None, horizon_h: float) -> Wording:
+    if forecast and forecast.rul is None and forecast.warning:  # no flag rises while learning
+        return Wording(
+            "No forecast", "the last one failed", "The last forecast failed. The next bin brings another try."
+        )
     if forecast is None or forecast.rul is None:
         return Wording("Learning", "no forecast yet", "There are too few operating hours on record for a forecast.")
     early_h, median_h, late_h = (forecast.rul.quantiles_h[level] for level in STANDARD_LEVELS)
@@ -103,3 +108,30 @@ def quantity(value: float, unit: str, digits: int = 4) -> str:
     else:
         number = f"{value:.{digits}g}"
     return f"{number} {_SYMBOLS.get(unit, unit)}".rstrip()
+
+
+def utc_time(utc_s: float | None, pattern: str = "%Y-%m-%d") -> str:
+    try:
+        return "" if utc_s is None else datetime.fromtimestamp(utc_s, UTC).strftime(pattern)
+    except (OSError, OverflowError, ValueError):  # a clock that is far off
+        return ""
+
+
+def sentence(text: str) -> str:
+    """One that begins with a key keeps that as it is typed."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].rstrip(":").isalpha() else text
+
+
+def who_and_effect(event: Event) -> str:
+    before, after = (
+        "none" if median_h is None else hours(median_h) for median_h in (event.rul_p50_before_h, event.rul_p50_after_h)
+    )
+    parts = [f"by {event.user}"] if event.user else []
+    return "; ".join([*parts, f"remaining life from {before} to {after}"] if before != after else parts)
+
+
+def duration(seconds: float) -> str:
+    for unit, unit_s in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * unit_s:
+            return f"{seconds // unit_s:.0f} {unit}"
+    return f"{seconds:.0f} s"

@@ -58,11 +58,11 @@ class Site:
         (self.path / "agent.toml").write_text(settings + self.tables, encoding="utf-8")
         return endpoint
 
-    async def start(self, through=()):
+    async def start(self, through=(), stdin=subprocess.DEVNULL):
         """Returns once the HMI is connected. The log goes to a pipe, which no full disk can stop."""
         endpoint, self.log = self.configure(), ""
         command = *through, *AGENT, "run", "agent.toml"
-        self.agent = await asyncio.create_subprocess_exec(*command, cwd=self.path, stderr=subprocess.PIPE)
+        self.agent = await asyncio.create_subprocess_exec(*command, cwd=self.path, stdin=stdin, stderr=subprocess.PIPE)
         self._logging = asyncio.create_task(self._follow_log())
         await until(lambda: "agent_started" in self.log or self._logging.done(), seconds=120)
         assert not self._logging.done(), self.log

@@ -11,7 +11,8 @@ from edge_agent.agent.stack import LiveStack
 from edge_agent.agent.throttle import Condition
 from edge_agent.core.status import Event, Input
 from edge_agent.io.sources.base import LinkError, Readings
-from edge_agent.pipeline import Monitor
+from edge_agent.io.store.journal import take_up
+from edge_agent.io.store.store import Store
 from tests.io.store.lives import plant, stack_table
 
 DAY_S = 86400
@@ -21,7 +22,7 @@ MONTH = range(0, 30 * DAY_S, 600)
 class Scripted:
     """A source that gives, or raises, its `outcome`."""
 
-    outcome = None
+    outcome = history = None
 
     async def read(self):
         if isinstance(self.outcome, Exception):
@@ -30,9 +31,9 @@ class Scripted:
 
 
 @pytest.fixture
-def stacks(configure):
+def stacks(configure, tmp_path):
     settings = configure(stack_table(plant())).stacks["A"]
-    return [LiveStack(name, settings, 1, Monitor.of(settings)) for name in "AB"]
+    return [LiveStack(take_up(Store(tmp_path / "none"), name, settings)) for name in "AB"]
 
 
 @pytest.mark.parametrize(

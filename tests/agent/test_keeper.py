@@ -6,10 +6,13 @@ import pytest
 from structlog.testing import capture_logs
 
 from edge_agent.agent.host import steady_s
+from edge_agent.agent.journal import Journal
 from edge_agent.agent.keeper import Keeper
 from edge_agent.agent.stack import LiveStack
+from edge_agent.core.errors import Failure
+from edge_agent.core.status import SITE
 from edge_agent.io.store.folder import StateFolder
-from edge_agent.io.store.resume import resume
+from edge_agent.io.store.journal import take_up
 from tests.io.store.lives import plant, stack_table
 
 DAY_S = 86400
@@ -20,8 +23,8 @@ class Kept:
 
     def __init__(self, folder, settings):
         self.folder, self.store, self.now_s = folder, folder.store, steady_s()
-        self.stack = LiveStack("A", settings, *resume(folder.store, "A", settings))
-        self.keeper = Keeper(folder, {"A": self.stack})
+        self.stack = LiveStack(take_up(folder.store, "A", settings))
+        self.keeper = Keeper(folder, {"A": self.stack}, Journal(SITE))
 
     def read(self, *hours):
         for hour in hours:
@@ -92,19 +95,20 @@ async def test_damage_in_use_is_found_by_the_next_backup_and_repaired(kept):
     assert [(each.centre_h, each.wear) for each in kept.store.forecasts("A", 1)] == [(0, 1), (1, 2), (2, 3)]
 
 
-async def test_a_month_without_a_disk_logs_one_line_and_keeps_a_reset_and_both_lives(kept):
+async def test_a_month_without_a_disk_logs_one_line_and_refuses_a_change_but_keeps_its_bins(kept):
     away = kept.store.path.rename(kept.folder.path / "away")
     kept.store.path.mkdir()
     with capture_logs() as lines:
         for day in range(30):
             kept.read(3 + day)
             if day == 20:
-                request = kept.folder.request("reset", "A")
+                with pytest.raises(Failure, match="nothing has changed"):
+                    async with kept.keeper.lent([kept.stack]):
+                        pass
             await kept.tend(after_s=DAY_S)
-        assert (request.exists(), kept.published_h) == (True, 7)
+        assert kept.published_h == 31
         kept.store.path.rmdir()
         away.rename(kept.store.path)
         await kept.tend(after_s=10)
     assert [line["event"] for line in lines if "store" in line["event"]] == ["store_failed", "store_resumed"]
-    assert (kept.stored_h(1), kept.stored_h(2)) == (list(range(23)), list(range(8)))
-    assert (request.exists(), kept.folder.backup.present_life("A")) == (False, 2)
+    assert kept.stored_h() == list(range(32))

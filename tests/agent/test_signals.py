@@ -1,5 +1,7 @@
 """However the agent is told to end, it leaves `valid` false in the controller."""
 
+import os
+import shutil
 import signal
 import sys
 
@@ -20,7 +22,7 @@ async def writing_back(site, **how):
     return plc
 
 
-@pytest.fixture(params=["SIGHUP", "SIGQUIT", "SIGUSR1"])
+@pytest.fixture(params=["SIGQUIT", "SIGUSR1"])
 def ending_signal(request):
     """One that the agent does not inherit as ignored, as it would where the tests run in the background."""
     number = getattr(signal, request.param)
@@ -33,6 +35,16 @@ async def test_a_signal_is_a_stop(site, ending_signal):
     plc = await writing_back(site)
     assert await site.stop(ending_signal) == 0
     assert plc.units[1]["holding"][100] == 0 and site.events("agent_")[-1] == "agent_stopped"
+
+
+@pytest.mark.skipif(not shutil.which("setsid"), reason="there is no setsid to give the agent a terminal of its own")
+async def test_a_closed_terminal_is_a_stop(site):
+    window, terminal = os.openpty()
+    plc = await writing_back(site, through=["env", "--default-signal=HUP", "setsid", "--ctty"], stdin=terminal)
+    os.close(terminal)
+    os.close(window)
+    await until(lambda: site.events("agent_stopped"))
+    assert plc.units[1]["holding"][100] == 0
 
 
 async def test_under_nohup_a_closed_terminal_is_none_and_a_lost_link_is_tried_once_more(site):

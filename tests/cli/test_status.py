@@ -22,7 +22,10 @@ async def test_it_shows_the_tags_and_fails_without_a_link_or_a_cycle(configure, 
         code, lines, errors = await status()
         assert (code, errors) == (0, "")
         expected = {"RUL.P50 4900 h", "State tracking", "ReplacementDate 2027-01-15 08:00 UTC", f"Stacks.{ODD_NAME}"}
-        assert expected | {"6 0.2, at most 1 1.5, at most 6", "Left out for want of a forecast: 1"} <= set(lines)
+        assert expected | {
+            "6 0.2, at most 1 1.5, at most 6",
+            "Left out, since nothing is known yet of their end: 1",
+        } <= set(lines)
 
         await rig.publish(running(input=Input.NO_LINK), utc_s=time.time() - 600)
         code, lines, errors = await status()
@@ -32,7 +35,7 @@ async def test_it_shows_the_tags_and_fails_without_a_link_or_a_cycle(configure, 
         path = tmp_path / "agent.toml"
         path.write_text(path.read_text(encoding="utf-8").replace("stacks.A", "stacks.New"), encoding="utf-8")
         code, _, errors = await status()
-        assert code == 1 and "restart the agent" in errors
+        assert code == 1 and "`reload` it" in errors
 
 
 async def test_it_needs_no_password_and_no_approval_on_a_secured_server(configure, free_port, status, monkeypatch):

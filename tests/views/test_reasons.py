@@ -71,15 +71,15 @@ def test_each_plan_has_a_line_and_a_row_marked_if_extrapolated():
 
 def test_causes_say_what_the_record_cannot_tell():
     causes = [
-        CauseLoss("time", 120, 105, 140, True),
-        CauseLoss("load", -30, -45, -20, True),
-        CauseLoss("temperature", -0.2, -3, 3, False),
-        CauseLoss("load_changes", 10, 1, 30, False),
+        CauseLoss("time", 60.4, 50, 70, True),
+        CauseLoss("load", 19.3, 10, 30, True),
+        CauseLoss("temperature", 0.0, 0, 3, False),
+        CauseLoss("load_changes", 10.3, 1, 30, False),
+        CauseLoss("steps", 10, 10, 10, True),
     ]
     _, listing = reasons.listings(STACK, lived(1400)[1].forecast, Explanation(causes=causes))
-    assert listing.rows[1:3] == [["Load", "−30 %", "−45 to −20 %"], ["Temperature", "0 %", "−3 to 3 %"]]
+    assert [row[1] for row in listing.rows] == ["61 %", "19 %", "0 %", "10 %", "10 %"]
     assert "cannot yet tell the weight of temperature or load changes," in listing.remark
-    assert "spared" in listing.remark
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from edge_agent.config.root import Config
 from edge_agent.core.status import AgentStatus
 
 
@@ -13,5 +14,8 @@ class Output(Protocol):
 
     async def publish(self, status: AgentStatus) -> None:
         """Called once before `start`, so that no client sees blank values, and then once a cycle. It never waits."""
+
+    def reconfigure(self, config: Config) -> None:
+        """The stacks have changed. `publish` follows at once with all of them, and clients stay connected."""
 
     async def stop(self) -> None: ...

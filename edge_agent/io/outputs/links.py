@@ -15,7 +15,7 @@ class LinkWatch:
         """The stacks whose link counts as lost. It must be shown every status."""
         # With `max`, a clock that is stepped back cannot put the alarm off.
         passed_s = 0.0 if self._utc_s is None else max(status.utc_s - self._utc_s, 0.0)
-        self.down = {name: left_s - passed_s for name, left_s in self.down.items()}
+        self.down = {name: left_s - passed_s for name, left_s in self.down.items() if name in status.stacks}
         for name in status.changed:
             if status.stacks[name].input is Input.NO_LINK:
                 self.down.setdefault(name, FIRST_READ_WITHIN_S if self._utc_s is None else LOST_AFTER_S)

@@ -13,6 +13,7 @@ from math import isfinite
 from operator import attrgetter
 from typing import Any, Literal, TypeAlias
 
+from edge_agent import __version__
 from edge_agent.config.forecast import quantile_name
 from edge_agent.config.root import Config
 from edge_agent.config.signals import Channel
@@ -136,6 +137,7 @@ AGENT_OWN_TAGS = (
         metric="overruns_total"),
     Tag("ReadErrors", "read_errors", "UInt32", "Failed reads since the start", metric="read_errors_total"),
     Tag("StoreOk", "store_ok", "Boolean", "False while results cannot be saved to disk"),
+    Tag("Version", "version", "String", "The agent's release", get=lambda _: __version__, metric=""),
 )
 COUNT_TAGS = (  # of each quarter: `spares_tags` says which
     Tag("Expected", "expected", "Double", "Stacks that will end {}, on average", metric="spares_expected"),
@@ -180,10 +182,10 @@ FORECAST_TAGS = (
         Tag("ReplacementDate", "replacement_time", "DateTime", "When the median life runs out at the recent duty",
             get=attrgetter("replacement_utc_s"), column="replacement_date", metric="replacement_timestamp_seconds"),
         Tag("RateChanged", "rate_changed", "Boolean", "The rate of wear has recently changed"),
-        Tag("Warning", "warning", "Boolean", "P05 is under the warning lead time, or Alarm is set"),
-        Tag("Alarm", "alarm", "Boolean", "P05 is under the alarm lead time; with none set, life has ended"),
     ),
     *_from_forecast(
+        Tag("Warning", "warning", "Boolean", "P05 is under the warning lead time, or Alarm is set"),
+        Tag("Alarm", "alarm", "Boolean", "P05 is under the alarm lead time; with none set, life has ended"),
         Tag("Upset", "upset", "Boolean", "The stack has fallen far faster than wear does, and may come back"),
         Tag("StepSeen", "step_seen", "Boolean", "There is a lasting step that no event explains"),
         Tag("UnlikeExperience", "unlike_experience", "Boolean",

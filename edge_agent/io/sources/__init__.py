@@ -30,10 +30,13 @@ def sources_for(signals: Mapping[str, Sequence[Signal]], config: Config) -> dict
         # Imported on first use, so that no library costs memory unless it is needed.
         if isinstance(first := next(iter(sharers.values())), OpcuaSource):
             from edge_agent.io.sources.opcua.connection import Connection
+            from edge_agent.io.sources.opcua.history import ServerHistory
             from edge_agent.io.sources.opcua.source import Nodes
 
             connection = Connection(first, config.agent)
-            made |= {name: Nodes(connection, signals[name], own.subscribe, poll_s) for name, own in sharers.items()}
+            for name, own in sharers.items():
+                made[name] = nodes = Nodes(connection, signals[name], own.subscribe, poll_s)
+                nodes.history = ServerHistory(connection, own.history_days) if own.history else None
         else:
             from edge_agent.io.sources.modbus.line import Line
             from edge_agent.io.sources.modbus.unit import Unit

@@ -1,9 +1,9 @@
 """What the agent asks of a live source."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncGenerator, Callable, Sequence
 from typing import NamedTuple, Protocol
 
-from edge_agent.config.signals import Target
+from edge_agent.config.signals import Signal, Target
 from edge_agent.core.arrays import Array
 
 
@@ -34,11 +34,26 @@ class LinkError(Exception):
     """Nothing could be read or written. The message says why, and holds no secret."""
 
 
+class NoHistory(Exception):
+    """The device answers, but will not give a signal's past."""
+
+
+class History(Protocol):
+    def rows(
+        self, signals: Sequence[Signal], after_s: float | None, until_s: float
+    ) -> AsyncGenerator[tuple[float, list[float]], None]:
+        """Each past moment at which a signal was recorded, by this PC's clock, with the values as a poll gives them."""
+
+
 class Source(Protocol):
     """One device. It connects, times out, backs off and reconnects by itself, and raises only `LinkError`.
 
     The agent has at most one call under way on a source, but calls different sources at the same time.
     """
+
+    @property
+    def history(self) -> History | None:
+        """If the past is to be read from it. That may be done beside the other calls."""
 
     @property
     def lost_requests(self) -> int:

@@ -82,9 +82,9 @@ def knowledge_of(stack: StackSettings, notes: Sequence[Note] = (), own: Iterable
     return Knowledge(stack, notes, _shared(tuple(lives)), gaps)
 
 
-def complete_knowledge_of(name: str, stack: StackSettings) -> Knowledge:
+def complete_knowledge_of(name: str, stack: StackSettings, own: Iterable[EarlierLife] = ()) -> Knowledge:
     """For offline work, where a refusal costs nothing and a silent gap would mislead."""
-    knowledge = knowledge_of(stack)
+    knowledge = knowledge_of(stack, own=own)
     if knowledge.gaps:
         raise Refusal("\n".join(f"{dotted(('stacks', name, 'experience'))}: {gap}" for gap in knowledge.gaps))
     return knowledge

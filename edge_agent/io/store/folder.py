@@ -1,13 +1,10 @@
-"""The state folder: one writer at a time, a backup to fall back on, and requests to the running agent."""
+"""The state folder: one writer at a time, and a backup to fall back on."""
 
 import sqlite3
-import time
-import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal
 
 import structlog
 from filelock import FileLock, Timeout
@@ -17,9 +14,6 @@ from edge_agent.io.store.schema import VERSION, Update
 from edge_agent.io.store.store import Store, journal_of
 
 log = structlog.get_logger()
-
-Request = Literal["reset", "note"]
-_PATIENCE_S = 60
 
 
 class InUse(Refusal):
@@ -89,31 +83,16 @@ class StateFolder:
         else:
             log.info("store_upgraded", format=VERSION, old_copy=str(copy))
 
-    def request(self, kind: Request, stack: str) -> Path:
-        """Leave a request for the running agent, which deletes it once the result is on disk."""
-        draft = self.path / f"{uuid.uuid4().hex}.tmp"
-        draft.write_text(stack, encoding="utf-8")
-        return draft.replace(draft.with_suffix(f".{kind}"))
-
-    def ask_the_agent(self, kind: Request, stack: str) -> None:
-        """Make a request, and wait until it is granted."""
-        request, deadline = self.request(kind, stack), time.monotonic() + _PATIENCE_S
+    @property
+    def is_in_use(self) -> bool:
+        """By another process."""
         try:
-            while request.exists():
-                if time.monotonic() > deadline:
-                    raise Failure(
-                        f"the running agent did not confirm the {kind} in {_PATIENCE_S} s. See its log and "
-                        f"Agent.StoreOk, and whether it was started with stack {stack}; or stop it and try again"
-                    )
-                time.sleep(0.1)
-        finally:
-            request.unlink(missing_ok=True)
-
-    def requests(self, kind: Request) -> dict[Path, str]:
-        """The stack that each is about."""
-        with suppress(OSError):
-            return {path: path.read_text(encoding="utf-8", errors="replace") for path in self.path.glob(f"*.{kind}")}
-        return {}
+            with FileLock(self._lock.lock_file, timeout=0):
+                return False
+        except Timeout:
+            return True
+        except OSError:
+            return False
 
 
 @contextmanager

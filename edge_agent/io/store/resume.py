@@ -3,6 +3,7 @@
 from collections.abc import Container
 from math import isnan
 
+from edge_agent import __version__
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.forecast.forecaster import Forecaster
@@ -13,24 +14,42 @@ from edge_agent.io.store.store import Store
 from edge_agent.measure.measurer import Measurer
 from edge_agent.pipeline import Monitor
 
+_BEGIN_ANEW = "start a new life with `edge-agent reset CONFIG {}`. Nothing was erased."
+
 
 def resume(store: Store, name: str, stack: StackSettings) -> tuple[int, Monitor]:
     """The number of the stack's present life, and its monitor where it left off."""
     life = store.present_life(name)
-    measurer = Measurer(stack, from_zero=life > 1)
-    if saved := store.checkpoint(name, life):
-        if change := changed_identity(stack, saved):
-            key, then, now = change
-            raise Refusal(
-                f"stacks.{name}.{key} is {now}, but the history in {store.path} was recorded with {then}, and "
-                f"would mislead. Set it back, or start a new life with `edge-agent reset CONFIG {name}`. "
-                "Nothing was erased."
-            )
-        restore(measurer, saved)
+    measurer = stored_measurer(store, name, life, stack)
     forecaster = stored_forecaster(store, name, life, stack)
     if isnan(measurer.advice.first_h):  # format 1 did not keep it
         measurer.advice.first_h = forecaster.scale.first_h
     return max(life, 1), Monitor(measurer, forecaster)
+
+
+def stored_measurer(store: Store, name: str, life: int, stack: StackSettings) -> Measurer:
+    measurer, saved = Measurer(stack, from_zero=life > 1), store.checkpoint(name, life)
+    try:
+        if saved and not changed_identity(stack, saved):
+            restore(measurer, saved)
+        elif found := contradiction(store, name, life, stack):
+            raise Refusal(f"stacks.{name}.{' '.join(found)}")
+    except (LookupError, TypeError, AttributeError):
+        raise Refusal(
+            f"{store.path} holds stack {name} in a form that no release has written, so {__version__} cannot carry on "
+            f"from it. Save its bins with `edge-agent export`, and {_BEGIN_ANEW.format(name)}"
+        ) from None
+    return measurer
+
+
+def contradiction(store: Store, name: str, life: int, stack: StackSettings) -> tuple[str, str] | None:
+    """The key of the nameplate in which the stored life is another stack's, and what to say of it."""
+    saved = store.checkpoint(name, life)
+    if not (saved and (change := changed_identity(stack, saved)) and store.last(name, life)):
+        return None  # a life with no bin has nothing that could mislead
+    key, then, now = change
+    reason = f"is {now}, but the history in {store.path} was recorded with {then}, and would mislead"
+    return key, f"{reason}. Set it back, or {_BEGIN_ANEW.format(name)}"
 
 
 def stored_forecaster(store: Store, name: str, life: int, stack: StackSettings) -> Forecaster:
@@ -41,7 +60,11 @@ def stored_forecaster(store: Store, name: str, life: int, stack: StackSettings) 
     kept = revived(store.snapshot(name), fresh, life)
     if kept and kept.forecast and kept.forecast.centre_h == last.centre_h:
         return kept
-    fresh.go_through(store.forecasts(name, life), last)
+    try:
+        fresh.go_through(store.forecasts(name, life), last)
+    except (ArithmeticError, ValueError):  # a fault in one stack must not stop a start. Its next bin reports it
+        fresh.forecast = last
+        fresh.without_forecast(last)
     return fresh
 
 

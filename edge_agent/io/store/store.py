@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from itertools import islice
@@ -20,6 +21,7 @@ from edge_agent.io.store.schema import Row, Update
 _OWN = "stack = ? AND life = ?"
 _PAGE = 2000  # rows a query, so that a long export never keeps the agent from writing
 _SMALL_CACHE = "PRAGMA cache_size = -64"  # KiB. A pass over the whole store gains nothing from the usual 2 MiB
+LAST_SAVE = "last save"  # the memo that dates a power cut, or a copy
 _RELEASE = "release"  # the memo that tells which one wrote last
 
 Key = tuple[str, int]  # a stack, and the number of one of its lives
@@ -109,13 +111,14 @@ class Store:
         with self.transaction() as store:
             store._insert("bins", source._pages(*old), new)
             store.set_notes(*new, [*store.notes(*new), *source.notes(*old)])
-            store.write(Update(*new, source.checkpoint(*old)))
+            store.write(Update(*new, source.checkpoint(*old), snapshot=source.snapshot(old[0])))
 
-    def cut(self, stack: str, life: int, from_h: float) -> list[Forecast]:
+    def cut(self, stack: str, life: int, from_h: float = -inf) -> list[Forecast]:
         """Take a life's later bins out, and give them."""
         with self.transaction() as store:
             later = [*map(schema.forecast_from, store._pages(stack, life, from_h))]
             store._query(f"DELETE FROM bins WHERE {_OWN} AND centre_h > ?", stack, life, from_h)
+            store._query("DELETE FROM snapshots WHERE stack = ?", stack)
         return later
 
     def delete_life(self, stack: str, life: int) -> None:
@@ -132,6 +135,8 @@ class Store:
             for life in range(1, store.present_life(old) + 1):
                 store.copy_life(store, (old, life), (new, begun + life))
                 store.delete_life(old, life)
+            memos = {f"{kind} {new}": store.recall(f"{kind} {old}") for kind in ("seen", "basis")}
+            store.write(Update(new, 0, memos=memos))
             events = store._rows("events", "stack = ?", old)
             store._insert("events", (row | {"stack": new, "life": begun + row["life"]} for row in events))
 
@@ -148,13 +153,16 @@ class Store:
                 schema.checkpoint_from(*row)
 
     def copy_to(self, path: Path) -> None:
-        """A consistent, verified copy."""
+        """A consistent, verified copy. It knows that it is one, so an agent that goes on from it can say so."""
         with _draft_of(path) as draft:
             with self._connect() as db, closing(sqlite3.connect(draft)) as copy:
                 db.execute(_SMALL_CACHE)
                 copy.execute(_SMALL_CACHE)
                 db.backup(copy)
-            Store(draft).verify()
+            (made := Store(draft)).verify()
+            made.remember(
+                LAST_SAVE, {"utc_s": time.time(), "copied_utc_s": time.time()} | (made.recall(LAST_SAVE) or {})
+            )
 
     def lives(self) -> list[Key]:
         return self._query("SELECT stack, life FROM lives ORDER BY stack, life") if self.path.exists() else []
@@ -169,6 +177,9 @@ class Store:
             self._query(f"SELECT CAST(checkpoint AS BLOB), crc32 FROM lives WHERE {_OWN}", stack, life) if life else []
         )
         return schema.checkpoint_from(*rows[0]) if rows else {}
+
+    def first(self, stack: str, life: int) -> Forecast | None:
+        return next(iter(self._bins("ORDER BY centre_h LIMIT 1", stack, life) if life else ()), None)
 
     def last(self, stack: str, life: int) -> Forecast | None:
         return next(iter(self._bins("ORDER BY centre_h DESC LIMIT 1", stack, life) if life else ()), None)

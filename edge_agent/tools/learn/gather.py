@@ -19,8 +19,8 @@ from edge_agent.io.store.checkpoint import as_it_was
 from edge_agent.io.store.experience import read_experience, stored_learner
 from edge_agent.io.store.folder import StateFolder, explained
 from edge_agent.io.store.store import Store
-from edge_agent.measure.measurer import Measurer
 from edge_agent.tools.learn.exports import ExportedLife, exported_lives, is_export
+from edge_agent.tools.lives import RecordedLives
 
 _SQLITE = b"SQLite format 3\0"
 _TOO_SHORT = (
@@ -88,21 +88,26 @@ class Gathered:
     def _from_history(self, paths: Sequence[Path], on_progress: Callable[[float], None] | None) -> None:
         samples = StackSamples(self.config, paths, on_progress)
         stacks = {name: self.config.stacks[name] for name in samples.stacks}
-        measurers = {name: Measurer(stack.as_recorded()) for name, stack in stacks.items()}
-        learners = {name: Learner(stack) for name, stack in stacks.items()}
+        records = {name: RecordedLives(stack) for name, stack in stacks.items()}
+        lives = {name: [(record.measurer, Learner(record.stack))] for name, record in records.items()}
         try:
             for name, sample in samples:
-                for closed in measurers[name].take(sample):
-                    learners[name].add(closed)
+                for closed in (record := records[name]).take(sample):
+                    if closed:
+                        lives[name][-1][1].add(closed)
+                    else:
+                        lives[name].append((record.measurer, Learner(record.stack)))
         except Refusal as refusal:
             raise Refusal(f"{refusal}\n{_ONE_RECORD}" if len(paths) > len(stacks) else str(refusal)) from None
-        record = f"{paths[0].stem}: " if len(stacks) == 1 else ""  # one configuration may serve many such records
+        stem = f"{paths[0].stem}: " if len(stacks) == 1 else ""  # one configuration may serve many such records
         self.remarks += samples.tally.notes
-        for name, learner in learners.items():
-            for closed in measurers[name].finish():
-                learner.add(closed)
-            self.remarks += [f"{name}: {text}." for text in measurers[name].advice.texts.values()]
-            self._keep(f"{record}{name}", learner)
+        for name, own in lives.items():
+            for number, (measurer, learner) in enumerate(own, 1):
+                title = f"{name}, life {number}" if own[1:] else name
+                for closed in measurer.finish():
+                    learner.add(closed)
+                self.remarks += [f"{title}: {text}." for text in measurer.advice.texts.values()]
+                self._keep(f"{stem}{title}", learner)
 
     def _from_store(self, store: Store, site: str) -> None:
         with explained(store.path):

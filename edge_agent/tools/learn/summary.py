@@ -17,13 +17,14 @@ from edge_agent.forecast.scale import limit_of
 from edge_agent.models import causes_of
 from edge_agent.tools.learn.gather import Taught
 from edge_agent.tools.report.document import Section, Table
-from edge_agent.views import Chart, Level, Line, Mark
+from edge_agent.views import Chart, Dots, Level, Line, Mark
+from edge_agent.views.marks import Name, Tone, series_tone
 from edge_agent.views.words import hours
 
 _FEWEST_TO_JUDGE = 4  # lives, before one can be unlike the rest
 _ODD_LENGTH, _ODD_SHAPE, _LEAST_ODD_SHAPE = 0.99, 3.0, 0.08
 _LEAST_SPREAD = 0.2  # of log(life) among like stacks
-_MOST_DRAWN = 60
+_MOST_DRAWN, _MOST_NAMED, _LONGEST_NAME = 60, 10, 22
 _AGES = np.linspace(0, 1, 51)
 _Z_90 = 1.645
 _CAUSES: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -145,19 +146,38 @@ def _unlike_the_rest(lived: Sequence[Lived]) -> Iterator[tuple[Lived, str]]:
 
 
 def _paths(lived: Sequence[Lived], odd: set[str], *, in_shares: bool) -> Chart:
+    """Those unlike the rest have their names, and then the shortest and the longest. Each name has its own height."""
+    by_length = sorted(lived, key=lambda each: each.life_h)
+    middle = (len(lived) - 1) / 2
+    places = sorted(range(len(lived)), key=lambda at: (by_length[at].life.name not in odd, -abs(at - middle)))
+    named = sorted(places[:_MOST_NAMED])
     marks: list[Mark] = []
-    for each in sorted(lived, key=lambda each: each.life.name in odd)[-_MOST_DRAWN:]:
+    names = []
+    for place in reversed(places[:_MOST_DRAWN]):
+        each, row = by_length[place], named.index(place) if place in named else None
+        tone: Tone = "alarm" if each.life.name in odd else "light" if row is None else series_tone(row)
         unit_h, on_record = each.life_h / 100 if in_shares else 1.0, np.array(each.life.hours)
-        label = "Unlike the rest" if each.life.name in odd else "On record"
-        marks.append(Line(on_record / unit_h, 100 * each.wear, label, "warning" if each.life.name in odd else "mid"))
+        marks.append(Line(on_record / unit_h, 100 * each.wear, "Unlike the rest" * (each.life.name in odd), tone))
+        ages = np.linspace(on_record[-1] / each.life_h, 1, 0 if each.ended else 20)
+        x, y = np.append(on_record, ages * each.life_h) / unit_h, 100 * np.append(each.wear, each.at(ages))
         if not each.ended:
-            ages = np.linspace(on_record[-1] / each.life_h, 1, 20)
-            wear = 100 * each.at(ages)
-            marks.append(Line(ages * each.life_h / unit_h, wear, "Expected", "light", dashed=True))
+            marks.append(Line(x[len(on_record) :], y[len(on_record) :], "Expected", "light", dashed=True))
+        if row is not None:
+            height = 90 - 80 * row / max(len(named) - 1, 4)
+            names.append(
+                Name(float(np.interp(height, np.maximum.accumulate(y), x)), height, _short(each.life.name), tone)
+            )
+    dots = [Dots([name.x], [name.y], tone=name.tone) for name in names]
     return Chart(
         title="Each life stretched to the same length" if in_shares else "The paths of the lives",
         x_label="Share of the life, %" if in_shares else "Operating hours",
         y_label="Way to the limit, %",
-        marks=[*marks, Level(100, "Limit", dashed=True)],
+        marks=[*marks, *dots, Level(100, "Limit")],
         y_range=(None, 115),
+        note="" if len(named) == len(lived) else "The pale ones lie between those that are named.",
+        names=names,
     )
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"

@@ -96,13 +96,17 @@ def write_history_report(
     inputs: Sequence[Path],
     tally: Tally,
     measurers: Mapping[str, Measurer],
+    stacks: Iterable[str] = (),
 ) -> None:
-    """A report on recorded files. It tells what became of their rows, and of each stack's samples."""
+    """A report on recorded files. It tells what became of their rows, and of each measurer's samples.
+
+    The measurers go by their stacks' names, unless `stacks` gives those.
+    """
     dropped = {f"dropped: {reason}": count for reason, count in tally.rows_dropped.items()}
     rows: dict[str, Mapping[str, int]] = {"In the files": {"kept": tally.rows_read - sum(dropped.values()), **dropped}}
     rows |= {f"Stack {name}": each.advice.fates for name, each in measurers.items()}
     sections = [*sections, Section("Assumed in reading the files", tally.notes)]
-    settings = settings_used(config, measurers)
+    settings = settings_used(config, stacks or measurers)
     write_report(path, title, sections, settings=settings, rows=rows, inputs=inputs, cells_dropped=tally.cells_dropped)
 
 

@@ -95,10 +95,10 @@ def test_a_reset_names_a_mistyped_stack_and_invents_no_life(command, configure, 
 
 
 def test_a_reset_that_no_agent_confirms_is_withdrawn(command, folder, history, monkeypatch):
-    monkeypatch.setattr("edge_agent.io.store.folder._PATIENCE_S", 0)
+    monkeypatch.setattr("edge_agent.io.store.requests._PATIENCE_S", 0)
     with folder.owned():
         status, printed = command("reset", "A")
-    assert (status, folder.requests("reset"), folder.store.lives()) == (1, {}, [("A", 1)])
+    assert (status, [*folder.path.glob("*.request")], folder.store.lives()) == (1, [], [("A", 1)])
     assert "did not confirm" in printed
 
 

@@ -52,7 +52,7 @@ def test_values_that_sqlite_changes_are_not_taken_for_damage(store):
 def test_a_new_field_gets_its_column_and_its_checksum_with_no_upgrade(store, monkeypatch):
     @dataclass(frozen=True, kw_only=True)
     class Later(Forecast):
-        limit: str | None = None
+        maker: str | None = None
         pressure_bar: float | None = None
         wet: bool = False
 
@@ -62,7 +62,7 @@ def test_a_new_field_gets_its_column_and_its_checksum_with_no_upgrade(store, mon
         added = {each.name: each.default for each in fields(Later)[-3:]}
         patch.setitem(schema._DEFAULTS, Later, schema._DEFAULTS[Forecast] | added)
         patch.setattr(schema, "Forecast", Later)
-        later = Later(**new.measurements(), limit="power_kw", pressure_bar=30.0, wet=True)
+        later = Later(**new.measurements(), maker="North", pressure_bar=30.0, wet=True)
         store.write(Update("A", 1, {}, [later]))
         assert list(store.forecasts("A", 1)) == [Later(**old.measurements()), later]
     store.verify()
@@ -103,4 +103,4 @@ def test_the_archive_shows_the_present_life_and_never_raises(store):
 
     with closing(sqlite3.connect(store.path)) as db, db:
         db.execute("UPDATE bins SET health = 2 WHERE centre_h = 50")
-    assert store.overview("A", 5) == store.between("A", 0, 3600 * 50, 2, True) == []
+    assert (store.overview("A", 5), store.between("A", 0, 3600 * 50, 2, True)) == ([], None)

@@ -60,7 +60,7 @@ class Backlog:
     """
 
     def __init__(self, archive: Archive, stacks: Collection[str], waits_for_host: bool) -> None:
-        self._archive, self._stacks = archive, stacks
+        self._archive, self.stacks = archive, stacks
         self._unsure_s = HOST_MAY_MISS_S if waits_for_host else 0.0
         self.host_session: float | None = None  # of the primary host that was last sent to
         self._saved = self._arrived = self._load()
@@ -120,7 +120,7 @@ class Backlog:
         if self._sound(self._sent, last) != self._sent:  # an older store has been restored
             self._saved = self._arrived = self._load()
             self.rewind(host_missed=True)
-        self._behind += (name for name in self._stacks if name in last and last[name] != self._sent.bins.get(name))
+        self._behind += (name for name in self.stacks if name in last and last[name] != self._sent.bins.get(name))
         self._looked_s, self._more_events = time.monotonic(), True
 
     def _load(self) -> _Cursors:

@@ -48,9 +48,9 @@ class PlainJson:
         return self._message(f"bins/{topic_level(stack)}", document)
 
     def event(self, stack: str, event: Event) -> Message:
-        what = {"kind": event.kind, "text": event.text, "abnormal": event.abnormal}
+        what = {"kind": event.kind, "text": event.text, "abnormal": event.abnormal, "user": event.user}
         when = {"time": _time(event.utc_s), "operating_hours": event.operating_hours}
-        return self._message(f"events/{topic_level(stack)}", {"stack": stack, **when, **what})
+        return self._message(f"events/{topic_level(stack)}" if stack else "events", {"stack": stack, **when, **what})
 
     def _message(self, topic: str, document: dict[str, Any], retain: bool = False) -> Message:
         return Message(

@@ -29,12 +29,17 @@ _STORE_WITHIN_S = 5.0
 _SAME_PROBLEM_EVERY_S = 6 * 3600.0
 
 
+class _OtherMetrics(Exception):
+    """A host learns of stacks and metrics from a session's births, so a new session begins."""
+
+
 class MqttUplink:
     _status: AgentStatus
 
     def __init__(self, config: Config, archive: Archive) -> None:
         assert config.mqtt
         self._settings, self._archive, self._tags = config.mqtt, archive, tags_by_stack(config)
+        self._next_tags = self._status_tags = self._tags  # after a reload; and those that go with the last status
         self._tls: ssl.SSLContext | None = None
         self._links, self._stopping = LinkWatch(), threading.Event()
         self._news_lock = threading.Lock()
@@ -57,8 +62,12 @@ class MqttUplink:
     async def publish(self, status: AgentStatus) -> None:
         lost = self._links.follow(status)
         with self._news_lock:
-            self._status, self._lost = status, lost
+            self._status, self._lost, self._status_tags = status, lost, self._next_tags
             self._changed |= dict.fromkeys(status.changed)
+
+    def reconfigure(self, config: Config) -> None:
+        if (tags := tags_by_stack(config)) != self._next_tags:
+            self._next_tags = tags
 
     async def stop(self) -> None:
         self._stopping.set()
@@ -66,6 +75,9 @@ class MqttUplink:
 
     def _take_news(self) -> tuple[AgentStatus, set[str]]:
         with self._news_lock:
+            if self._tags is not self._status_tags:
+                self._tags, self._changed = self._status_tags, {}
+                raise _OtherMetrics
             changed, self._changed = self._changed, {}
             return replace(self._status, changed=changed), self._lost
 
@@ -80,6 +92,9 @@ class MqttUplink:
             began_s, used, confirmed = time.monotonic(), True, backlog.confirmed
             try:
                 self._serve(number, backlog)
+            except _OtherMetrics:
+                backlog.stacks, pause_s = self._tags, 0.0
+                backlog.rewind(host_missed=False)
             except Lost as error:
                 used = not isinstance(error, Unreachable)
                 if isinstance(error, HostLeft):
@@ -93,7 +108,7 @@ class MqttUplink:
             # The jitter keeps a fleet from coming back all at once.
             if not self._stopping.wait(pause_s * random.uniform(0.5, 1)) and used:
                 number = self._next_session(number)
-            pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+            pause_s = min(2 * pause_s or FIRST_PAUSE_S, LONGEST_PAUSE_S)
 
     def _next_session(self, last: int) -> int:
         """It is stored before it is used, or a late will could end the session after a restart."""

@@ -10,7 +10,7 @@ import structlog
 from asyncua import ua
 
 from edge_agent.config.server import ANYONE
-from edge_agent.core.status import AgentStatus, Archive
+from edge_agent.core.status import AgentStatus, Archive, Event
 from edge_agent.io.outputs.links import LinkWatch
 from edge_agent.io.outputs.opcua.values import GOOD, Values, node_id, standard, variant
 from edge_agent.io.outputs.tags import FORECAST_TAGS, as_datetime, stack_path
@@ -139,11 +139,16 @@ FIELDS = {
 
 class Conditions:
     def __init__(
-        self, stacks: Collection[str], may_acknowledge: Collection[str], archive: Archive, values: Values
+        self,
+        stacks: Collection[str],
+        may_acknowledge: Collection[str],
+        archive: Archive,
+        values: Values,
+        note: Callable[[str, Event], None],
     ) -> None:
         self._stacks, self._allowed, self._archive, self._values = stacks, may_acknowledge, archive, values
         self._known: dict[tuple[str, str], Condition] = {}  # those that have ever been raised
-        self._links = LinkWatch()
+        self._links, self._note = LinkWatch(), note
         self._unlinked: set[str] = set()
         self._unsaved, self._tried_s = False, 0.0
         self._saver: asyncio.Task[None] | None = None
@@ -178,6 +183,13 @@ class Conditions:
         if self._unsaved and time.monotonic() > self._tried_s + _RETRY_S:
             self._save_soon()
 
+    def keep_only(self, stacks: Collection[str]) -> None:
+        """The alarms of a stack that is gone leave the clients' lists."""
+        gone, now_s = [each for each in self.retained if each.stack not in stacks], time.time()
+        ended: dict[str, Any] = {"active": False, "acknowledged": True, "time_s": now_s, "raised_s": now_s}
+        self._keep([each._replace(event_id=secrets.token_hex(16), **ended) for each in gone])
+        self._stacks, self._unlinked = stacks, self._unlinked.intersection(stacks)
+
     def may_acknowledge(self, user: str) -> bool:
         return ANYONE in self._allowed or user in self._allowed
 
@@ -186,6 +198,9 @@ class Conditions:
         if acknowledge:
             condition = condition._replace(acknowledged=True, acknowledged_s=now_s)
             log.info("alarm_acknowledged", stack=condition.stack, condition=condition.kind, user=user or "anonymous")
+        verb, said = "acknowledged" if acknowledge else "commented", (comment.Text or "")[:LONGEST_COMMENT]
+        text = f"{condition.kind} was {verb}{f': {said!r}' if said else ''}"
+        self._note(condition.stack, Event(now_s, f"alarm_{verb}", text, user=user or "anonymous"))
         # OPC 10000-9, 5.5.6: a comment with neither text nor locale leaves the last one as it is.
         if comment.Text or comment.Locale or not condition.comment:
             condition = condition._replace(comment=(comment.Text or "")[:LONGEST_COMMENT], user=user, commented_s=now_s)

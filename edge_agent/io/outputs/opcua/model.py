@@ -28,10 +28,9 @@ _READ, _READ_HISTORY = 1, 4  # bits of AccessLevel
 _NO_DIMENSIONS = ua.Variant(None, ua.VariantType.UInt32, is_array=True)
 
 
-async def add_model(
-    server: Server, space: SharedSpace, tags: Mapping[str, tuple[Tag, ...]], values: Values, conditions: Conditions
+def add_objects(
+    space: SharedSpace, tags: Mapping[str, tuple[Tag, ...]], values: Values, conditions: Conditions
 ) -> None:
-    await _add_lifetime_type(server)
     kinds = {id(own): own for own in tags.values()}
     stack_type = _add_type(space, "StackType", "A stack whose remaining life is forecast", list(kinds.values()))
     agent_type = _add_type(space, "AgentType", "The agent's own condition", [AGENT_TAGS])
@@ -166,7 +165,7 @@ def _devices_id(number: Any) -> ua.NodeId:
     return ua.NodeId(number, ua.Int16(_DEVICES_INDEX))
 
 
-async def _add_lifetime_type(server: Server) -> None:
+async def add_lifetime_type(server: Server) -> None:
     number, name = standard("Number"), ua.QualifiedName("LifetimeVariableType", _DEVICES_INDEX)
     base = server.get_node(standard("AnalogUnitType"))
     lifetime = await base.add_variable_type(_devices_id(_LIFETIME_TYPE), name, number)

@@ -4,6 +4,7 @@ import errno
 import logging
 import os
 import socket
+from collections.abc import Callable
 from datetime import UTC, datetime
 from itertools import product
 
@@ -13,13 +14,13 @@ from asyncua import Server, ua
 from edge_agent import __version__
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Failure
-from edge_agent.core.status import AgentStatus, Archive
+from edge_agent.core.status import AgentStatus, Archive, Event
 from edge_agent.io.outputs.opcua.access import Access
 from edge_agent.io.outputs.opcua.aggregates import AGGREGATES
 from edge_agent.io.outputs.opcua.conditions import Conditions
 from edge_agent.io.outputs.opcua.connections import LIMITS, Listener
 from edge_agent.io.outputs.opcua.history import History
-from edge_agent.io.outputs.opcua.model import DEVICES_NAMESPACE, add_model
+from edge_agent.io.outputs.opcua.model import DEVICES_NAMESPACE, add_lifetime_type, add_objects
 from edge_agent.io.outputs.opcua.sessions import CAPABILITIES, Services
 from edge_agent.io.outputs.opcua.space import SharedSpace
 from edge_agent.io.outputs.opcua.values import Values, standard, variant
@@ -36,11 +37,12 @@ log = structlog.get_logger()
 
 
 class OpcuaServer:
-    def __init__(self, config: Config, archive: Archive) -> None:
+    def __init__(self, config: Config, archive: Archive, note: Callable[[str, Event], None] = lambda *_: None) -> None:
+        """`note` puts an event of a stack in the journal."""
         self._settings, self._pki = config.opcua_server, config.agent.state_dir / "pki"
         self._tags, self._archive = tags_by_stack(config), archive
         self._values, self._space = Values(), SharedSpace()
-        self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, archive, self._values)
+        self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, archive, self._values, note)
         self._server: Server | None = None
 
     async def start(self) -> None:
@@ -70,6 +72,13 @@ class OpcuaServer:
             await self._space.sample()
             self._access.warn_of_expiry(status.utc_s)
 
+    def reconfigure(self, config: Config) -> None:
+        self._conditions.keep_only(config.stacks)
+        if (tags := tags_by_stack(config)) != self._tags:
+            self._tags = tags
+            with self._space.declared_anew():
+                add_objects(self._space, tags, self._values, self._conditions)
+
     async def stop(self) -> None:
         server, self._server = self._server, None
         if server:
@@ -96,7 +105,8 @@ class OpcuaServer:
         for namespace in NAMESPACE, DEVICES_NAMESPACE:
             await server.register_namespace(namespace)
         await _advertise(server)
-        await add_model(server, self._space, self._tags, self._values, self._conditions)
+        await add_lifetime_type(server)
+        add_objects(self._space, self._tags, self._values, self._conditions)
         await server._setup_server_nodes()
         return server
 

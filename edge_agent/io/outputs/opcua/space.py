@@ -5,6 +5,7 @@ The library keeps a few kilobytes for each node. Here a stack's node exists only
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
@@ -23,6 +24,9 @@ class ValueSource(NamedTuple):
 
     data_value: Callable[[Any], ua.DataValue]
     version: Callable[[Any], object]  # while it stays equal, so does the value
+
+
+_GONE = ValueSource(lambda _: ua.DataValue(StatusCode=status_code("BadNodeIdUnknown")), lambda _: "gone")
 
 
 class Reference(NamedTuple):
@@ -104,6 +108,14 @@ class SharedSpace(AddressSpace):
         for kind, parent, forward in instance.nodes[""].references:
             if not forward and isinstance(parent, ua.NodeId):
                 self._children[parent].append((kind, _Node(instance, instance.nodes[""])))
+
+    @contextmanager
+    def declared_anew(self) -> Iterator[None]:
+        """The instances that the block adds replace all others. Monitored items go on, and those of no node say so."""
+        self._instances, self._children, self._declared = {}, defaultdict(list), 0
+        yield
+        for nodeid, each in self._monitored.items():
+            each.source = ((node := self._find(nodeid)) and node.declared.source) or _GONE
 
     def with_history(self, nodeid: ua.NodeId) -> tuple[str, Tag] | None:
         """The node's stack and tag, if it has a history."""

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from edge_agent.core.status import AgentStatus, Explanation, Forecast, StackStatus
+from edge_agent.config.knowledge import Note
+from edge_agent.core.status import AgentStatus, Event, Explanation, Forecast, StackStatus
 from edge_agent.io.outputs import tags
 from edge_agent.io.outputs.tags import Tag, iso_time, plan_tags, rul_tags
 
@@ -32,6 +33,7 @@ def status_json(snapshot: Snapshot) -> bytes:
         "stalled": snapshot.stalled,
         **_values(tags.AGENT_OWN_TAGS, agent),
         "spares": counts | _values(tags.COUNTED_TAGS, agent.spares),
+        "events": [*map(_event, agent.events)],
         "stacks": {name: _stack(stack) | snapshot.corrections(stack) for name, stack in agent.stacks.items()},
     }
     return json.dumps(document, allow_nan=False).encode()
@@ -43,11 +45,22 @@ def _stack(stack: StackStatus) -> dict[str, Any]:
         "cells": stack.cells and _values(tags.CELL_TAGS, stack.cells),
         "forecast": stack.forecast and _forecast(stack.forecast),
         "explanation": stack.explanation and _explanation(stack.explanation),
-        "events": [
-            {"time": _time(event.utc_s), **_fields(event, "operating_hours", "kind", "text", "abnormal")}
-            for event in stack.events
-        ],
+        "events": [*map(_event, stack.events)],
+        "notes": [*map(_note, stack.notes)],
+        "catching_up": stack.catching_up,
+        # These outlast a forecast that fails.
+        "warning": bool(stack.forecast and stack.forecast.warning),
+        "alarm": bool(stack.forecast and stack.forecast.alarm),
     }
+
+
+def _event(event: Event) -> dict[str, Any]:
+    names = "operating_hours", "kind", "text", "abnormal", "user", "rul_p50_before_h", "rul_p50_after_h"
+    return {"time": _time(event.utc_s), **_fields(event, *names)}
+
+
+def _note(note: Note) -> dict[str, Any]:
+    return _fields(note, "kind", "at_h", "until_h", "text")
 
 
 def _forecast(forecast: Forecast) -> dict[str, Any] | None:
@@ -66,7 +79,7 @@ def _explanation(explanation: Explanation) -> dict[str, Any]:
     return {
         "causes": {loss.cause: _fields(loss, *shares) for loss in explanation.causes},
         "unexplained_steps_h": list(explanation.unexplained_steps_h),
-        "notes": [_fields(note, "kind", "at_h", "until_h", "text") for note in explanation.notes],
+        "notes": [*map(_note, explanation.notes)],
     }
 
 

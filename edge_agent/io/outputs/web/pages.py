@@ -1,23 +1,35 @@
 """The pages and what they load. All of this blocks, and runs in a worker thread."""
 
+from collections.abc import Iterable
 from importlib.resources import files
 from math import ceil
+from typing import NamedTuple
+from urllib.parse import urlencode
 
 from markupsafe import Markup
 
 from edge_agent import __version__
 from edge_agent.config.root import Config
-from edge_agent.core.status import QUARTER_H, QUARTERS, Archive, StackStatus
+from edge_agent.core.status import QUARTER_H, QUARTERS, SITE, Archive, Event, Forecast, StackStatus
 from edge_agent.io.outputs.web.document import Snapshot
-from edge_agent.io.outputs.web.view import StackView, duration, local_time, tally
-from edge_agent.views import style, templates_of
+from edge_agent.io.outputs.web.spares import orders
+from edge_agent.io.outputs.web.view import StackView, day, link, local_time, tally
+from edge_agent.views import reasons, style, templates_of
 from edge_agent.views.axis import Axis
 from edge_agent.views.life import life_charts
+from edge_agent.views.words import duration, sentence, who_and_effect
 
 _PACKAGE = "edge_agent.io.outputs.web"
 _BINS_DRAWN = 400
 _EVENTS_SHOWN = 8
-STACKS_A_PAGE = 50
+STACKS_A_PAGE = EVENTS_A_PAGE = 50
+
+
+class Past(NamedTuple):
+    """What a stack's page takes from the store."""
+
+    charts: list[Markup]
+    at_notes: list[Forecast]  # the bins that date its notes
 
 
 class Pages:
@@ -25,38 +37,68 @@ class Pages:
         self._stacks, self._archive = config.stacks, archive
         self.page_count = ceil(len(config.stacks) / STACKS_A_PAGE)
         templates = templates_of(_PACKAGE, "templates")
-        templates.filters.update(duration=duration, local_time=local_time)
-        templates.globals.update(version=__version__, most_events=_EVENTS_SHOWN)
-        self._overview, self._stack = map(templates.get_template, ("overview.html", "stack.html"))
+        templates.filters.update({f.__name__: f for f in (day, duration, link, local_time, sentence, who_and_effect)})
+        templates.globals.update(version=__version__)
+        self._overview, self._stack, self._journal, self._missing = (
+            templates.get_template(f"{name}.html") for name in ("overview", "stack", "journal", "missing")
+        )
+        self._delivery_h = max(stack.lead_times.warning_h or 0.0 for stack in config.stacks.values())
 
     def overview(self, snapshot: Snapshot, page: int = 1) -> bytes:
         views = sorted((self._view(snapshot, name) for name in snapshot.agent.stacks), key=lambda view: view.urgency)
-        events = [(event, view) for view in views for event in view.status.events[-_EVENTS_SHOWN:]]
-        events.sort(key=lambda pair: pair[0].utc_s or 0)
         shown = views[(page - 1) * STACKS_A_PAGE : page * STACKS_A_PAGE]
         # One scale for all the bars. A long tail runs off its end rather than squeeze the rest.
         reaches_h = [min(1.05 * life_h[2], 2 * life_h[1]) for view in shown if (life_h := view.quantiles_h)]
         scale = Axis(0, max(reaches_h)) if reaches_h else None
         closes_s = [snapshot.agent.utc_s + 3600 * QUARTER_H * number for number in range(1, QUARTERS + 1)]
         paging = {"page": page, "pages": self.page_count, "tally": tally(views)}
+        to_order = orders(snapshot.agent.spares, snapshot.agent.utc_s, self._delivery_h)
+        spares = {"orders": to_order, "delivery_h": self._delivery_h, "closes_s": closes_s}
+        events = _recent(snapshot, snapshot.agent.stacks)
         return self._overview.render(
-            paging, snapshot=snapshot, stacks=shown, events=events, scale=scale, closes_s=closes_s
+            paging | spares, snapshot=snapshot, stacks=shown, events=events, scale=scale
         ).encode()
 
-    def stack(self, snapshot: Snapshot, name: str, charts: list[Markup] | None) -> bytes:
-        """`charts` is None if they are not ready."""
-        return self._stack.render(snapshot=snapshot, stack=self._view(snapshot, name), charts=charts).encode()
+    def stack(self, snapshot: Snapshot, name: str, past: Past | None) -> bytes:
+        """`past` is None if it is not ready."""
+        view, charts = self._view(snapshot, name), past.charts if past else None
+        notes = reasons.noted(view.settings, view.status.notes, past.at_notes if past else [], day)
+        listings, events = [*view.listings, *notes], _recent(snapshot, [name])
+        return self._stack.render(
+            snapshot=snapshot, stack=view, charts=charts, listings=listings, events=events
+        ).encode()
 
-    def charts(self, name: str, status: StackStatus) -> list[Markup]:
+    def past(self, name: str, status: StackStatus) -> Past:
         if not (now := status.forecast):
-            return []
+            return Past([], [])
         # The archive may be ahead of `status` or, with a full disk, behind it.
-        past = [old for old in self._archive.overview(name, _BINS_DRAWN) if old.centre_h < now.centre_h]
-        charts = life_charts(self._stacks[name], [*past, now], status.life, status.explanation)
-        return [chart.html() for chart in charts]
+        stored = self._archive.overview(name, _BINS_DRAWN, notes_h := [note.at_h for note in status.notes])
+        history = [*(old for old in stored if old.centre_h < now.centre_h), now]
+        charts = life_charts(self._stacks[name], history, status.life, status.explanation)
+        at_notes = [next((each for each in history if each.centre_h >= at_h), now) for at_h in notes_h]
+        return Past([chart.html() for chart in charts], at_notes)
+
+    def journal(self, snapshot: Snapshot, name: str | None, before: int | None) -> bytes:
+        found = self._archive.journal(name, before, EVENTS_A_PAGE + 1)
+        shown, query = found[:EVENTS_A_PAGE], {"name": name} if name else {}
+        older = f"events?{urlencode(query | {'before': str(shown[-1][0])})}" if len(found) > len(shown) else ""
+        return self._journal.render(
+            snapshot=snapshot, name=name, events=[row[1:] for row in shown], older=older
+        ).encode()
+
+    def missing(self, snapshot: Snapshot) -> bytes:
+        return self._missing.render(snapshot=snapshot).encode()
 
     def _view(self, snapshot: Snapshot, name: str) -> StackView:
-        return StackView(name, self._stacks[name], snapshot.agent.stacks[name])
+        return StackView(name, self._stacks[name], snapshot.agent.stacks[name], snapshot.agent.utc_s)
+
+
+def _recent(snapshot: Snapshot, names: Iterable[str]) -> list[tuple[str, Event]]:
+    """Of these stacks and of the agent itself, newest first."""
+    agent = snapshot.agent
+    events = [(name, event) for name in names for event in agent.stacks[name].events]
+    events += [(SITE, event) for event in agent.events]
+    return sorted(events, key=lambda pair: pair[1].utc_s or 0)[: -_EVENTS_SHOWN - 1 : -1]
 
 
 def assets() -> dict[str, tuple[bytes, str]]:

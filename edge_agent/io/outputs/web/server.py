@@ -11,7 +11,6 @@ from typing import Any
 
 import structlog
 from aiohttp import web
-from markupsafe import Markup
 
 from edge_agent.config.root import Config
 from edge_agent.config.server import is_loopback
@@ -48,10 +47,10 @@ class WebServer:
 
     def __init__(self, config: Config, archive: Archive) -> None:
         self._settings = config.web or WebSettings()
-        self._pages, self._assets = Pages(config, archive), assets()
-        # Two threads, so that a slow disk holds up nothing but the charts.
+        self._archive, self._pages, self._assets = archive, Pages(config, archive), assets()
+        # Two threads, so that a slow disk holds up nothing but the charts and the journal.
         self._writer: Worker[bytes] = Worker("web", keep_s=0.25)
-        self._charts: Worker[list[Markup]] = Worker("charts", keep_s=1.5)
+        self._charts: Worker[Any] = Worker("charts", keep_s=1.5)
         self._heartbeat, self._beat_s = -1, 0.0
         self._listener: Listening | None = None
         self._loopback_only = True
@@ -79,6 +78,9 @@ class WebServer:
         self._status = status
         if status.heartbeat != self._heartbeat:
             self._heartbeat, self._beat_s = status.heartbeat, time.monotonic()
+
+    def reconfigure(self, config: Config) -> None:
+        self._pages = Pages(config, self._archive)
 
     async def stop(self) -> None:
         if self._listener:
@@ -117,11 +119,16 @@ class WebServer:
             case "/" if len(stacks) == 1:
                 return await self._stack_page(next(iter(stacks)))
             case "/":
-                asked = request.query.get("page", "")
-                page = min(max(int(asked), 1), self._pages.page_count) if asked.isdecimal() and len(asked) < 9 else 1
+                page = min(_number(request, "page") or 1, self._pages.page_count)
                 return await self._written(f"/ {page}", partial(self._pages.overview, page=page), _HTML)
             case "/stack" if request.query.get("name") in stacks:
                 return await self._stack_page(request.query["name"])
+            case "/stack":
+                return await self._written("/stack", self._pages.missing, _HTML, 404)
+            case "/events":
+                asked, snapshot = (request.query.get("name") or None, _number(request, "before")), self._snapshot()
+                write = partial(self._pages.journal, snapshot, *asked)
+                return _response(await self._charts.get(f"/events {asked}", snapshot, write), _HTML)
             case "/status.json":
                 return await self._written("/status.json", status_json, _JSON)
             case "/metrics":
@@ -132,22 +139,26 @@ class WebServer:
                 return _response(b'{"status": "ok"}', _JSON)
             case path if path in self._assets:
                 return _response(*self._assets[path])
-        return _refusal(404, "There is no such page or stack. See /, /status.json, /health and /metrics.")
+        return _refusal(404, "There is no such page. See /, /events, /status.json, /health and /metrics.")
 
     async def _stack_page(self, name: str) -> web.Response:
-        stack, charts = self._status.stacks[name], None
+        stack, past = self._status.stacks[name], None
         try:
             async with asyncio.timeout(WAIT_FOR_CHARTS_S):
-                charts = await self._charts.get(name, stack.forecast, partial(self._pages.charts, name, stack))
+                past = await self._charts.get(f"/stack {name}", stack.forecast, partial(self._pages.past, name, stack))
         except TimeoutError:
             pass
         except Exception as error:  # the numbers matter more than their charts
             self._log_once(error)
-        return await self._written(f"/stack {name}", partial(self._pages.stack, name=name, charts=charts), _HTML)
+        if name not in self._status.stacks:  # a reload has removed it meanwhile
+            return await self._written("/stack", self._pages.missing, _HTML, 404)
+        return await self._written(f"/stack {name}", partial(self._pages.stack, name=name, past=past), _HTML)
 
-    async def _written(self, key: str, write: Callable[[Snapshot], bytes], content_type: str) -> web.Response:
+    async def _written(
+        self, key: str, write: Callable[[Snapshot], bytes], kind: str, status: int = 200
+    ) -> web.Response:
         snapshot = self._snapshot()
-        return _response(await self._writer.get(key, snapshot, partial(write, snapshot)), content_type)
+        return _response(await self._writer.get(key, snapshot, partial(write, snapshot)), kind, status)
 
     def _snapshot(self) -> Snapshot:
         still_s = time.monotonic() - self._beat_s
@@ -170,6 +181,11 @@ class WebServer:
         if (kind := type(error).__name__) not in self._faults:
             self._faults.add(kind)
             log.error("web_page_failed", exc_info=error)
+
+
+def _number(request: web.BaseRequest, key: str) -> int | None:
+    text = request.query.get(key, "")
+    return int(text) if text.isdecimal() and len(text) < 16 else None
 
 
 def _response(body: bytes, content_type: str, status: int = 200) -> web.Response:

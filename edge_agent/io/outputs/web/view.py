@@ -21,11 +21,7 @@ class StackView:
     name: str
     settings: StackSettings
     status: StackStatus
-
-    @property
-    def link(self) -> str:
-        # In the query, not the path: a browser would resolve a stack named "..".
-        return f"stack?{urlencode({'name': self.name})}"
+    now_s: float
 
     @property
     def life(self) -> words.Wording:
@@ -80,16 +76,27 @@ class StackView:
             forecast and forecast.warning,
             self.stale,
         ]
-        return *(not flag for flag in grave), min(self.quantiles_h, default=inf)
+        # With no date, the stack is taken to run all the time.
+        end_s = self._end_s or (self.now_s + 3600 * self.quantiles_h[1] if self.quantiles_h else inf)
+        return *(not flag for flag in grave), end_s
+
+    @property
+    def _end_s(self) -> float | None:
+        """When the median runs out at the recent duty. It moves on for as long as the stack is seen to rest."""
+        last = self.status.forecast
+        if not (self.quantiles_h and last and last.utc_s and last.replacement_utc_s):
+            return None
+        if self.stale or not self.quantiles_h[1]:
+            return last.replacement_utc_s
+        left = max(1 - (self.status.operating_hours - last.operating_hours) / self.quantiles_h[1], 0.0)
+        return max(last.replacement_utc_s, self.now_s + left * (last.replacement_utc_s - last.utc_s))
 
     @property
     def replacement(self) -> str:
         """The month, or the day once it is near. A date years ahead is not known to the day."""
-        forecast = self.status.forecast
-        if not (self.quantiles_h and forecast and forecast.utc_s and forecast.replacement_utc_s):
+        if (end_s := self._end_s) is None or end_s < self.now_s:
             return ""
-        near = forecast.replacement_utc_s - forecast.utc_s < 90 * 86400
-        return local_time(forecast.replacement_utc_s, "%d %b %Y" if near else "%b %Y").lstrip("0")
+        return day(end_s) if end_s - self.now_s < 90 * 86400 else local_time(end_s, "%b %Y")
 
     @property
     def facts(self) -> dict[str, str]:
@@ -110,6 +117,15 @@ class StackView:
         return found
 
 
+def link(name: str, page: str = "stack") -> str:
+    """The name is in the query, not the path: a browser would resolve a stack named ".."."""
+    return f"{page}?{urlencode({'name': name})}"
+
+
+def day(utc_s: float | None) -> str:
+    return local_time(utc_s, "%d %b %Y").lstrip("0")
+
+
 def tally(views: Sequence[StackView]) -> dict[str, int]:
     """How many stacks need attention, by the reason."""
     forecasts = [view.status.forecast for view in views if view.status.forecast]
@@ -127,10 +143,3 @@ def local_time(utc_s: float | None, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
         return "" if utc_s is None else datetime.fromtimestamp(utc_s).astimezone().strftime(pattern)
     except (OSError, OverflowError, ValueError):  # a clock that is far off
         return ""
-
-
-def duration(seconds: float) -> str:
-    for unit, unit_s in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * unit_s:
-            return f"{seconds // unit_s:.0f} {unit}"
-    return f"{seconds:.0f} s"

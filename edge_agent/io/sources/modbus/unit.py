@@ -26,6 +26,8 @@ REST_S = 30.0  # between two tries of an address that gets no answer, since each
 
 
 class Unit:
+    history = None
+
     def __init__(self, line: Line, settings: ModbusSource, signals: Sequence[Signal], timeout_s: float) -> None:
         self._line, self._id, self._write_function = line, settings.unit_id, settings.write_function
         self._requester = Requester(line, settings, timeout_s)

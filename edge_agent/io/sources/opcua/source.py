@@ -1,7 +1,8 @@
 """Nodes of an OPC UA server as a source."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import isfinite
 from time import monotonic
 
@@ -10,7 +11,7 @@ import structlog
 from asyncua import ua
 
 from edge_agent.config.signals import Signal, Target
-from edge_agent.io.sources.base import LinkError, Readings
+from edge_agent.io.sources.base import History, LinkError, Readings
 from edge_agent.io.sources.numbers import NO_DATA, NOT_FINITE, NUMBER_TYPES, as_stored
 from edge_agent.io.sources.opcua.connection import Connection
 from edge_agent.io.sources.opcua.members import Members
@@ -30,6 +31,7 @@ _FIRST_SAMPLE_S = 0.25
 
 
 class Nodes:
+    history: History | None = None
     lost_requests = 0  # a session loses none, but ends
 
     def __init__(
@@ -42,7 +44,7 @@ class Nodes:
         self._last_change: dict[str, tuple[object, float]] = {}  # of each node: to what, and when
 
     async def read(self) -> Readings:
-        values, problems, raw = np.full(len(self._signals), np.nan), {}, {}
+        values, problems, raw = np.full(len(self._signals), np.nan), {}, dict[int, object]()
         async with self._connection.session() as session:
             found, members = await self._fresh_values(session), Members(session)
             for channel, signal in enumerate(self._signals):
@@ -55,11 +57,7 @@ class Nodes:
                         and not answer.is_good()
                     ):
                         raise Unreadable(f"cannot be monitored, as subscribe asks: {answer.name}")
-                    try:
-                        raw[channel], kind = await members.pick(data, signal)
-                    finally:  # a status explains more than whatever else is wrong
-                        _require_good(data)
-                    values[channel] = _scaled(raw[channel], kind, signal)
+                    values[channel] = await read_signal(members, data, signal, partial(raw.__setitem__, channel))
                 except Unreadable as error:
                     problems[channel] = f"{signal.place} {error}"
         return Readings(values, problems, raw.get)
@@ -93,6 +91,17 @@ class Nodes:
             await asyncio.sleep(min(_FIRST_SAMPLE_S, self._poll_s / 2))
             return await session.values(self._nodes)
         return found
+
+
+async def read_signal(
+    members: Members, data: ua.DataValue, signal: Signal, show_raw: Callable[[object], None] = lambda raw: None
+) -> float:
+    try:
+        raw, kind = await members.pick(data, signal)
+        show_raw(raw)
+    finally:  # a status explains more than whatever else is wrong
+        _require_good(data)
+    return _scaled(raw, kind, signal)
 
 
 def _require_good(data: ua.DataValue) -> None:

@@ -43,7 +43,8 @@ def lived(last_h, *, noted=False):
         history += monitor.feed(Sample(time_s=3600 * hours, utc_s=fleet.START_UTC_S + 3600 * hours, **values))
     made = monitor.forecaster
     status = fleet.lived("fuel cell")[1]
-    return history, replace(status, forecast=made.forecast, life=made.life, explanation=made.explanation, events=())
+    status = replace(status, forecast=made.forecast, life=made.life, explanation=made.explanation, events=())
+    return history, replace(status, notes=made.knowledge.notes)
 
 
 def site_status(last_h, *, noted=False):

@@ -95,6 +95,9 @@ class Archive:
     def __init__(self):
         self.asked = []
 
-    def overview(self, stack, most):
+    def overview(self, stack, most, also_at_h=()):
         self.asked.append(stack)
         return lived(stack)[0][-most:]
+
+    def journal(self, stack, before, most):
+        return []

@@ -96,8 +96,8 @@ async def test_a_large_site_is_paged_with_the_most_urgent_first_under_its_spares
     names = [f"{kind}@{number}" for number in range(30) for kind in ("steady", "fuel cell", "new", "due")]
     await page.goto((await serve(fleet.status(names))).url)
     await expect(page.locator("#paging")).to_contain_text("120 stacks · 30 in alarm")
-    await expect(page.locator("#spares td").first).to_have_text("60.0 at most 60")
-    await expect(page.locator("#spares")).to_contain_text("30 of 120 stacks have no forecast")
+    await expect(page.locator("#spares li strong").first).to_have_text("60 now")
+    await expect(page.locator("#spares")).to_contain_text("Nothing is known yet of 60 of the 120 stacks")
     seen = []
     for number in 1, 2, 3:
         await expect(page.locator("nav")).to_contain_text(f"Page {number} of 3")

@@ -108,7 +108,7 @@ async def test_a_hung_disk_holds_up_only_the_charts(serve, monkeypatch):
     released = threading.Event()
 
     class Hung(fleet.Archive):
-        def overview(self, stack, most):
+        def overview(self, stack, most, also_at_h):
             assert threading.current_thread() is not threading.main_thread()
             released.wait(60)
             return super().overview(stack, most)
@@ -129,7 +129,7 @@ async def test_a_hung_disk_holds_up_only_the_charts(serve, monkeypatch):
 
 async def test_a_fault_in_the_charts_leaves_the_numbers_and_is_logged_once(serve):
     class Broken:
-        def overview(self, stack, most):
+        def overview(self, stack, most, also_at_h):
             raise RuntimeError("broken")
 
     site = await serve(fleet.status(["fuel cell"]), Broken())

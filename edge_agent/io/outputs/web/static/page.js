@@ -15,12 +15,11 @@ function showSilence(silent) {
 function swapIn(fresh) {
   for (const part of document.querySelectorAll("[data-live]")) {
     const newer = fresh.getElementById(part.id);
-    if (!newer) return location.reload(); // the agent came back with other stacks
+    if (!newer) return location.reload(); // the agent now has other stacks
+    if (part.querySelector("details[open]")) newer.querySelector("details")?.setAttribute("open", "");
     if (newer.innerHTML === part.innerHTML) continue;
     const focused = part.contains(document.activeElement) && document.activeElement.getAttribute("href");
-    const scrolled = part.querySelector(".scrolls")?.scrollLeft;
     part.replaceWith(newer);
-    if (scrolled) newer.querySelector(".scrolls")?.scrollTo(scrolled, 0);
     const link = [...newer.querySelectorAll("a")].find((a) => a.getAttribute("href") === focused);
     if (link) link.focus({ preventScroll: true });
   }
@@ -33,7 +32,7 @@ async function refresh() {
     const response = await fetch(location.href, { signal: request.signal });
     const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
     // Anything but our own page, such as a proxy's error, counts as no answer.
-    if (!response.ok || !fresh.getElementById("silent")) throw new Error(response.statusText);
+    if (!fresh.getElementById("silent")) throw new Error(response.statusText);
     if (pressed) await new Promise((resume) => setTimeout(resume, 300));
     swapIn(fresh);
     answeredAt = Date.now();
