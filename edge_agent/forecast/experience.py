@@ -66,9 +66,12 @@ class EarlierLife(Table):
             yield ("new_health",), "is missing"
 
     def is_same_as(self, other: "EarlierLife") -> bool:
-        """One may be longer than the other. The marks of early releases have the first digest alone."""
-        if not (self.mark and other.mark):
+        """One may be longer than the other. Early releases kept the first digest alone, and none without dates."""
+        if not (self.mark or other.mark):
             return self == other
+        if not (self.mark and other.mark):
+            is_namesake = (self.name, self.model) == (other.name, other.model)
+            return is_namesake and 1 / _LONGER < self.hours[-1] / other.hours[-1] < _LONGER
         ours, theirs = self.mark.split("."), other.mark.split(".")
         shared = min(len(ours), len(theirs))
         return ours[shared - 1] == theirs[shared - 1]

@@ -16,6 +16,7 @@ from edge_agent.io.store.experience import LARGEST_FILE, read_experience
 from edge_agent.io.store.folder import StateFolder
 from edge_agent.io.store.resume import resume
 from tests.io.history.exports import workbook
+from tests.io.store.freeze import FORMATS
 
 LIVES_H = {"A": 190, "B": 200, "C": 210, "D": 220, "E": 205}
 SOFC = """
@@ -125,10 +126,36 @@ def test_history_store_backup_and_export_teach_the_same_life_and_it_counts_once(
     assert "One life" in agent("learn", "office.toml", "north.csv", "north.sqlite", "0.json", "--out", "all.json")
 
 
-def test_an_experience_file_of_version_1_still_opens():
-    lives = read_experience(Path(__file__).parent.parent / "io/store/formats/experience-1.json")
-    assert [(life.model, len(life.hours)) for life in lives] == [("sofc", 66)]
-    assert np.interp(0.1, lives[0].loss, lives[0].hours) == pytest.approx(10_000, rel=0.01)
+def test_lives_whose_first_bins_are_alike_are_not_merged(agent):
+    rows = (f"{h},{1 + h / 200},{1 + max(h / 200, h / 100 - 0.2)},{1 + h / 200}\n" for h in range(220))
+    Path("fleet.csv").write_text("hours,A,Knee,Copy\n" + "".join(rows))
+    Path("fleet.toml").write_text(indicators(["A", "Knee", "Copy"]))
+    assert "A is the same life as Copy" in agent("learn", "fleet.toml", "fleet.csv", "--out", "fleet.json")
+    assert [life.name for life in read_experience(Path("fleet.json"))] == ["Knee", "Copy"]
+
+
+@pytest.mark.parametrize("files", [("sofc.csv", "stale.json"), ("stale.json", "sofc.csv")])
+def test_a_life_that_is_learnt_again_after_a_note_replaces_the_stale_one(agent, files):
+    write_sofc(10_500, gain_from_h=4_000)
+    agent("learn", "agent.toml", "sofc.csv", "--out", "stale.json")
+    Path("agent.toml").write_text(SOFC + 'events = [{ kind = "sensor", at_h = 4000 }]')
+    agent("learn", "agent.toml", *files, "--out", "fresh.json")
+    (stale,), (fresh,) = (read_experience(Path(name)) for name in ("stale.json", "fresh.json"))
+    assert [np.interp(0.1, life.loss, life.hours) for life in (stale, fresh)] == pytest.approx([8600, 10_000], rel=0.02)
+
+
+def test_an_experience_file_of_the_first_release_opens_and_serves(agent):
+    (life,) = read_experience(path := FORMATS / "experience-1.json")
+    assert len(life.hours) == 66 and np.interp(0.1, life.loss, life.hours) == pytest.approx(10_000, rel=0.01)
+    write_sofc(200)
+    Path("agent.toml").write_text(f"{SOFC}experience = '{path}'")
+    assert medians_h(agent("replay", "agent.toml", "sofc.csv")) == pytest.approx([9800], rel=0.2)
+
+
+def test_its_lives_without_dates_have_no_mark_and_are_known_again_all_the_same(agent):
+    write_fleet()
+    said = agent("learn", "fleet.toml", "fleet.csv", FORMATS / "experience-1-undated.json", "--out", "fleet.json")
+    assert "5 lives" in said and all(life.mark for life in read_experience(Path("fleet.json")))
 
 
 @pytest.mark.parametrize(
