@@ -12,8 +12,7 @@ from edge_agent.config.knowledge import Note
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.arrays import Array
 from edge_agent.core.bins import Bin
-from edge_agent.forecast.adaptive import Adaptive
-from edge_agent.forecast.adaptive.changes import Step
+from edge_agent.forecast.adaptive import Adaptive, Step
 from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.scale import wear_scale
 from edge_agent.models import MODELS
