@@ -17,9 +17,9 @@ import numpy as np
 from benchmarks import lives, particle, peers
 from benchmarks.measure import Row, least_s, shown
 from edge_agent import cli
-from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import StackSettings
-from edge_agent.forecast.base import Limit
+from edge_agent.forecast.forecaster import Forecaster
+from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.measure.sample import Sample
 from edge_agent.pipeline import Monitor
 from simulators.plants.plant import Plant
@@ -67,20 +67,16 @@ def replay_cost():
 
 
 def _trained(method, wear):
-    return lives.feed(lives.method_of(method=method), np.arange(len(wear)), wear)
+    forecaster = Forecaster(Knowledge(lives.indicator(forecast={"method": method})))
+    for closed in lives.bins_of(np.arange(len(wear)), wear):
+        forecaster.add(closed)
+    return forecaster
 
 
-def _forecasts(forecaster, since_h, wear, limit):
+def _forecasts(forecaster, since_h, wear):
     """Adds bins to a copy, and makes the whole forecast of each."""
-    copies = [copy.deepcopy(forecaster) for _ in range(8)]
-
-    def job():
-        fresh = copies.pop()
-        for hours, value in enumerate(wear.tolist(), since_h):
-            lives.feed(fresh, [hours], [value], limit)
-            fresh.predict(hours, Limit(limit)).life.summary(STANDARD_LEVELS, 200_000)
-
-    return job
+    copies, bins = [copy.deepcopy(forecaster) for _ in range(8)], lives.bins_of(since_h + np.arange(len(wear)), wear)
+    return lambda: [*map(copies.pop().take, bins)]
 
 
 def _wear(bins, life_h):
@@ -90,7 +86,7 @@ def _wear(bins, life_h):
 def forecast_cost():
     """Half way through a life of 2000 bins. The peer's paths run for twice the life that is left."""
     past, ahead = np.split(_wear(1200, 2000), [1000])
-    jobs = [_forecasts(_trained(method, past), len(past), ahead, 1.0) for method in ("ols", "adaptive")]
+    jobs = [_forecasts(_trained(method, past), len(past), ahead) for method in ("ols", "adaptive")]
     with warnings.catch_warnings(action="ignore"):
         *costs, peer = least_s(*jobs, lambda: peers.arma_life(past, 1.0, 2000))
     for method, cost, target in zip(("ols", "adaptive"), costs, (1000, 100), strict=True):
@@ -107,7 +103,7 @@ def _steady(what, early, late, count):
 def cost_with_age():
     wear = _wear(80_200, 100_000)
     for method in ("ols", "adaptive"):
-        jobs = [_forecasts(_trained(method, wear[:n]), n, wear[n : n + 200], 1.0) for n in (8_000, 80_000)]
+        jobs = [_forecasts(_trained(method, wear[:n]), n, wear[n : n + 200]) for n in (8_000, 80_000)]
         yield _steady(f"`{method}` forecast", *least_s(*jobs), 200)
 
     plant = Plant("sofc", step_h=1, life_h=100_000, stops=0, load="constant")

@@ -8,10 +8,12 @@ from edge_agent.models.electrolysis import Electrolyser, ElectrolysisParameters,
 
 
 class AlkalineElectrolyserParameters(ElectrolysisParameters):
-    tafel_v: Positive = 0.08  # Ulleberg's s of 0.185 V a decade
-    exchange_a_cm2: Positive = 2e-3
-    exchange_energy_j_mol: Energy = 25_000.0
-    activation_energy_j_mol: Energy = 8_000.0
+    """The defaults are fitted to the curves that Ulleberg 2003, Sakas et al. 2022 and de Groot et al. 2022 measured."""
+
+    tafel_v: Positive = 0.068
+    exchange_a_cm2: Positive = 4.5e-4
+    exchange_energy_j_mol: Energy = 31_000.0
+    activation_energy_j_mol: Energy = 13_000.0
 
 
 class AlkalineElectrolyser(Electrolyser):

@@ -1,6 +1,6 @@
 """What lies behind a forecast and what to do about its flags, for the status page and the reports."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from edge_agent.config.forecast import STANDARD_LEVELS
@@ -43,9 +43,10 @@ def advice(
     steps_h = explanation.unexplained_steps_h
     if forecast.upset:
         since, steps_h = f" since {steps_h[-1]:,.0f} h" if steps_h else "", steps_h[:-1]
+        supplies = "the water" if stack.direction > 0 else "the fuel, the air"
         yield Advice(
             "Upset",
-            f"Health has fallen far faster than wear does{since}, and may come back. Check the fuel, the air, the "
+            f"Health has fallen far faster than wear does{since}, and may come back. Check {supplies}, the "
             f"cooling and the sensors now. A fall that stays counts as a step after {stack.longest_upset_h:,.0f} h "
             "at the latest.",
         )
@@ -100,13 +101,13 @@ def basis(stack: StackSettings, forecast: Forecast, explanation: Explanation) ->
 
 def listings(stack: StackSettings, forecast: Forecast, explanation: Explanation) -> Iterator[Listing]:
     if forecast.plans and forecast.rul and forecast.state is State.TRACKING:
-        yield _plans(stack, forecast, forecast.rul)
+        yield _plans(stack, forecast, forecast.rul, explanation.plan_gains)
     # Before any loss can be seen there is none to share out.
     if explanation.causes and forecast.loss_percent_per_1000h is not None and forecast.state is not State.NO_TREND:
-        yield _causes(explanation.causes)
+        yield _causes(explanation.causes, "Rise" if stack.direction > 0 else "Loss")
 
 
-def _plans(stack: StackSettings, forecast: Forecast, rul: Rul) -> Listing:
+def _plans(stack: StackSettings, forecast: Forecast, rul: Rul, gains: Mapping[str, float]) -> Listing:
     horizon_h = stack.forecast.horizon_h
 
     def life(rul: Rul) -> list[str]:
@@ -123,14 +124,19 @@ def _plans(stack: StackSettings, forecast: Forecast, rul: Rul) -> Listing:
     remark = "The remaining life, had the stack that duty from now on."
     if any(plan.extrapolated for plan in forecast.plans.values()):
         remark += " An extrapolated plan lies far outside what the stack has seen, so take it as a rough guide."
-    return Listing("Plans", ["Plan", "Median", "90 % interval"], rows, remark)
+    header = ["Plan", "Median", "90 % interval"]
+    if gains:
+        money = ["", *(f"{float(f'{gains[name]:.2g}'):+,.0f}" for name in forecast.plans)]
+        header, rows = [*header, "Gain"], [[*row, gain] for row, gain in zip(rows, money, strict=True)]
+        remark += " The gain is the stack's price, times the share by which the plan adds to its life's ampere-hours."
+    return Listing("Plans", header, rows, remark)
 
 
 def _duty(plan: Plan) -> str:
     return ", ".join(_DUTY[key].format(value) for key, value in plan if value is not None)
 
 
-def _causes(causes: Sequence[CauseLoss]) -> Listing:
+def _causes(causes: Sequence[CauseLoss], word: str) -> Listing:
     def name(loss: CauseLoss) -> str:
         return _CAUSES.get(loss.cause, loss.cause.capitalize())
 
@@ -142,7 +148,7 @@ def _causes(causes: Sequence[CauseLoss]) -> Listing:
     if unknown := [name(loss).lower() for loss in causes if not loss.learned]:
         named = " or ".join(filter(None, (", ".join(unknown[:-1]), unknown[-1])))
         remark += f" The record cannot yet tell the weight of {named}, so values typical of such stacks stand in."
-    return Listing("Loss so far, by cause", ["Cause", "Share", "90 % interval"], rows, remark)
+    return Listing(f"{word} so far, by cause", ["Cause", "Share", "90 % interval"], rows, remark)
 
 
 def _adding_up(percents: Sequence[float]) -> list[int]:

@@ -72,13 +72,11 @@ def facts(stack: StackSettings, forecast: Forecast) -> dict[str, str]:
         found["Voltage at the rated point"] = quantity(forecast.reference_voltage_v, "V")
     found["Health value"] = quantity(forecast.health, health_unit(stack))
     if forecast.state in (State.TRACKING, State.END_OF_LIFE):
+        rate, per_cell = ("Rate of rise", "Rise per cell") if stack.direction > 0 else ("Loss rate", "Loss per cell")
         if forecast.loss_percent_per_1000h is not None:
-            found["Rate of rise" if stack.direction > 0 else "Loss rate"] = quantity(
-                forecast.loss_percent_per_1000h, "%/1000 h", digits=3
-            )
+            found[rate] = quantity(forecast.loss_percent_per_1000h, "%/1000 h", digits=3)
         if forecast.loss_uv_per_h_per_cell is not None:
-            label = "Rise per cell" if stack.direction > 0 else "Loss per cell"
-            found[label] = quantity(forecast.loss_uv_per_h_per_cell, "µV/h", digits=3)
+            found[per_cell] = quantity(forecast.loss_uv_per_h_per_cell, "µV/h", digits=3)
     if forecast.limit in (limits := stack.end_of_life.given):
         found["Life ends when"] = CRITERIA[forecast.limit].words.format(limits[forecast.limit])
     if forecast.wear_cost_per_h is not None:

@@ -11,7 +11,7 @@ from tests.support import AGENT, until
 
 @pytest.fixture
 def demo(rig, monkeypatch):
-    """Starts the demo, and gives it with its three children."""
+    """Starts the demo, and gives it with its four children."""
     (rig.folder / "temp").mkdir()
     monkeypatch.setenv("TMPDIR", str(rig.folder / "temp"))
 
@@ -20,7 +20,7 @@ def demo(rig, monkeypatch):
         await until(lambda: process.poll() is not None or "Status page" in rig.log("demo"))
         assert process.poll() is None, rig.log("demo")
         children = psutil.Process(process.pid).children()
-        assert len(children) == 3
+        assert len(children) == 4
         return process, children
 
     return start
@@ -42,7 +42,7 @@ async def test_the_demo_ends_by_itself_with_forecasts_near_the_truth(rig, demo):
     await until(lambda: process.poll() is not None, 120)
     assert process.returncode == 0, rig.log("demo")
     verdicts = re.findall(r"(\w+) has (\d+) h left .* says (\d+) h", rig.log("demo"))
-    assert [name for name, _, _ in verdicts] == ["SOFC", "Taught", "PEM"]
+    assert [name for name, _, _ in verdicts] == ["SOFC", "Taught", "PEM", "Wind"]
     assert all(int(forecast) == pytest.approx(int(truth), rel=0.35) for _, truth, forecast in verdicts)
     truth, alone, taught = map(int, re.findall(r"(?:had|said) (\d+) h", rig.log("demo")))
     assert abs(taught - truth) < abs(alone - truth)  # alone, it cannot foresee the knee

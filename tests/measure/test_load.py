@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from edge_agent import Stack
+from edge_agent.pipeline import Monitor
 from simulators.plants.incidents import SensorStep
 from simulators.plants.plant import Plant
-from edge_agent.pipeline import Monitor
 from tests.measure.plants import followed, sample, settings
 
 LIFE_H = 2000

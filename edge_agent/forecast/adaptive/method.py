@@ -124,7 +124,8 @@ class Adaptive:
         means = (
             np.array([sums.centre_h, sums.wear, sums.wear_sd, sums.cosine, sums.sine])[:, used] / sums.readings[used]
         )
-        reversible = self._model.REVERSIBLE_SHARE * limit.new_value if self._model and limit.loss_share else 0.0
+        from_new = limit.loss_share or limit.new_known
+        reversible = self._model.REVERSIBLE_SHARE * limit.new_value if self._model and from_new else 0.0
         return Readings(
             means[0],
             (means[1] - limit.new_wear) / span,

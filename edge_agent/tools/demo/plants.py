@@ -1,4 +1,4 @@
-"""The two simulated plants, the truth that the agent is not told, and the experience of earlier stacks."""
+"""The simulated plants, the truth that the agent is not told, and the experience of earlier stacks."""
 
 import struct
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -37,7 +37,7 @@ class DemoPlant:
     @property
     def design(self) -> list[str]:
         """What the simulator is told of this stack and of earlier ones alike."""
-        return [self.kind, "--stops=2", "--flow-meters", *self.options]
+        return [self.kind, "--stops=2", *self.options]
 
     @property
     def command(self) -> list[str]:
@@ -92,5 +92,5 @@ class DemoPlant:
 
 
 def opcua_client(port: int) -> Client:
-    # Patient, because four processes start at once on what may be a small machine.
+    # Patient, because five processes start at once on what may be a small machine.
     return Client(f"opc.tcp://{HOST}:{port}", timeout=10, watchdog_intervall=10)

@@ -39,13 +39,14 @@ _QUANTILES = ("RUL.P05", "RUL.P50", "RUL.P95")
 
 async def show(*, keep_serving: bool) -> None:
     _stop_on_signals()
-    sofc_port, pem_port, agent_port, web_port = _free_ports(4)
+    sofc_port, pem_port, wind_port, agent_port, web_port = ports = _free_ports(5)
     plants = [
-        DemoPlant("SOFC", "sofc-methane", 1800, "modbus-tcp", sofc_port, ("--knee=at=0.55,times=3",)),
-        DemoPlant("PEM", "pem", 1500, "opcua", pem_port),
+        DemoPlant("SOFC", "sofc-methane", 1800, "modbus-tcp", sofc_port, ("--flow-meters", "--knee=at=0.55,times=3")),
+        DemoPlant("PEM", "pem", 1500, "opcua", pem_port, ("--flow-meters",)),
+        DemoPlant("Wind", "pem-electrolyser", 1500, "modbus-tcp", wind_port),
     ]
     addresses = f"OPC UA:       opc.tcp://{HOST}:{agent_port}\nStatus page:  http://{HOST}:{web_port}/"
-    print("Starting a simulated SOFC stack on Modbus TCP, a PEM stack on OPC UA, and the agent.", flush=True)
+    print("Starting a simulated SOFC stack, a PEM stack, an electrolyser on wind, and the agent.", flush=True)
     with (
         TemporaryDirectory(prefix="edge-agent-demo-", ignore_cleanup_errors=True) as folder,
         closing(Children(Path(folder))) as children,
@@ -57,8 +58,8 @@ async def show(*, keep_serving: bool) -> None:
         print(indent(learned, "  "), flush=True)
         _write_config(Path(folder, "agent.toml"), plants, agent_port, web_port)
         children.start("agent", ["edge_agent", "run", "agent.toml"])
-        await _wait_for_ports([sofc_port, pem_port, agent_port, web_port], children)
-        print(f"\n{addresses}\n\nLoad and temperature keep changing. Of SOFC and PEM, only the nameplates are known.")
+        await _wait_for_ports(ports, children)
+        print(f"\n{addresses}\n\nLoad and temperature keep changing. Only the nameplates are known.")
         print(f"{_TAUGHT} is the SOFC stack once more, with that experience.\n", flush=True)
         try:
             early_rows, last_rows = await _watch(plants, agent_port, children)

@@ -80,6 +80,7 @@ def _explanation(explanation: Explanation) -> dict[str, Any]:
         "causes": {loss.cause: _fields(loss, *shares) for loss in explanation.causes},
         "unexplained_steps_h": list(explanation.unexplained_steps_h),
         "notes": [*map(_note, explanation.notes)],
+        "plan_gains": dict(explanation.plan_gains),
     }
 
 
