@@ -1,11 +1,13 @@
 """Families of whole lives: measured ones from the folder that EDGE_AGENT_DATA names, and simulated plants."""
 
 import csv
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
 
+from benchmarks import lives
 from benchmarks.lives import bins_of, indicator
 from edge_agent.config.stack import StackSettings
 from edge_agent.forecast.forecaster import Forecaster
@@ -62,6 +64,22 @@ class Life(NamedTuple):
 def measured(folder):
     fleets = {name: [*_fleet(folder / path, *more)] for name, (path, *more) in FLEETS.items()}
     return fleets | {name: [*_cut(sorted(folder.glob(files)), *more)] for name, (files, *more) in RECORDS.items()}
+
+
+def synthetic(rng):
+    """Most measured families end in a knee. These keep a prior that is fitted to them from expecting one of all."""
+
+    def lives_of(*names):
+        for trend, noise, _ in product(
+            [each for each in lives.TRENDS if each.__name__ in names], lives.NOISES, range(2)
+        ):
+            wear = lives.life(trend, noise, 500, rng)
+            yield Life(indicator(), bins_of(np.arange(len(wear)), wear), len(wear))
+
+    return {
+        "Synthetic, steady": [*lives_of("steady", "break_in")],
+        "Synthetic, uneven": [*lives_of("slowing", "changing_rate", "shocks")],
+    }
 
 
 def _fleet(path, column, limit, per_hour):

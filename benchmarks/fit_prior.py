@@ -1,4 +1,4 @@
-"""Fits an indicator's prior to the score on the measured families, and scores each family with that family left out.
+"""Fits an indicator's prior to the score on each family of lives, and scores each with that family left out.
 
 Priors are drawn evenly from wide ranges, and each is scored on every family. A parabola in each number's logarithm is
 fitted to the loss, and its lowest point is the fit. Leaving a family out then needs no further trial.

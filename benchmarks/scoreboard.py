@@ -67,7 +67,8 @@ def scores(asked):
 
 
 def measured_questions(seed):
-    rng, lives = np.random.default_rng(seed), families.measured(Path(os.environ["EDGE_AGENT_DATA"]))
+    rng = np.random.default_rng(seed)
+    lives = families.measured(Path(os.environ["EDGE_AGENT_DATA"])) | families.synthetic(np.random.default_rng(seed))
     return {name: [*questions(each, rng, name in families.FLEETS)] for name, each in lives.items()}
 
 
