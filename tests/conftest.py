@@ -49,6 +49,20 @@ async def page():
         await browser.close()
 
 
+@pytest.fixture
+def fits(page, request):
+    """Checks the page on a panel and on a phone. With EDGE_AGENT_PICTURES naming a folder, it keeps pictures."""
+
+    async def check(name=""):
+        for width, height in (360, 740), (1024, 600):
+            await page.set_viewport_size({"width": width, "height": height})
+            if folder := os.environ.get("EDGE_AGENT_PICTURES"):
+                await page.screenshot(path=Path(folder, f"{request.node.name[5:40]}{name}-{width}.png"), full_page=True)
+            assert await page.evaluate("() => document.documentElement.scrollWidth") <= width, page.url
+
+    return check
+
+
 @pytest.fixture(scope="session")
 def free_port():
     """Finds a port that stays free until a program that is slow to start binds it.

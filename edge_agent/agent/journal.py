@@ -17,8 +17,8 @@ SHOWN_EVENTS = 20
 _MOST_UNSAVED = 5000
 _FREE_OUTAGES, _THEN_ONE_IN_S = 20, 600.0
 _OUTAGES = {
-    "link": ("link_lost", "link_up", "the link is up again"),
-    "signal": ("signal_bad", "signal_good", "the signals are good again"),
+    "link": ("link_lost", "link_up", "no link", "the link is up again"),
+    "signal": ("signal_bad", "signal_good", "bad signal", "the signals are good again"),
 }
 
 
@@ -60,7 +60,7 @@ class Outage:
     """
 
     def __init__(self, kind: str, since_utc_s: float | None = None) -> None:
-        self._began, self._ended, self._over = _OUTAGES[kind]
+        self._began, self._ended, self._fault, self._over = _OUTAGES[kind]
         self.since_utc_s = since_utc_s
         self._back_utc_s: float | None = None  # while its end waits to be told
         self._spells, self._spent_until_s = 1, -inf
@@ -71,7 +71,7 @@ class Outage:
             if not problem:
                 return None
             self.since_utc_s, self._spells = utc_s, 1
-            return Event(utc_s, self._began, problem, abnormal=True)
+            return Event(utc_s, self._began, f"{self._fault}: {problem}", abnormal=True)
         if problem:
             self._spells, self._back_utc_s = self._spells + (self._back_utc_s is not None), None
             return None

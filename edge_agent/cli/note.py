@@ -4,7 +4,7 @@ import sys
 from pydantic import ValidationError
 
 from edge_agent.cli.stored import add_stack_arguments, amount, life_left, make_edits, named_stack
-from edge_agent.config.knowledge import NOTE_KINDS, Note
+from edge_agent.config.knowledge import NOTE_KINDS, Note, by_life
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.errors import Refusal
 from edge_agent.core.schema import mistakes_in
@@ -39,7 +39,8 @@ def main(args: argparse.Namespace) -> None:
             raise Refusal(f"nothing is stored for stack {name} yet; for recorded files, give its `events` key instead")
         notes = store.notes(name, life)
         if not args.kind and not args.withdraw:
-            lines = [*(note.told for note in notes), *(f"{note.told} (in the configuration)" for note in stack.events)]
+            lines = [note.told for note in notes]
+            lines += [f"{note.told} (in the configuration)" for note in by_life(stack.events)[-1][1]]
             return print("\n".join(lines) or f"Stack {name} has no notes in this life.")
         note = _chosen(args, notes) if args.withdraw else _new(args, store, stack)
         make_edits(folder, [(WithdrawNote if args.withdraw else AddNote)(stack=name, note=note)], {name: stack})

@@ -38,7 +38,7 @@ def main(args: argparse.Namespace) -> None:
         begun = store.present_life(new)
         with store.transaction() as within:
             within.rename(old, new)
-            event = Event(time.time(), "stack_renamed", f"from {old} to {new}", user=this_user())
+            event = Event(time.time(), "stack_renamed", f"renamed from {old} to {new}", user=this_user())
             within.write(Update(new, begun + life, events=[event]))
         store.copy_to(folder.backup.path)  # or a repair would bring the old name back
     print(f"The history of stack {old} now belongs to stack {new}, which carries on from it.")

@@ -1,10 +1,14 @@
 """Part a life in two, or join two: move bins and a measurer to another zero of hours, and of wear."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from math import isnan, nan
+from math import isnan
 
 from edge_agent.core.bins import Bin
 from edge_agent.measure.measurer import Measurer
+from edge_agent.measure.wear import VoltageWear
+
+_ADJOINING_H, _KNOWN_WITHIN_V = 24.0, 5e-3
 
 
 def shift_bin(closed: Bin, hours: float) -> Bin:
@@ -12,14 +16,20 @@ def shift_bin(closed: Bin, hours: float) -> Bin:
     return replace(measured, operating_hours=closed.operating_hours + hours, centre_h=closed.centre_h + hours)
 
 
-def on_scale_of(measurer: Measurer, closed: Bin) -> Bin:
-    """Each measurer counts wear from the voltage that it saw first, but the voltage itself is the same to all."""
-    source = measurer.source
-    if closed.reference_voltage_v is None or isnan(source.wear):
-        return closed
-    unworn_v, worn_v = (source.reference_voltage_v(wear) or nan for wear in (0.0, 1.0))
-    wear = (closed.reference_voltage_v - unworn_v) / (worn_v - unworn_v)
-    return replace(closed, wear=wear, health=source.health_at(wear))
+def on_scale_of(earlier: Measurer, later: Measurer, last: Bin | None, bins: Sequence[Bin]) -> list[Bin]:
+    """The later measurer's bins, to follow `last`. Each counts wear from the voltage that it saw first.
+
+    The voltage itself is the same to both. But a young filter may know it too poorly, and then wear goes on unbroken.
+    """
+    old, new = earlier.source, later.source
+    if not (bins and isinstance(old, VoltageWear) and isinstance(new, VoltageWear)) or isnan(old.wear + new.wear):
+        return [*bins]
+    if last and bins[0].centre_h - last.centre_h < _ADJOINING_H and new.tracker.rated_voltage_sd > _KNOWN_WITHIN_V:
+        offset = last.wear - bins[0].wear
+    else:
+        unworn_v = old.reference_voltage_v(0.0)
+        offset = (new.reference_voltage_v(0.0) - unworn_v) / (old.reference_voltage_v(1.0) - unworn_v)
+    return [replace(each, wear=each.wear + offset, health=old.health_at(each.wear + offset)) for each in bins]
 
 
 def shift_hours(measurer: Measurer, hours: float) -> None:

@@ -51,7 +51,7 @@ class Chart:
         drawn = _TEMPLATE.render(
             chart=self,
             side=SIDE,
-            x_ticks=across.ticks(6 if across.high < 10_000 else 5),  # long labels would touch on a phone
+            x_ticks=across.ticks(6 if across.high < 1000 else 5),  # long labels would touch on a phone
             y_ticks=up.ticks(),
             paths=[(mark, mark.path(across, up)) for mark in self.marks],
             names=[(name, float(across.share(name.x)), float(up.share(name.y))) for name in self.names],

@@ -179,4 +179,4 @@ def noted(
     method = stack.forecast.method
     if rows:
         remark = "" if method == "adaptive" else f"The method {method} takes no notice of notes."
-        yield Listing("Notes", ["Event", "Operating hours", "Date"], rows, remark)
+        yield Listing("Notes", ["Event", "Hours", "Date"], rows, remark)

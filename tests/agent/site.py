@@ -43,7 +43,7 @@ class Site:
     def __init__(self, path, free_port):
         self.path, self.folder, self._free_port = path, StateFolder(path / "state"), free_port
         self.tables, self.plcs = "", []
-        self.agent = self._hmi = None
+        self.agent = self.hmi = self.endpoint = None
 
     async def add_stack(self, plant, name="A"):
         self.plcs.append(plc := Plc(plant))
@@ -52,8 +52,8 @@ class Site:
         self.configure()
         return plc
 
-    def configure(self):
-        endpoint = f"opc.tcp://127.0.0.1:{self._free_port()}"
+    def configure(self, *, same_port=False):
+        endpoint = self.endpoint = self.endpoint if same_port else f"opc.tcp://127.0.0.1:{self._free_port()}"
         settings = f"[agent]\npoll_interval_s = 0.02\n[opcua_server]\nendpoint = '{endpoint}'\n"
         (self.path / "agent.toml").write_text(settings + self.tables, encoding="utf-8")
         return endpoint
@@ -66,16 +66,16 @@ class Site:
         self._logging = asyncio.create_task(self._follow_log())
         await until(lambda: "agent_started" in self.log or self._logging.done(), seconds=120)
         assert not self._logging.done(), self.log
-        self._hmi = Client(endpoint, timeout=30, watchdog_intervall=60)
-        await self._hmi.connect()
+        self.hmi = Client(endpoint, timeout=30, watchdog_intervall=60)
+        await self.hmi.connect()
 
     async def stop(self, signal=None):
         """Without a `signal`, as a power cut would. Gives the exit status."""
         with suppress(ProcessLookupError):
             self.agent.send_signal(signal) if signal else self.agent.kill()
         await self._logging
-        if hmi := self._hmi:
-            self._hmi = None
+        if hmi := self.hmi:
+            self.hmi = None
             with suppress(Exception):
                 await hmi.disconnect()
         assert "Traceback" not in self.log, self.log
@@ -92,7 +92,7 @@ class Site:
         return await asyncio.to_thread(edge_agent, name, "agent.toml", *arguments, cwd=self.path)
 
     async def read(self, *tags):
-        return await self._hmi.read_values([self._hmi.get_node(f"ns=2;s={tag}") for tag in tags])
+        return await self.hmi.read_values([self.hmi.get_node(f"ns=2;s={tag}") for tag in tags])
 
     async def shows(self, tag, wanted):
         """Waits until the tag equals `wanted`, or satisfies it, and gives its value."""
@@ -102,6 +102,14 @@ class Site:
             return value is not None and (wanted(value) if callable(wanted) else value == wanted) and [value]
 
         return (await until(as_wanted))[0]
+
+    async def reload(self, tables):
+        self.tables = tables
+        self.configure(same_port=True)
+        return await self.command("reload")
+
+    def journal(self, *kinds):
+        return [event for _, event in self.folder.store.events() if event.kind in kinds]
 
     def stored(self, life=1, name="A"):
         return list(self.folder.store.forecasts(name, life))

@@ -62,6 +62,7 @@ class Reset(_Edit):
     def apply(self, store: Store, life: int, settings: StackSettings) -> str:
         name, notes = self.stack, [*store.notes(self.stack, life), *by_life(settings.events)[-1][1]]
         at_h = self.at_h if self.at_utc_s is None else self._hours_at(store, life, self.at_utc_s)
+        store.remember(_parted(name, life + 1), at_h is not None)
         if at_h is None:
             store.set_notes(name, life, notes)
             # What the server's history holds of the time before is the old stack's.
@@ -110,7 +111,12 @@ class UndoReset(_Edit):
         bins, notes = store.cut(name, life), store.notes(name, life)
         store.delete_life(name, life)
         store.set_notes(name, life - 1, [*store.notes(name, life - 1), *(note.shifted(shift_h) for note in notes)])
-        _join(store, name, life - 1, settings, earlier, later, bins, shift_h)
+        if store.recall(_parted(name, life)):
+            shift_hours(later, shift_h)
+            later.advice.first_h = earlier.advice.first_h
+            _extend(store, name, life - 1, settings, later, [shift_bin(each, shift_h) for each in bins])
+        else:
+            _join(store, name, life - 1, settings, earlier, later, bins, shift_h)
         return f"life {life} is joined to life {life - 1} again, at {shift_h:,.0f} operating hours"
 
 
@@ -131,6 +137,7 @@ class Seed(_Edit):
         later = stored_measurer(store, name, life, settings) if first else None
         bins, notes, seen = store.cut(name, life), store.notes(name, life), Seen.of(store, name)
         for number in range(lives):
+            store.remember(_parted(name, life + number), False)
             store.copy_life(source, (name, number + 1), (name, life + number))
         events = [event for stack, event in source.events() if stack == name]
         earlier = stored_measurer(store, name, life + lives - 1, settings)
@@ -141,11 +148,13 @@ class Seed(_Edit):
             store.write(Update(name, life, events=events))
             earlier.finish()  # its open bin may lie among the recorded ones
             _join(store, name, life, settings, earlier, later, bins, shift_h)
-            return f"the {first.centre_h + shift_h:,.0f} operating hours before the record, from {self._named}"
+            return (
+                f"seeded with the {first.centre_h + shift_h:,.0f} operating hours before the record, from {self._named}"
+            )
         earlier.new_clock()
         seen.measured_utc_s = None  # the server's history is read from the end of the files
         store.write(Update(name, life + lives - 1, checkpoint(settings, earlier), events=events, memos=seen.memo(name)))
-        return f"{earlier.hours:,.0f} operating hours from {self._named}"
+        return f"seeded with {earlier.hours:,.0f} operating hours from {self._named}"
 
     @property
     def _named(self) -> str:
@@ -187,6 +196,11 @@ def amend(store: Store, edits: Sequence[Edit], stacks: Mapping[str, StackSetting
     return results
 
 
+def _parted(name: str, life: int) -> str:
+    """The memo which says that a life was cut from the one before it, and so has that one's measurer."""
+    return f"parted {[name, life]}"
+
+
 def _counted_between(earlier: Measurer, later: Measurer) -> float | None:
     """From the one's zero of operating hours to the other's, if both have read the plant's counter."""
     old, new = earlier.meter.counter, later.meter.counter
@@ -204,10 +218,10 @@ def _join(
     shift_h: float,
 ) -> None:
     """The earlier measurer goes on, since it knows the stack from its youth. To it, the later bins were an outage."""
-    if bins:
-        moved = (on_scale_of(earlier, shift_bin(each, shift_h)) for each in bins)
-        bins = [*earlier.finish(), *moved]
+    bins = [shift_bin(each, shift_h) for each in bins]
     shift_hours(later, shift_h)
+    if bins:
+        bins = [*earlier.finish(), *on_scale_of(earlier, later, store.last(name, life), bins)]
     carry_on(earlier, later)
     _extend(store, name, life, settings, earlier, bins)
 

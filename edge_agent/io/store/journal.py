@@ -114,13 +114,13 @@ def _changes(then: Mapping[str, Any], now: Mapping[str, Any], user: str | None) 
         return Event(time.time(), kind, text, user=user)
 
     if then["release"] != now["release"]:
-        yield event("release_changed", f"from release {then['release'] or '0.1.0'} to {now['release']}")
+        yield event("release_changed", f"the release went from {then['release'] or '0.1.0'} to {now['release']}")
     old, new = then["settings"], now["settings"]
     if keys := sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
         told = (f"{key} from {_shown(old.get(key))} to {_shown(new.get(key))}" for key in keys)
-        yield event("settings_changed", "; ".join(told))
+        yield event("settings_changed", f"changed {'; '.join(told)}")
     if then.get("experience") != now.get("experience"):
-        yield event("experience_changed", f"experience from {then['experience']} to {now['experience']}")
+        yield event("experience_changed", f"experience changed from {then['experience']} to {now['experience']}")
 
 
 def _flat(table: Mapping[str, Any], *keys: str, whole_paths: bool = False) -> dict[str, str]:

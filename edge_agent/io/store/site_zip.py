@@ -122,6 +122,8 @@ def unpack(source: Path, target: Path) -> Contents:
                 if (store := StateFolder(Path(scratch, contents.state_dir)).store).path.exists():
                     store.verify()
                 _put_in_place(unpacked, target, contents.private)
+    except Refusal:
+        raise
     except (*_UNREADABLE, sqlite3.DatabaseError):
         raise Refusal(f"{source} is damaged, or is no zip from `edge-agent backup`; nothing was restored") from None
     return contents

@@ -1,7 +1,21 @@
 import pytest
+import structlog
 
+from edge_agent.cli import main
 from edge_agent.io.store.folder import StateFolder
 from tests.io.store.lives import live_on, plant, samples, stack_table
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs a command on agent.toml, and gives its exit status and all that it printed."""
+
+    def run(name, *arguments):
+        return main([name, "agent.toml", *arguments]), "".join(capsys.readouterr())
+
+    monkeypatch.chdir(tmp_path)
+    yield run
+    structlog.reset_defaults()
 
 
 @pytest.fixture

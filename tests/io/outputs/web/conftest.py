@@ -31,9 +31,10 @@ async def serve(free_port, monkeypatch):
     monkeypatch.setattr(server, "STALLED_AFTER_S", 1e6)  # these tests publish by hand
     async with AsyncExitStack() as running:
 
-        async def start(status=None, archive=None, port=None, **keys):
+        async def start(status=None, archive=None, port=None, stacks=None, **keys):
             status = status or fleet.status()
             config = fleet.config(status.stacks, web={"listen": f"127.0.0.1:{port or free_port()}", **keys})
+            config = config.model_copy(update={"stacks": config.stacks | (stacks or {})})
             web = WebServer(config, archive or fleet.Archive())
             await web.publish(status)
             await web.start()

@@ -34,7 +34,8 @@ EARLIER = EarlierLives(
 @cache
 def lived(last_h, *, noted=False):
     """Its forecasts, and its status after the last."""
-    monitor = Monitor.of(STACK, Knowledge(STACK, [SENSOR] if noted else [], EARLIER))
+    notes = [Note(kind="repair", at_h=STEP_H)] if noted == "repair" else [SENSOR] if noted else []
+    monitor = Monitor.of(STACK, Knowledge(STACK, notes, EARLIER))
     noise, history = np.random.default_rng(1), []
     for hours in range(0, last_h + 1, 2):
         volts = 64 - 0.002 * hours + noise.normal(0, 0.05) + STEP_V * (hours >= STEP_H)
