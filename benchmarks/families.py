@@ -68,18 +68,10 @@ def measured(folder):
 
 def synthetic(rng):
     """Most measured families end in a knee. These keep a prior that is fitted to them from expecting one of all."""
-
-    def lives_of(*names):
-        for trend, noise, _ in product(
-            [each for each in lives.TRENDS if each.__name__ in names], lives.NOISES, range(2)
-        ):
-            wear = lives.life(trend, noise, 500, rng)
-            yield Life(indicator(), bins_of(np.arange(len(wear)), wear), len(wear))
-
-    return {
-        "Synthetic, steady": [*lives_of("steady", "break_in")],
-        "Synthetic, uneven": [*lives_of("slowing", "changing_rate", "shocks")],
-    }
+    trends = [each for each in lives.TRENDS if each.__name__ not in ("accelerating", "knee")]
+    wears = [lives.life(trend, noise, 500, rng) for trend, noise in product(trends, lives.NOISES)]
+    found = [Life(indicator(), bins_of(np.arange(len(wear)), wear), len(wear)) for wear in wears]
+    return {"Synthetic, with no knee": found}
 
 
 def _fleet(path, column, limit, per_hour):
