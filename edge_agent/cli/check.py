@@ -15,7 +15,7 @@ from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.scale import limit_of
 from edge_agent.io.store.experience import knowledge_of
 from edge_agent.io.store.folder import StateFolder
-from edge_agent.io.store.resume import contradiction, unclaimed
+from edge_agent.io.store.resume import contradiction, stored_measurer, unclaimed
 from edge_agent.io.store.store import Store
 
 
@@ -41,9 +41,8 @@ def main(args: argparse.Namespace) -> None:
         print(f"  {name}: {stack.model}, method {stack.forecast.method}, {source}")
         for text in _what_is_known(known[name]):
             print(f"    {text}")
-    with suppress(sqlite3.Error, OSError, Refusal):  # what is wrong with the store is for `run` to mend or to tell
-        for text in unclaimed(store, config.stacks):
-            print(f"Note: {text}.")
+    for text in _remarks_on(store, config):
+        print(f"Note: {text.removesuffix('.')}.")
     for name, settings in config.sources.items():
         if settings.warning:
             print(f"Note: source {name}: {settings.warning}.")
@@ -56,6 +55,17 @@ def _contradictions(store: Store, config: Config) -> Iterator[Mistake]:
         for name, stack in config.stacks.items():
             if found := contradiction(store, name, store.present_life(name), stack):
                 yield ("stacks", name, *found[0].split(".")), found[1]
+
+
+def _remarks_on(store: Store, config: Config) -> Iterator[str]:
+    try:
+        with suppress(sqlite3.Error, OSError):  # damage is for `run` to mend
+            yield from unclaimed(store, config.stacks)
+            for name, life in dict(store.lives()).items():
+                if name in config.stacks:
+                    stored_measurer(store, name, life, config.stacks[name])
+    except Refusal as refused:
+        yield f"`run` will refuse to start: {refused}"
 
 
 def _what_is_known(knowledge: Knowledge) -> Iterator[str]:

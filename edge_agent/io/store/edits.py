@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 from math import inf, isnan, nan
@@ -16,7 +17,7 @@ from edge_agent.core.bins import Bin
 from edge_agent.core.errors import Refusal
 from edge_agent.core.status import Event
 from edge_agent.io.store.checkpoint import changed_identity, checkpoint
-from edge_agent.io.store.journal import Seen, TakenUp, take_up
+from edge_agent.io.store.journal import Seen, TakenUp, basis_of, take_up
 from edge_agent.io.store.resume import stored_forecaster, stored_measurer
 from edge_agent.io.store.schema import Update
 from edge_agent.io.store.snapshot import snapshot
@@ -186,14 +187,25 @@ def amend(store: Store, edits: Sequence[Edit], stacks: Mapping[str, StackSetting
     with store.transaction() as store:
         for edit in edits:
             name, settings = edit.stack, stacks[edit.stack]
-            store.write(Update(name, 0, memos=Seen.of(store, name).memo(name)))  # the median before, if it is a bin's
+            earlier = _changes_so_far(store, name, settings)
             text = edit.apply(store, store.present_life(name), settings)
-            results.append(
-                taken := take_up(store, name, settings, user, Event(time.time(), edit.kind, text, user=user))
-            )
+            taken = take_up(store, name, settings, user, Event(time.time(), edit.kind, text, user=user))
             kept = snapshot(taken.monitor.forecaster, taken.news.life)
             store.write(replace(taken.news, snapshot=kept, memos=taken.news.memos | taken.seen.memo(name)))
+            taken.news.events += earlier
+            results.append(taken)
     return results
+
+
+def _changes_so_far(store: Store, name: str, settings: StackSettings) -> list[Event]:
+    """Put on record what an upgrade or new settings have done to the median, or the edit would get the blame."""
+    if store.last(name, store.present_life(name)) and store.recall(f"basis {name}") != basis_of(settings):
+        with suppress(Refusal):  # a life that cannot go on can still be ended
+            taken = take_up(store, name, settings)
+            store.write(replace(taken.news, memos=taken.news.memos | taken.seen.memo(name)))
+            return taken.news.events
+    store.write(Update(name, 0, memos=Seen.of(store, name).memo(name)))  # the edit may take away the last bin
+    return []
 
 
 def _parted(name: str, life: int) -> str:

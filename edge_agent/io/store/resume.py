@@ -36,8 +36,8 @@ def stored_measurer(store: Store, name: str, life: int, stack: StackSettings) ->
             raise Refusal(f"stacks.{name}.{' '.join(found)}")
     except (LookupError, TypeError, AttributeError):
         raise Refusal(
-            f"{store.path} holds stack {name} in a form that no release has written, so {__version__} cannot carry on "
-            f"from it. Save its bins with `edge-agent export`, and {_BEGIN_ANEW.format(name)}"
+            f"{store.path} holds stack {name} in a form that release {__version__} cannot carry on from. "
+            f"Save its bins with `edge-agent export`, and {_BEGIN_ANEW.format(name)}"
         ) from None
     return measurer
 

@@ -82,6 +82,15 @@ def test_the_journal_says_who_moved_the_number_and_by_how_much(command, configur
     assert "stack_reset" in found and "upset_raised" not in found
 
 
+def test_a_note_is_not_blamed_for_settings_that_changed_before_it(command, configure, folder, config):
+    assert command("note", "A", "sensor", "--at=20")[0] == 0
+    configure(TABLE.replace("voltage_loss_percent = 10", "voltage_loss_percent = 20"))
+    assert command("note", "A", "sensor", "--at=40")[0] == 0  # which the method ols ignores
+    change, note = folder.store.latest_events("A", 2)
+    assert (change.kind, note.kind) == ("settings_changed", "note_added")
+    assert 1.8 * change.rul_p50_before_h < change.rul_p50_after_h == note.rul_p50_before_h == note.rul_p50_after_h
+
+
 def test_an_upset_that_ends_far_ahead_is_questioned(command, history):
     assert "warning" not in command("note", "A", "upset", "--at=50", "--until=70")[1]
     assert (
@@ -101,6 +110,7 @@ def test_a_checkpoint_that_cannot_be_read_is_refused_with_a_way_out(command, fol
         db.execute("UPDATE lives SET checkpoint = ?, crc32 = ?", (text, zlib.crc32(text.encode())))
     status, printed = command("report", "--out=report.html")
     assert status == 2 and "edge-agent reset CONFIG A" in printed
+    assert "`run` will refuse" in command("check")[1]
     assert command("export", "--out=bins.csv")[0] == command("reset", "A")[0] == 0
     assert live_on(folder, config, samples(SOFC, 101, 105))
 
