@@ -1,7 +1,6 @@
 """`learn`, `note`, `plan`, `rename` and a fleet's `compare`, as a user gives them."""
 
 import csv
-import json
 import os
 import re
 from pathlib import Path

@@ -63,6 +63,7 @@ def forecast(hours=100, **changes):
         "loss_uv_per_h_per_cell": 15.5,
         "replacement_utc_s": 1_800_000_000.0,
         "warning": True,
+        "limit": "voltage_loss_percent",
         "plans": {"gentle": PlanForecast(Rul(9000.0, {level: 2 * life for level, life in left.items()}, 0.9), True)},
     }
     return Forecast(**fields | changes)
