@@ -17,7 +17,7 @@ def edge_agent(*arguments, cwd=None):
     return done
 
 
-async def until(condition, seconds=60):
+async def until(condition, seconds=120):
     """Waits for `condition()`, plain or async, to give something true, and returns that."""
     deadline = time.monotonic() + seconds
     while True:

@@ -15,6 +15,8 @@ from edge_agent.forecast.methods import make_method
 from edge_agent.forecast.outlook import Outlook
 from edge_agent.forecast.scale import AsRunScale, wear_scales
 
+_RUN_UP = 0.25  # of a record. A fit takes over from those before it by degrees, so the latest are made again
+
 
 class Forecaster:
     def __init__(self, knowledge: Knowledge) -> None:
@@ -39,6 +41,8 @@ class Forecaster:
         """Take stored bins, and forecast on the last alone. The flags carry on as they stood in `last`."""
         for closed in bins:
             self.add(closed)
+            if 0 < last.centre_h - closed.centre_h < _RUN_UP * (last.centre_h - self.scale.first_h):
+                self.predict(closed.operating_hours)
         self.forecast = last
         self.forecast_on(last)
 

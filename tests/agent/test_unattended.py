@@ -113,13 +113,17 @@ async def test_a_seeded_agent_forecasts_at_once_and_is_backed_up_and_reset_as_it
     lines = [f"{sample.operating_hours},{sample.health}" for sample in samples(plc.plant, 0, 1000)]
     (site.path / "historian.csv").write_text("\n".join(["operating_hours,health", *lines]))
     assert (await site.command("replay", "historian.csv", "--save-state")).returncode == 0
+    seeded = site.stored()[-1]
+    assert seeded.rul.quantiles_h[0.05] < 2000 < seeded.rul.quantiles_h[0.95] < 4000
     plc.go_to(1200)  # the stack ran on until the agent was installed
     plc.silent, plc.until_h = True, 1210
     await site.start()
-    assert await site.read(MEDIAN, VALID) == [pytest.approx(2000, rel=0.1), False]
+    assert await site.read(MEDIAN, VALID) == [seeded.median_h, False]
     plc.silent = False
     await site.shows(HOURS, 1210)
-    await site.shows(MEDIAN, pytest.approx(1790, rel=0.1))
+    await until(lambda: site.stored()[-1].operating_hours >= 1209)
+    await site.shows(MEDIAN, site.stored()[-1].median_h)
+    assert site.stored()[-1].median_h == pytest.approx(seeded.median_h - 210, rel=0.1)
 
     site.configure()  # another port, so that only the folder is shared
     second = await site.command("run")

@@ -60,8 +60,10 @@ def test_spikes_upsets_and_wear_in_do_not_mislead():
     hours = np.arange(600)
     wear = noisy(0.7 * hours / 1000 + 0.3 * -np.expm1(-hours / 30))
     wear[[50, 420, 599]] += [5, -3, 8]
-    wear[500:520] += 0.2
-    assert quantiles(wear)[1] == pytest.approx(400, rel=0.1)
+    assert quantiles(wear)[1] == pytest.approx(400, rel=0.05)
+    wear[500:520] += 0.5
+    low, median, high = quantiles(wear)
+    assert median == pytest.approx(400, rel=0.1) and high < 2.5 * low
 
 
 def test_the_interval_holds_and_is_not_wide():

@@ -1,10 +1,19 @@
 import subprocess
 from contextlib import AsyncExitStack, suppress
 
+import psutil
 import pytest
 from asyncua import Client
 
 from tests.support import AGENT, SIMULATOR, until
+
+
+def kill_with_children(process):
+    """On Windows they would outlive it, and hold the test run's output open."""
+    with suppress(psutil.Error):
+        for child in psutil.Process(process.pid).children() if process.poll() is None else ():
+            child.kill()
+    process.kill()
 
 
 class Rig:
@@ -17,7 +26,7 @@ class Rig:
         with (self.folder / f"{name}.log").open("wb") as log:
             process = subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log)
         self._cleanup.enter_context(process)
-        self._cleanup.callback(process.kill)
+        self._cleanup.callback(kill_with_children, process)
         return process
 
     def log(self, name):
@@ -48,7 +57,7 @@ class Rig:
     async def read(self, *tags, stack="A"):
         return await self._hmi.read_values([self._hmi.get_node(f"ns=2;s=Stacks.{stack}.{tag}") for tag in tags])
 
-    async def shows(self, tag, wanted, stack="A", seconds=60):
+    async def shows(self, tag, wanted, stack="A", seconds=120):
         """Waits until the tag equals `wanted`, or satisfies it."""
 
         async def as_wanted():

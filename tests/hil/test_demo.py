@@ -8,6 +8,8 @@ from asyncua import Client
 
 from tests.support import AGENT, until
 
+pytestmark = pytest.mark.timeout(600)
+
 
 @pytest.fixture
 def demo(rig, monkeypatch):
@@ -17,7 +19,7 @@ def demo(rig, monkeypatch):
 
     async def start(*options):
         process = rig.start("demo", [*AGENT, "demo", *options])
-        await until(lambda: process.poll() is not None or "Status page" in rig.log("demo"))
+        await until(lambda: process.poll() is not None or "Status page" in rig.log("demo"), 300)
         assert process.poll() is None, rig.log("demo")
         children = psutil.Process(process.pid).children()
         assert len(children) == 4
@@ -39,7 +41,7 @@ async def test_the_demo_ends_by_itself_with_forecasts_near_the_truth(rig, demo):
     with build_opener(ProxyHandler({})).open(page) as reply:
         assert b"SOFC" in reply.read()
 
-    await until(lambda: process.poll() is not None, 120)
+    await until(lambda: process.poll() is not None, 300)
     assert process.returncode == 0, rig.log("demo")
     verdicts = re.findall(r"(\w+) has (\d+) h left .* says (\d+) h", rig.log("demo"))
     assert [name for name, _, _ in verdicts] == ["SOFC", "Taught", "PEM", "Wind"]

@@ -4,7 +4,7 @@ import csv
 
 import pytest
 
-from tests.support import edge_agent
+from tests.support import edge_agent, until
 
 PROTOCOLS = "modbus-tcp", "opcua"
 SIGNALS = "operating_hours=Time (h)", "current=I (A)", "voltage=Utot (V)", "temperature=TinWAT (C)"
@@ -19,10 +19,11 @@ COLUMNS = {"RUL.Mean": "rul_mean_h", "RUL.P05": "rul_p05_h", "RUL.P50": "rul_p50
 
 
 def forecasts(rig, stack, *command):
-    """The hours, mean and quantiles in each row that the command writes for `stack`."""
-    assert edge_agent(*command, "--out", "out.csv", cwd=rig.folder).returncode == 0
-    rows = csv.DictReader((rig.folder / "out.csv").read_text(encoding="utf-8-sig").splitlines())
-    return [[row[column] for column in ("operating_hours", *COLUMNS.values())] for row in rows if row["stack"] == stack]
+    """The hours, health, mean and quantiles in each row that the command writes for `stack`."""
+    assert edge_agent(*command, "--out", out := f"{command[0]}.csv", cwd=rig.folder).returncode == 0
+    rows = csv.DictReader((rig.folder / out).read_text(encoding="utf-8-sig").splitlines())
+    columns = "operating_hours", "health", *COLUMNS.values()
+    return [[float(row[column] or "nan") for column in columns] for row in rows if row["stack"] == stack]
 
 
 async def test_an_hmi_reads_the_rul_that_replay_gives_over_each_protocol(rig, data):
@@ -34,11 +35,15 @@ async def test_an_hmi_reads_the_rul_that_replay_gives_over_each_protocol(rig, da
     await rig.start_agent(config)
 
     replayed = forecasts(rig, PROTOCOLS[0], "replay", "agent.toml", record)
-    last_h, *last_rul_h = map(float, replayed[-1])
+    last_h, _, *last_rul_h = replayed[-1]
     assert last_h > 1150
     assert 0 < last_rul_h[1] < last_rul_h[2] < last_rul_h[3]
     for stack in PROTOCOLS:
         await rig.shows("OperatingHours", lambda hours: hours > last_h, stack, seconds=240)
-        for tag, hours in zip(COLUMNS, last_rul_h, strict=True):
+        await until(lambda: len(forecasts(rig, stack, "export", "agent.toml")) == len(replayed))  # noqa: B023
+        stored = forecasts(rig, stack, "export", "agent.toml")
+        assert [row[:2] for row in stored] == [row[:2] for row in replayed]
+        # The file has no dates. Live bins have, so their forecast allows for the seasons.
+        assert stored[-1][2:] == pytest.approx(last_rul_h, rel=0.03)
+        for tag, hours in zip(COLUMNS, stored[-1][2:], strict=True):
             await rig.shows(tag, pytest.approx(hours, rel=1e-8), stack)  # to the file's digits
-        assert forecasts(rig, stack, "export", "agent.toml") == replayed

@@ -56,7 +56,7 @@ async def test_both_servers_listen_again_each_time_and_not_after_the_agent_stops
     source = f"sources.plc = {{ protocol = 'modbus-tcp', host = '127.0.0.1', port = {free_port()} }}\n"
     config, stop = configure(servers + source + registers(0)), asyncio.Event()
     with (folder := StateFolder(config.agent.state_dir)).owned():
-        running = asyncio.create_task(Agent(config, folder).run(stop))
+        running = asyncio.create_task(Agent(config, folder.path / "agent.toml", folder).run(stop, asyncio.Event()))
         for port, request, reply in [(opcua, HELLO, b"ACKF"), (web, b"GET /metrics HTTP/1.0\r\n\r\n", b"HTTP")]:
             for _ in range(2):
                 assert await until(lambda: answer(port, request)) == reply  # noqa: B023

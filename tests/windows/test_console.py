@@ -19,7 +19,7 @@ def as_windows_does(event):
     signal.raise_signal(signal.SIGBREAK)
 
 async def main():
-    stop = host.stop_event()
+    stop, _ = host.signal_events()
     threading.Thread(target=as_windows_does, args=[int(sys.argv[1])], daemon=True).start()
     await stop.wait()
     print("saved")

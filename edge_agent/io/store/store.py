@@ -312,7 +312,9 @@ def _quoted(columns: Sequence[str]) -> str:
 
 def _checked(table: str, cursor: sqlite3.Cursor) -> Iterator[Row]:
     names = [column[0] for column in cursor.description]
-    return (schema.checked(table, dict(zip(names, row, strict=True))) for row in cursor)
+    with closing(cursor):  # an open one would keep the file open, and Windows could not set a damaged store aside
+        for row in cursor:
+            yield schema.checked(table, dict(zip(names, row, strict=True)))
 
 
 def _upgrade_from(version: int) -> str:

@@ -31,8 +31,7 @@ from edge_agent.tools.demo.view import REFRESH_S, Row, view
 
 _TAUGHT = "Taught"  # the first plant once more, with experience
 _EARLY_SHARE = 0.4  # of its life, at which the two are compared
-_START_S = 60.0
-_SPARE_S = 20.0
+_START_S, _SPARE_S = 180.0, 90.0  # ample for a slow and busy PC
 _TAGS = ("State", "Input", "OperatingHours", "Signals.Current", "Signals.Voltage", "RUL.Valid")
 _QUANTILES = ("RUL.P05", "RUL.P50", "RUL.P95")
 

@@ -31,8 +31,9 @@ def traced(*arguments, **options):
     return db
 
 def audit(event, arguments):
-    if event in ("open", "os.rename", "os.remove") and os.path.abspath(str(arguments[0])).startswith(os.getcwd()):
-        step()
+    if event in ("open", "os.rename", "os.remove") and not isinstance(arguments[0], int):
+        if os.path.abspath(arguments[0]).startswith(os.getcwd()):
+            step()
 
 sqlite3.connect = traced
 sys.addaudithook(audit)

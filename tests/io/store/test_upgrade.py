@@ -121,4 +121,6 @@ def test_a_start_reads_the_bins_only_if_the_settings_or_the_snapshot_demand_it(f
     resume(folder.store, "A", stack.model_copy(update={"expected_life_h": 300.0}))
     with closing(sqlite3.connect(folder.store.path)) as db, db:
         db.execute("UPDATE snapshots SET snapshot = substr(snapshot, 1, 500)")
-    assert (resume(folder.store, "A", stack)[1].forecaster.forecast, read) == (history[-1], [True, True])
+    again = resume(folder.store, "A", stack)[1].forecaster.forecast
+    assert (again.measurements(), read) == (history[-1].measurements(), [True, True])
+    assert again.rul.quantiles_h == pytest.approx(history[-1].rul.quantiles_h, rel=0.02)

@@ -259,7 +259,7 @@ async def test_filters_have_patterns_bits_implicit_casts_and_three_valued_logic(
 
 async def test_a_comment_stays_with_its_author_and_its_time():
     (values := Values()).show(fleet.status(["new"]))
-    conditions = Conditions(["new"], ["*"], ListArchive(), values)
+    conditions = Conditions(["new"], ["*"], ListArchive(), values, lambda stack, event: None)
     warning = Condition("new", "Warning", True, False)
 
     def then(user, text, acknowledge):

@@ -90,9 +90,12 @@ async def test_one_bad_channel_leaves_the_others_good(rig, client):
 async def test_what_is_not_known_is_waited_for(rig, client):
     for stack in StackStatus(signals={}), running(forecast=forecast(rul=None), signals={}):
         await rig.publish(stack)
-        for name in [*RUL, "Alarm", "ReplacementDate", "Signals.Current"]:
+        for name in [*RUL, "ReplacementDate", "Signals.Current"]:
             assert await read(client, name) == (None, "BadWaitingForInitialData"), name
         assert await read(client, "RUL.Valid") == (False, "Good")
+        # A flag stands though a forecast has failed.
+        flag = (True, "Good") if stack.forecast else (None, "BadWaitingForInitialData")
+        assert await read(client, "Warning") == flag
 
 
 async def test_no_tag_is_ever_nan_or_infinite(rig, client):
