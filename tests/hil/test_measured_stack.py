@@ -20,7 +20,8 @@ COLUMNS = {"RUL.Mean": "rul_mean_h", "RUL.P05": "rul_p05_h", "RUL.P50": "rul_p50
 
 def forecasts(rig, stack, *command):
     """The hours, health, mean and quantiles in each row that the command writes for `stack`."""
-    assert edge_agent(*command, "--out", out := f"{command[0]}.csv", cwd=rig.folder).returncode == 0
+    out = f"{command[0]}.csv"
+    assert edge_agent(*command, "--out", out, cwd=rig.folder).returncode == 0
     rows = csv.DictReader((rig.folder / out).read_text(encoding="utf-8-sig").splitlines())
     columns = "operating_hours", "health", *COLUMNS.values()
     return [[float(row[column] or "nan") for column in columns] for row in rows if row["stack"] == stack]
