@@ -4,16 +4,16 @@ import re
 from pathlib import Path
 
 from edge_agent.cli import COMMANDS
-from edge_agent.config.criteria import CRITERIA
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.root import Config
 from edge_agent.config.sources import PROTOCOLS
 from edge_agent.config.toml import toml_value
-from edge_agent.core.signals import UNITS
+from edge_agent.core.signals import units_of
 from edge_agent.io.outputs import tags
 from edge_agent.io.outputs.table import column_name
 from edge_agent.io.outputs.web.metrics import metric_name
 from edge_agent.models import MODELS
+from edge_agent.models.criteria import CRITERIA
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
@@ -97,7 +97,7 @@ def tables():
         return [("Key", "Takes", "Default"), *keys_of(known[kind], known)]
 
     settings = "Agent", "Server", "Web", "Mqtt", "History", "Stack"
-    limits = zip(keys("EndOfLife")[1:], CRITERIA.values(), strict=True)
+    limits = {key: takes for key, takes, _ in keys("EndOfLife")}
     return {
         "stack": tag_rows((*tags.STACK_TAGS, *tags.SIGNAL_TAGS.values(), *tags.CELL_TAGS)),
         "forecast": tag_rows(_OF_A_FORECAST),
@@ -109,12 +109,12 @@ def tables():
         "signal_keys": keys("CellSignals"),
         "limit_keys": [
             ("Key", "Takes", "Life ends when"),
-            *((key, takes, each.words.replace("{:g}", "*x*")) for (key, takes, _), each in limits),
+            *((f"`{key}`", limits[f"`{key}`"], each.words.replace("{:g}", "*x*")) for key, each in CRITERIA.items()),
         ],
         "kind_keys": [
             ("Key", "Takes", "Units, the default first"),
             *(
-                (key, takes, ", ".join(f"`{u}`" for u in UNITS.get(key.strip("`"), ())))
+                (key, takes, ", ".join(f"`{u}`" for u in units_of(key.strip("`"))))
                 for key, takes, _ in keys("Signals")[1:]
             ),
         ],

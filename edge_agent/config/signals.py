@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator, field_validator
 
 from edge_agent.config.nodes import field_steps, node_parts
-from edge_agent.core.schema import Mistake, Number, Raw, Table, Text, Whole, one_of
-from edge_agent.core.signals import KINDS, UNITS, Conversion
+from edge_agent.core.schema import Mistake, Number, Raw, Table, Text, Whole, one_of, with_keys
+from edge_agent.core.signals import KINDS, Conversion, units_of
 
 RegisterType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64", "bcd16", "bcd32"]
 ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
@@ -241,7 +241,7 @@ class Channel(NamedTuple):
 
     @property
     def conversion(self) -> Conversion:
-        return UNITS.get(self.kind, {}).get(self.signal.unit or "", Conversion())
+        return units_of(self.kind).get(self.signal.unit or "", Conversion())
 
     def standard(self, value: float) -> float:
         """In the standard unit. A state code becomes a flag."""
@@ -250,31 +250,25 @@ class Channel(NamedTuple):
 
     @property
     def standard_unit(self) -> str:
-        return next(iter(UNITS.get(self.kind, [self.signal.unit or ""])))
+        return next(iter(units_of(self.kind)), self.signal.unit or "")
 
 
+@with_keys(dict.fromkeys(KINDS, Signal))
 class Signals(Table):
     current: Signal | None = None
     voltage: Signal | None = None
     temperature: Signal | tuple[Signal, ...] | None = None
-    inlet_temperature: Signal | None = None
-    fuel_flow: Signal | None = None
-    air_flow: Signal | None = None
     operating_hours: Signal | None = None
     health: Signal | None = None
     running: Signal | None = None  # a flag: 0 while the stack is stopped
-    power: Signal | None = None  # in place of current
-    pressure: Signal | None = None
-    humidity: Signal | None = None
-    starts: Signal | None = None
     cell_voltages: tuple[CellSignals, ...] = ()
 
     @classmethod
     def rules(cls, raw: Raw) -> Iterator[Mistake]:
         for kind, signal in raw_signals(raw):
-            unit = signal.get("unit")
-            if kind in UNITS and isinstance(unit, str) and unit not in UNITS[kind]:
-                yield (kind, "unit"), f"{unit!r} is not a unit of {kind}; choose from {', '.join(UNITS[kind])}"
+            unit, units = signal.get("unit"), units_of(kind)
+            if units and isinstance(unit, str) and unit not in units:
+                yield (kind, "unit"), f"{unit!r} is not a unit of {kind}; choose from {', '.join(units)}"
             if kind in ("running", "starts") and unit is not None:
                 yield (kind, "unit"), f"a {'flag' if kind == 'running' else 'count'} has no unit; remove it"
             if "values" in signal and (kind != "running" or not signal["values"]):

@@ -7,16 +7,16 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from edge_agent.config import criteria
-from edge_agent.config.criteria import CRITERIA, EndOfLife
+from edge_agent.config.end_of_life import EndOfLife, misfits
 from edge_agent.config.forecast import ForecastSettings
 from edge_agent.config.knowledge import Note, Plan
 from edge_agent.config.signals import MOST_CELLS, Signals, Target
 from edge_agent.core.errors import suggest
-from edge_agent.core.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Whole, subtable
+from edge_agent.core.schema import FilePath, Flag, Mistake, Number, Positive, Raw, Table, Whole, subtable, with_keys
 from edge_agent.core.signals import KINDS
-from edge_agent.models import MODELS
+from edge_agent.models import MODELS, criteria
 from edge_agent.models.base import Nameplate, StackModel
+from edge_agent.models.criteria import CRITERIA
 
 INDICATOR = "indicator"
 _STACK_SIGNALS = ("current", "voltage", "temperature")
@@ -24,12 +24,11 @@ _ANY_UNITS_SIGNALS = ("current", "temperature", "operating_hours", "running", "s
 _NAMEPLATE_KEYS = ("cells", "cell_area_cm2", "rated")
 
 
+@with_keys({kind.field: kind.influence.takes for kind in KINDS.values() if kind.influence})
 class Rated(Table):
     current_a: Positive
     temperature_c: Number
     voltage_v: Positive | None = None  # of the whole stack when new
-    pressure_bar: Positive | None = None  # where these two are signals; by default, as first seen
-    humidity_percent: Annotated[Number, Field(ge=0, le=100)] | None = None
 
 
 class Costs(Table):
@@ -78,7 +77,7 @@ class StackSettings(Table):
         model, limits = model_named(raw.get("model")), subtable(raw, "end_of_life")
         if model == INDICATOR or model in MODELS:
             kind = MODELS[model].DIRECTION if model in MODELS else criteria.INDICATOR
-            yield from ((("end_of_life", *key), text) for key, text in criteria.misfits(limits, kind))
+            yield from ((("end_of_life", *key), text) for key, text in misfits(limits, kind))
         if model == INDICATOR:
             for key in raw.keys() & {"parameters", "idle_below_a", "plans", "costs", "guarantee_percent_per_1000h"}:
                 yield (key,), "does not apply to an indicator; remove it"

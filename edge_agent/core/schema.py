@@ -1,8 +1,8 @@
 """The base of every table in the configuration. It reports all mistakes at once."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -12,6 +12,7 @@ from pydantic import (
     ModelWrapValidatorHandler,
     ValidationError,
     ValidationInfo,
+    create_model,
     model_validator,
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
@@ -74,6 +75,19 @@ class Table(BaseModel):
         for key in raw:
             if key not in cls.model_fields:
                 yield (key,), f"unknown key; {suggest(str(key), cls.model_fields)}"
+
+
+_T = TypeVar("_T", bound=Table)
+
+
+def with_keys(takes: Mapping[str, Any]) -> Callable[[type[_T]], type[_T]]:
+    """Gives a table an optional key for each row of a declaration. It lists only those that code reads by name."""
+
+    def extended(table: type[_T]) -> type[_T]:
+        more: dict[str, Any] = {key: (takes[key] | None, None) for key in takes if key not in table.model_fields}
+        return create_model(table.__name__, __base__=table, __module__=table.__module__, **more)
+
+    return extended
 
 
 def invalid(mistakes: Iterable[Mistake]) -> ValidationError:

@@ -2,7 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
-from typing import NamedTuple
+from math import log
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from edge_agent.core.schema import Number, Positive
 
 _LARGEST = 1e30  # controllers mark "no data" with the largest float32, 3.4e38
 _ATMOSPHERE_BAR, _BAR_PER_PSI = 1.01325, 0.0689476
@@ -29,6 +34,14 @@ class Role(Enum):
     COUNTS = auto()  # the controller's own account, which rightly stands still
 
 
+class Influence(NamedTuple):
+    """How a signal that no model's equations hold moves a cell's voltage. The filter learns how far it truly does."""
+
+    scaled: Callable[[float], float]  # so that the voltage is linear in it
+    volts: float  # for each unit of that, in a real stack and rounded up
+    takes: object = Positive  # as its value under `rated`; without one, the first that is seen stands in
+
+
 class Kind(NamedTuple):
     field: str  # of a `Sample`
     text: str
@@ -36,6 +49,7 @@ class Kind(NamedTuple):
     units: Mapping[str, Conversion] = {}  # the standard one first; with none, a value is never converted
     plausible: Callable[[Size], tuple[float, float]] = lambda size: (-_LARGEST, _LARGEST)  # running or not
     metric: str = ""
+    influence: Influence | None = None
 
 
 def _units(**factors: float) -> dict[str, Conversion]:
@@ -68,9 +82,14 @@ KINDS = {
     "health": Kind("health", "The health indicator", Role.SENSOR),
     "running": Kind("running", "", Role.COUNTS),
     "power": Kind("power_kw", "Stack power", Role.REFINES, _units(kW=1, W=1e-3, MW=1e3)),
-    "pressure": Kind("pressure_bar", "Pressure", Role.REFINES, _PRESSURES, lambda size: (-1, 1000)),
-    "humidity": Kind("humidity_percent", "Relative humidity", Role.REFINES, {"%": Conversion()}, lambda size: (0, 150)),
+    "pressure": Kind("pressure_bar", "Pressure", Role.REFINES, _PRESSURES, lambda size: (-1, 1000),
+                     influence=Influence(lambda bar: log(max(bar, 0.0) + 0.3), 0.05)),  # a gauge may read 0
+    "humidity": Kind("humidity_percent", "Relative humidity", Role.REFINES, {"%": Conversion()}, lambda size: (0, 150),
+                     influence=Influence(lambda percent: percent / 100, 0.06, Annotated[Number, Field(ge=0, le=100)])),
     "starts": Kind("starts", "The controller's count of starts", Role.REFINES, {}, lambda size: (0, 1e10)),
 }
 # fmt: on
-UNITS = {kind: row.units for kind, row in KINDS.items() if row.units} | {"cell_voltages": _VOLTS}
+
+
+def units_of(kind: str) -> Mapping[str, Conversion]:
+    return KINDS[kind].units if kind in KINDS else _VOLTS if kind == "cell_voltages" else {}

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from math import nan
 
-from edge_agent.config.criteria import CRITERIA
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.bins import Bin
 from edge_agent.forecast.base import Limit
+from edge_agent.models.criteria import CRITERIA
 
 _FIRST_HOURS = 8.0  # over which the stack's own state when new is learnt
 _USUAL_PERCENT = 10.0  # a unit for the wear of a stack that has no limit at its rated point

@@ -3,10 +3,10 @@
 from collections import Counter, deque
 from math import isnan, nan
 
-from edge_agent.config.criteria import CRITERIA
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.bins import Bin
 from edge_agent.core.status import Event
+from edge_agent.models.criteria import CRITERIA
 
 _SETTLED_H = 100.0  # of watching, by which a stack has shown where it runs
 _NO_LONGER_NEW_H = 500.0

@@ -3,13 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isfinite, nan
-from typing import Any
+from typing import Any, TypeVar
 
 from edge_agent.config.signals import Channel
 from edge_agent.core.signals import KINDS
 
+_T = TypeVar("_T")
+
+
+def _with_a_field_for_each_kind(sample: type[_T]) -> type[_T]:
+    """It lists only those that code reads by name."""
+    for kind in KINDS.values():
+        sample.__annotations__[kind.field] = float
+        setattr(sample, kind.field, nan)
+    return sample
+
 
 @dataclass(slots=True, kw_only=True)
+@_with_a_field_for_each_kind
 class Sample:
     """NaN is a missing value. Time comes from `operating_hours` if the stack has a counter, else from `time_s`."""
 
@@ -23,11 +34,7 @@ class Sample:
     air_flow_slpm: float = nan
     operating_hours: float = nan
     health: float = nan
-    running: float = nan  # the controller's own flag: 0 while the stack is idle
     power_kw: float = nan
-    pressure_bar: float = nan
-    humidity_percent: float = nan
-    starts: float = nan
     temperatures_c: Sequence[float] = ()  # of several thermometers, from which screening makes `temperature_c`
     cell_voltages_v: Sequence[float] = ()
 

@@ -51,8 +51,9 @@ class Memory:
 
 class Tracker:
     def __init__(self, model: StackModel, influences: Mapping[str, float | None] = {}) -> None:
-        """`influences` are the signals of `tuning.INFLUENCES` that are mapped, each with its rated value if known."""
-        self._model, self._plate, self._influences = model, model.nameplate, influences
+        """`influences` are the mapped signals that have an `Influence`, each with its rated value if known."""
+        self._model, self._plate, self._rated_at = model, model.nameplate, influences
+        self._influences = {kind: influence for kind in influences if (influence := KINDS[kind].influence)}
         self._states = states = STATES + 2 * len(influences)
         self.memory = Memory()
         self.ukf = Ukf(np.zeros(states), np.zeros((states, states)))
@@ -165,10 +166,9 @@ class Tracker:
     def _influence_moves(self, sample: Sample) -> list[float]:
         """From the rated value, or else from the first that was seen. One that is missing stays where it was."""
         known = self.memory.influences
-        for kind, rated in self._influences.items():
-            low, high = KINDS[kind].plausible(Size())
+        for kind, (scaled, *_) in self._influences.items():
+            (low, high), rated = KINDS[kind].plausible(Size()), self._rated_at[kind]
             if low <= (value := getattr(sample, KINDS[kind].field)) <= high:
-                scaled = tuning.INFLUENCES[kind][0]
                 origin = known[kind][0] if kind in known else scaled(value if rated is None else rated)
                 known[kind] = [origin, scaled(value) - origin]
         return [known[kind][1] if kind in known else 0.0 for kind in self._influences]
@@ -187,8 +187,8 @@ class Tracker:
             tuning.FUEL_TERM_V * fuel,
             tuning.AIR_TERM_V * air,
         ]
-        for kind, move in zip(self._influences, moves, strict=True):
-            terms += [volts := tuning.INFLUENCES[kind][1] * move, volts * more]
+        for influence, move in zip(self._influences.values(), moves, strict=True):
+            terms += [volts := influence.volts * move, volts * more]
         return terms
 
     def _gain(self, point: list[float]) -> float:

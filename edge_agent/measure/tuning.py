@@ -8,9 +8,6 @@ Volts are per cell, and a spread is a standard deviation. The origins:
     convention  the usual value for such a test
 """
 
-from collections.abc import Callable
-from math import log
-
 # How wrong a model that has only the nameplate may be.
 OFFSET_V = 0.3  # at the rated point (physics: leaks and activation losses that the model lacks)
 TERM_SIZES_V = 0.1, 0.03, 0.03  # of the curve's terms in load, its logarithm and its square (physics)
@@ -19,13 +16,6 @@ FIRST_MISFIT_V = 2e-3  # what the terms leave over at an operating point, before
 LEAST_MISFIT_V, MOST_MISFIT_V = 5e-4, 0.02  # the bounds of what is learnt (simulated)
 MISFIT_REACH_V = 0.01  # the misfit is forgotten once the terms have moved this far (simulated)
 
-# Signals that no model's equations hold. Each gets two terms: one in its move, and one in that times the load.
-# A row has the move for a value, and its size in volts (physics). The constant lets a gauge pressure be 0.
-INFLUENCES: dict[str, tuple[Callable[[float], float], float]] = {
-    "pressure": (lambda bar: log(max(bar, 0.0) + 0.3), 0.05),
-    "humidity": (lambda percent: percent / 100, 0.06),
-}
-INFLUENCE_PLAY = 0.005, 0.03  # as the plays below (simulated)
 
 # How wear and the curve may move.
 WEAR_V_PER_ROOT_H = 6e-4  # the walk of wear about its rate (measured)
@@ -41,6 +31,7 @@ DRIFT_K_PER_ROOT_S = 0.1  # how far the temperature strays from the energy balan
 FIRST_NOISE_V, LEAST_NOISE_V = 2e-3, 1e-4  # the voltage's noise before it is learnt, and its floor (measured)
 LEAST_PLAY = 0.01, 2.0, 0.01, 0.01  # moves of load, kelvin, fuel use and air use that are always noise (simulated)
 MOST_PLAY = 0.04, 4.0, 0.08, 0.08  # and those that never are (simulated)
+INFLUENCE_PLAY = 0.005, 0.03  # the same two for an influence, such as pressure (simulated)
 
 # Spikes, steps and moves.
 SPIKE = 5.0  # standard deviations (convention)

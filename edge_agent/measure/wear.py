@@ -7,7 +7,6 @@ from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.signals import KINDS
 from edge_agent.measure.hours import Timed
 from edge_agent.measure.tracker import Tracker
-from edge_agent.measure.tuning import INFLUENCES
 from edge_agent.models import MODELS
 
 _NEAR_SHARE, _NEAR_WARMTH = 0.3, 0.25  # of the rated current, and of the model's range of working temperatures
@@ -48,7 +47,7 @@ class VoltageWear:
     def __init__(self, stack: StackSettings) -> None:
         assert stack.cells and stack.rated
         model, mapped = stack.physics(), [kind for kind in MODELS[stack.model].READS if getattr(stack.signals, kind)]
-        self.influences = {kind: getattr(stack.rated, KINDS[kind].field) for kind in mapped if kind in INFLUENCES}
+        self.influences = {kind: getattr(stack.rated, KINDS[kind].field) for kind in mapped if KINDS[kind].influence}
         self.tracker, self.was_near_rated, self._direction = Tracker(model, self.influences), False, model.DIRECTION
         self._cells, self._rated = stack.cells, stack.rated
         self._near_k = _NEAR_WARMTH * model.WARM_WITHIN_K

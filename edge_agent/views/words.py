@@ -4,11 +4,11 @@ from datetime import UTC, datetime
 from math import floor, log10
 from typing import NamedTuple
 
-from edge_agent.config.criteria import CRITERIA
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.status import Event, Forecast, State
 from edge_agent.models import MODELS
+from edge_agent.models.criteria import CRITERIA
 
 _SYMBOLS = {"degC": "°C", "ohm cm2": "Ω·cm²"}
 

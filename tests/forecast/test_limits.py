@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge_agent.config.criteria import CRITERIA, EndOfLife
 from edge_agent.config.stack import StackSettings
 from edge_agent.views import reasons, words
 from tests.forecast.stacks import SOFC, after, left, sofc_bins
@@ -14,10 +13,6 @@ HOURS = np.arange(0.0, 10_000, 20)
 STEADY = sofc_bins(HOURS, HOURS / 20_000)
 KNOWN = {"rated": SOFC["rated"] | {"voltage_v": 40}}
 ELECTROLYSER = SOFC | {"model": "pem_electrolyser", "rated": {"current_a": 400, "temperature_c": 60}}
-
-
-def test_every_criterion_has_a_key():
-    assert [*EndOfLife.model_fields] == [*CRITERIA]
 
 
 @pytest.mark.parametrize("keys", [KNOWN, {}], ids=["voltage when new given", "not given"])

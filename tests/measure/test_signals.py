@@ -1,6 +1,6 @@
 """The signals that plants have in place of the usual three, or beside them."""
 
-from math import isnan, log, nan
+from math import log, nan
 
 import numpy as np
 import pytest
@@ -8,9 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent import Stack
-from edge_agent.config.signals import Signals
 from edge_agent.config.stack import StackSettings
-from edge_agent.core.signals import KINDS
 from edge_agent.core.status import Input
 from edge_agent.io.store.checkpoint import checkpoint, restore
 from edge_agent.measure.measurer import Measurer
@@ -43,11 +41,6 @@ def samples(hours, seed=0, **more):
 
 def bins(measurer, some):
     return [closed for each in some for closed in measurer.take(each)]
-
-
-def test_every_kind_has_a_key_and_a_field():
-    assert [*Signals.model_fields] == [*KINDS, "cell_voltages"]
-    assert all(isnan(getattr(Sample(), kind.field)) for kind in KINDS.values())
 
 
 def test_values_come_in_standard_units_and_a_state_code_as_a_flag():

@@ -10,7 +10,7 @@ from edge_agent.config.root import Config
 from edge_agent.config.signals import Channel, Signal
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.errors import Refusal
-from edge_agent.core.signals import UNITS
+from edge_agent.core.signals import units_of
 from edge_agent.io.history.merge import Held
 from edge_agent.io.history.record import Record
 from edge_agent.io.history.stacks import Splitter, StackAbsent
@@ -88,7 +88,7 @@ def columns_of(channels: Sequence[Channel]) -> list[Column]:
 def _column(channel: Channel) -> Column:
     kind, _, signal = channel
     # With a factor the file may be in any unit, such as the millivolts of a shunt.
-    is_converted = kind in UNITS and (abs(signal.column_scale), signal.column_offset) == (1, 0)
+    is_converted = bool(units_of(kind)) and (abs(signal.column_scale), signal.column_offset) == (1, 0)
     unit = signal.unit or channel.standard_unit if is_converted or kind == "health" else ""
     return Column(signal.column or "", kind, unit)
 

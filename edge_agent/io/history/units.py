@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from edge_agent.core.signals import UNITS, Conversion
+from edge_agent.core.signals import Conversion, units_of
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _OTHERS = re.compile(r"%|[μumkM]?(Ω(/?cm2)?|W|Wh|Ah|bar|Pa|V/k?h)")  # that a health value may have
@@ -32,7 +32,7 @@ def _prefixed(names: str) -> dict[str, Conversion]:
 
 _VOLTS = _prefixed("v vdc volt volts")
 _DEGREES = {
-    spelling: UNITS["temperature"][unit]
+    spelling: units_of("temperature")[unit]
     for unit, name in (("degC", "celsius"), ("degF", "fahrenheit"), ("K", "kelvin"))
     for spelling in (name, name[0], f"°{name[0]}", f"deg{name[0]}")
 }
@@ -42,7 +42,7 @@ _FLOWS = _spelled(  # litres with no mark are taken as standard ones, which is w
         "sccm ml/min nml/min mln/min": 1e-3,
         "nl/h l/h": 1 / 60,
         "nm3/h m3/h": 1000 / 60,
-        "mol/s": UNITS["fuel_flow"]["mol/s"].factor,
+        "mol/s": units_of("fuel_flow")["mol/s"].factor,
     }
 )
 _HOURS = _spelled(
@@ -67,7 +67,7 @@ _SPELLINGS = {
     "air_flow": _FLOWS,
     "operating_hours": _HOURS,
     "power": _spelled({"w watt watts": 1e-3, "kw": 1, "mw": 1e3}),  # no stack gives milliwatts
-    "pressure": {unit.lower(): each for unit, each in UNITS["pressure"].items()} | _spelled({"bara": 1}),
+    "pressure": {unit.lower(): each for unit, each in units_of("pressure").items()} | _spelled({"bara": 1}),
     "humidity": _spelled({"% %rh rh": 1}),
 }
 

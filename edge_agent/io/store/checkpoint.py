@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from edge_agent.config.stack import INDICATOR, Rated, StackSettings
+from edge_agent.core.signals import KINDS
 from edge_agent.core.status import Input
 from edge_agent.measure.binning import ConditionSums, WearSums
 from edge_agent.measure.measurer import Measurer
@@ -51,11 +52,7 @@ _COUNTER = _keys(
     "", "offset_h reading read_s read_utc_s doubted doubted_s usual_step_h counted_h clocked_h former_offset_h still_h"
 )
 _SENSOR = _keys("", "value change liveliness repeats cause missed since_s since_h frozen")
-_SAMPLE = _keys(
-    "",
-    "time_s utc_s current_a voltage_v temperature_c inlet_temperature_c fuel_flow_slpm air_flow_slpm operating_hours "
-    "health running power_kw pressure_bar humidity_percent starts",
-)
+_SAMPLE = _keys("", " ".join(["time_s", "utc_s", *(kind.field for kind in KINDS.values())]))
 _TRACKER: Layout = {
     "memory": _keys(
         "memory",

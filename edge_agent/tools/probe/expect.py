@@ -50,8 +50,8 @@ def expectations(stack: StackSettings, at_rest: bool) -> dict[str, Expected]:
     expected["running"] = Expected(0.0 if at_rest or stack.model == INDICATOR else 1.0, 1.0, 1.0)
     expected |= {"pressure": Expected(0.0, 200.0, 2.0), "humidity": Expected(0.0, 100.0, 70.0)}
     expected["starts"] = Expected(0.0, 1e6, 100.0)
+    anything = dict.fromkeys([*KINDS, "cell_voltages"], Expected(-1e15, 1e15, 1.0))
     if stack.model == INDICATOR:
-        anything = dict.fromkeys([*KINDS, "cell_voltages"], Expected(-1e15, 1e15, 1.0))
         return anything | expected | {"health": _health(stack)}
     assert stack.rated and stack.cells
     model, (lowest_v, highest_v) = MODELS[stack.model], MODELS[stack.model].LOADED_CELL_V
@@ -61,7 +61,7 @@ def expectations(stack: StackSettings, at_rest: bool) -> dict[str, Expected]:
     flow = Expected(-hydrogen_slpm if at_rest else 0.005 * hydrogen_slpm, 200 * hydrogen_slpm, 2 * hydrogen_slpm)
     idle_below_a = stack.idle_below_a or IDLE_SHARE * rated_a
     current = Expected(-idle_below_a if at_rest else idle_below_a, 2 * rated_a, rated_a)
-    return expected | {
+    expected |= {
         "current": current,
         "power": Expected(*(stack.cells * cell.usual * amps / 1000 for amps in current)),
         "voltage": Expected(*(stack.cells * volts for volts in cell)),
@@ -71,6 +71,7 @@ def expectations(stack: StackSettings, at_rest: bool) -> dict[str, Expected]:
         "fuel_flow": flow,
         "air_flow": flow,
     }
+    return anything | expected
 
 
 def _health(stack: StackSettings) -> Expected:

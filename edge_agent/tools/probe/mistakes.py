@@ -5,7 +5,7 @@ from math import inf, isclose, log
 from typing import NamedTuple, get_args
 
 from edge_agent.config.signals import REGISTERS_PER_TYPE, ByteOrder, Channel, Signal
-from edge_agent.core.signals import UNITS
+from edge_agent.core.signals import units_of
 from edge_agent.io.sources.base import Reading
 from edge_agent.io.sources.modbus.registers import decode
 from edge_agent.tools.probe.expect import Expected, is_garbage
@@ -97,7 +97,7 @@ def _decodings(channel: Channel, reading: Reading) -> Iterator[Fix]:
 
 
 def _factors(channel: Channel, reading: Reading, expected: Expected) -> Iterator[Fix]:
-    for unit, (factor, shift) in UNITS.get(channel.kind, {}).items():
+    for unit, (factor, shift) in units_of(channel.kind).items():
         if shift or channel.conversion.shift or expected.is_far_from(channel.standard(reading.value)):
             mistake = "the value is in kelvin, not Celsius" if unit == "K" else f"the value is in {unit}"
             yield Fix(mistake, f'unit = "{unit}"', reading.value * factor + shift)

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import StackSettings
-from edge_agent.core.signals import UNITS
+from edge_agent.core.signals import units_of
 from edge_agent.core.status import Explanation, Input, StackStatus, State
 from edge_agent.views import reasons, words
 
@@ -108,7 +108,7 @@ class StackView:
     def signals(self) -> dict[str, str]:
         found = {}
         for kind, value in self.status.signals.items():
-            unit = next(iter(UNITS[kind])) if kind in UNITS else words.health_unit(self.settings)
+            unit = next(iter(units_of(kind)), words.health_unit(self.settings))
             shown = words.quantity(value, unit) + (" (last known)" if kind in self.status.stale else "")
             found[_SIGNALS.get(kind) or kind.replace("_", " ").capitalize()] = shown
         if cells := self.status.cells:
