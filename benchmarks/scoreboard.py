@@ -41,10 +41,11 @@ def questions(lives, rng, is_fleet=True):
     pupils = [(TOLD[0], life, {}) for life in lives[:PUPILS]]
     for life in lives[:PUPILS]:
         pupils.append((TOLD[1], life, {"expected_life_h": float(life.end_h * rng.lognormal(0, SHEET_SD))}))
-    if is_fleet:
-        count = min(TEACHERS, len(lives) // 2)
-        earlier = EarlierLives([learnt(life) for life in lives[:count]])
-        pupils += [(TOLD[2], life, {"earlier": earlier}) for life in lives[count:][:PUPILS]]
+    if is_fleet:  # each has teachers of its own, or the luck of one draw would decide the score
+        count, known, draws = min(TEACHERS, len(lives) // 2), [*map(learnt, lives)], rng.spawn(1)[0]
+        for place in range(len(lives))[-PUPILS:]:
+            others = draws.choice(np.delete(range(len(lives)), place), count, replace=False)
+            pupils.append((TOLD[2], lives[place], {"earlier": EarlierLives([known[n] for n in others])}))
     for told, life, keys in pupils:
         shares = SHARES[told == TOLD[0] :]
         for share, (forecaster, last) in zip(shares, life.forecasters(shares, **keys), strict=True):

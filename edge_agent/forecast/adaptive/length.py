@@ -24,7 +24,8 @@ class StudentT(NamedTuple):
         """Of one more life like these. One that has not ended has a spread, and counts for less."""
         count, centre = float((usual_spread**2 / (usual_spread**2 + sds**2)).sum()), float(logs.mean())
         squares = float(((logs - centre) ** 2 + sds**2 / 2).mean()) * count + _SPREAD_WORTH * usual_spread**2
-        return cls(centre, sqrt(squares / (count + _SPREAD_WORTH) * (1 + 1 / count)), count + _SPREAD_WORTH + 1)
+        freedom = count - 1 + _SPREAD_WORTH  # one life goes to the centre
+        return cls(centre, sqrt(squares / freedom * (1 + 1 / count)), freedom)
 
     def pooled_with(self, other: "StudentT") -> "StudentT":
         """Two independent opinions, which are the less sure the more they differ."""
