@@ -145,7 +145,7 @@ class Event:
     rul_p50_after_h: float | None = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)  # never changed, but a frozen one would take three times as long to make
 class StackStatus:
     input: Input = Input.NO_LINK
     problem: str = ""  # why the input is not `running`

@@ -2,6 +2,7 @@
 
 import csv
 
+import numpy as np
 import pytest
 
 from tests.support import edge_agent, until
@@ -42,9 +43,6 @@ async def test_an_hmi_reads_the_rul_that_replay_gives_over_each_protocol(rig, da
     for stack in PROTOCOLS:
         await rig.shows("OperatingHours", lambda hours: hours > last_h, stack, seconds=240)
         await until(lambda: len(forecasts(rig, stack, "export", "agent.toml")) == len(replayed))  # noqa: B023
-        stored = forecasts(rig, stack, "export", "agent.toml")
-        assert [row[:2] for row in stored] == [row[:2] for row in replayed]
-        # The file has no dates. Live bins have, so their forecast allows for the seasons.
-        assert stored[-1][2:] == pytest.approx(last_rul_h, rel=0.03)
-        for tag, hours in zip(COLUMNS, stored[-1][2:], strict=True):
+        np.testing.assert_array_equal(forecasts(rig, stack, "export", "agent.toml"), replayed)
+        for tag, hours in zip(COLUMNS, last_rul_h, strict=True):
             await rig.shows(tag, pytest.approx(hours, rel=1e-8), stack)  # to the file's digits

@@ -84,7 +84,7 @@ def _usual(course: str, count: int) -> tuple[list[Array], NDArray[np.bool_]]:
     if course == "slowing":
         wear = age ** (0.45 + 0.45 * shape)
     elif course == "knee":
-        knee = np.logaddexp(0, (age - 0.2 - 0.73 * shape**0.7) / (0.011 * 10**sharpness))
+        knee = np.logaddexp(0, (age - 0.2 - 0.73 * shape**0.5) / (0.011 * 10**sharpness))
         wear = age + (0.15 + 0.8 * share) * (_unit(knee) - age)
     elif course == "runaway":
         growth = np.exp(np.interp(shape, [0, 0.15, 0.85, 1], np.log([1.5, 2.7, 9, 18])))

@@ -54,6 +54,7 @@ class Record:
     def __init__(self) -> None:
         self._closed, self._open = np.zeros((0, _COLUMNS)), [0.0] * _COLUMNS
         self.first_h = self.last_h = self._last_utc_s = self._usual_span_h = nan
+        self._season = 0.0
 
     def sums(self) -> Sums:
         return Sums(*(np.vstack((self._closed, self._open)) if self._open[1] else self._closed).T)
@@ -63,12 +64,11 @@ class Record:
         if isnan(self.first_h):
             self.first_h = self.last_h = closed.centre_h
         span_h = max(closed.operating_hours - self.last_h, 1e-9)
-        calendar_h, season = max(closed.elapsed_h or 0.0, span_h), (0.0, 0.0)
-        if closed.utc_s is not None:
-            if closed.elapsed_h is None and closed.utc_s > self._last_utc_s:  # as across a restart
-                calendar_h = max((closed.utc_s - self._last_utc_s) / 3600, span_h)
-            angle, self._last_utc_s = tau * closed.utc_s / 3600 / YEAR_H, closed.utc_s
-            season = cos(angle), sin(angle)
+        utc_s = nan if closed.utc_s is None else closed.utc_s
+        dated_h = (utc_s - self._last_utc_s) / 3600 if utc_s > self._last_utc_s else 0.0  # as across a restart
+        calendar_h, self._last_utc_s = max(closed.elapsed_h or dated_h, span_h), utc_s
+        self._season += tau * calendar_h / YEAR_H  # its phase is not known, so a record with no dates has seasons too
+        season = cos(self._season), sin(self._season)
         reading = (1.0, closed.centre_h, closed.wear, closed.wear_sd or 0.0, *season) if counts else (0.0,) * 6
         row = 0.0, span_h, calendar_h, *reading, *self._duty(closed, span_h)
         self._open = [total + value for total, value in zip(self._open, row, strict=True)]
