@@ -184,8 +184,8 @@ FORECAST_TAGS = (
         Tag("RateChanged", "rate_changed", "Boolean", "The rate of wear has recently changed"),
     ),
     *_from_forecast(
-        Tag("Warning", "warning", "Boolean", "P05 is under the warning lead time, or Alarm is set"),
-        Tag("Alarm", "alarm", "Boolean", "P05 is under the alarm lead time; with none set, life has ended"),
+        Tag("Warning", "warning", "Boolean", "The end may well come within the warning lead time, or Alarm is set"),
+        Tag("Alarm", "alarm", "Boolean", "The end may well come within the alarm lead time, if one is set, or has come"),
         Tag("Upset", "upset", "Boolean", "The stack has fallen far faster than wear does, and may come back"),
         Tag("StepSeen", "step_seen", "Boolean", "There is a lasting step that no event explains"),
         Tag("UnlikeExperience", "unlike_experience", "Boolean",
