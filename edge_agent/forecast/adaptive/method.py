@@ -136,7 +136,7 @@ class Adaptive:
             new_known=limit.new_known,
             offset_sd=hypot(0.4 * limit.sd, reversible) / span,
             filter_sd=means[2] / span,
-            season=[*means[3:]],
+            season=[*prior_of(self._stack.model).season * means[3:]],
             steps=[step._replace(size=step.size / span) for step in self.changes.steps],
             duties=sums.duties(self._stack.rated),
         )

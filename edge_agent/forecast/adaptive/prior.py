@@ -21,11 +21,12 @@ class Prior(NamedTuple):
     blur: float  # the spread of log(remaining life) on one path
     kinship: float  # how many of the usual paths an earlier life is worth
     life_spread: float  # of log(life) among like stacks, before any of them has been seen
+    season: float  # the usual size of a yearly wave
     least_step: float  # a sudden move that is smaller than this is noise
 
 
-INDICATOR = Prior(0.55, 1.4, 8.9, 1.4, 1.3, 1.7, 0.31, 0.023, 0.081, 1.6, 0.16, 0.4)
-STACK = Prior(0.05, 0.95, 0.3, 0.7, 0.0, 1.0, 0.45, 0.01, 0.06, 2.0, 0.2, 0.06)
+INDICATOR = Prior(0.55, 1.4, 8.9, 1.4, 1.3, 1.7, 0.31, 0.023, 0.081, 1.6, 0.16, 0.01, 0.4)
+STACK = Prior(0.05, 0.95, 0.3, 0.7, 0.0, 1.0, 0.45, 0.01, 0.06, 2.0, 0.2, 0.03, 0.06)
 
 
 def prior_of(model: str) -> Prior:

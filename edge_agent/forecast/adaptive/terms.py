@@ -57,7 +57,7 @@ def terms_of(readings: Readings, ages: Array, rate: float, by_cause: Array) -> A
     return np.array(
         [
             *(term(np.where(readings.hours > step.at_h, step.sd, 0.0)) for step in readings.steps),
-            *(0.03 * term(wave) for wave in readings.season),
+            *(term(wave) for wave in readings.season),
             term(min(1.5 * ages[0] / now_h, 0.3) * np.exp(-since_first / 0.015)),  # it may be first seen in an upset
             10 * term(1.0, readings.new_known, readings.level_share, 1.0),  # the level
             term(readings.offset_sd),
