@@ -25,7 +25,6 @@ RANGES = {
     "blur": (0.04, 0.12),
     "kinship": (0.4, 6),
     "life_spread": (0.1, 0.3),
-    "season": (0.003, 0.04),
 }
 _LEAST_CURVATURE = 0.02  # a number that the score hardly minds stays near the middle of its range
 
