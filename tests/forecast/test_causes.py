@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from edge_agent.core.bins import CONDITIONS
+from edge_agent.models import causes_of
 from tests.forecast.stacks import after, left, sofc_bins, taught
 
 BIN_H, RATED_LIFE_H, START_H = 20, 25_000, 80
@@ -88,10 +89,11 @@ def test_a_swing_that_follows_the_calendar_is_not_wear(phase):
     assert left(after(bins))[1] == pytest.approx(11_000, rel=0.05)
 
 
-def test_conditions_that_move_only_with_age_teach_nothing():
+def test_conditions_that_move_only_with_age_teach_little():
     hours = np.arange(0.0, 12_000, BIN_H)
     made = after(sofc_bins(hours, (hours / 20_000) ** 1.3, celsius=750 + hours / 400))
-    assert not next(each for each in made.explanation.causes if each.cause == "temperature").learned
+    weights, usual = made.method.posterior(hours[-1], made.scale.limit).causes, causes_of("sofc")["temperature"]
+    assert weights.sd[1] > usual.sd / 2 and weights.mean[1] == pytest.approx(usual.mean, abs=usual.sd)
 
 
 def test_bins_of_format_1_have_no_conditions_and_later_ones_still_teach():

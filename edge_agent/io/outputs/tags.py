@@ -185,7 +185,7 @@ FORECAST_TAGS = (
     ),
     *_from_forecast(
         Tag("Warning", "warning", "Boolean", "The end may well come within the warning lead time, or Alarm is set"),
-        Tag("Alarm", "alarm", "Boolean", "The end may well come within the alarm lead time, if one is set, or has come"),
+        Tag("Alarm", "alarm", "Boolean", "The end may well come within the alarm lead time, or has come"),
         Tag("Upset", "upset", "Boolean", "The stack has fallen far faster than wear does, and may come back"),
         Tag("StepSeen", "step_seen", "Boolean", "There is a lasting step that no event explains"),
         Tag("UnlikeExperience", "unlike_experience", "Boolean",

@@ -35,7 +35,7 @@ DAMAGE = {
     "garbage": lambda data, early: Random(1).randbytes(len(data)),
     "garbage under a sound first page": lambda data, early: data[:4096] + Random(1).randbytes(len(data) - 4096),
     "a bit of the schema": lambda data, early: flipped(data, data.index(b"CREATE TABLE bins"), bit=7),
-    "a bit of the checkpoint": lambda data, early: data.replace(b'"sign": 1.0', b'"sign": 3.0'),
+    "a bit of the checkpoint": lambda data, early: data.replace(b'"sign":1.0', b'"sign":3.0'),
     "a bit of an early bin": lambda data, early: data.replace(old := struct.pack(">d", early.wear), flipped(old, 1)),
 }
 

@@ -75,7 +75,7 @@ def test_a_new_field_gets_its_column_and_its_checksum_with_no_upgrade(store, mon
 
 def test_a_save_that_fails_half_way_leaves_nothing(store):
     store.write(Update("A", 1, {"saves": 1}, hourly(3)))
-    with pytest.raises(TypeError):
+    with pytest.raises(ValueError):
         store.write(Update("A", 1, {"saves": 2}, hourly(9)), Update("B", 1, {"saves": object()}))
     assert (store.checkpoint("A", 1), list(store.forecasts("A", 1))) == ({"saves": 1}, hourly(3))
 
