@@ -187,7 +187,7 @@ class Tracker:
             tuning.FUEL_TERM_V * fuel,
             tuning.AIR_TERM_V * air,
         ]
-        for influence, move in zip(self._influences.values(), moves, strict=True) if moves else ():
+        for influence, move in zip(self._influences.values(), moves, strict=True):
             terms += [volts := influence.volts * move, volts * more]
         return terms
 

@@ -1,4 +1,4 @@
-"""The gases of an SOFC: enthalpy, reforming and the water-gas shift."""
+"""The gases of a solid oxide cell: enthalpy, the standard potential, reforming and the water-gas shift."""
 
 from collections.abc import Mapping
 from math import exp, sqrt
@@ -34,6 +34,11 @@ class Enthalpy(NamedTuple):
         c0, c1, c2, c3 = self
         x = kelvin / 1000 - 1
         return c0 + x * (c1 + x * (c2 + x * c3))
+
+
+def standard_potential_v(kelvin: float) -> float:
+    """E₀ of H2 + ½ O2 = H2O as steam, from thermochemical tables."""
+    return 1.2851 - 2.872e-4 * kelvin
 
 
 def shift_constant(kelvin: float) -> float:

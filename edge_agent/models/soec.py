@@ -5,6 +5,7 @@ from math import log
 from edge_agent.core.schema import Positive, Share
 from edge_agent.models.base import F, Load, Normal, R
 from edge_agent.models.electrolysis import Electrolyser, ElectrolysisParameters, Energy
+from edge_agent.models.gas import standard_potential_v
 
 
 class SoecParameters(ElectrolysisParameters):
@@ -31,4 +32,4 @@ class Soec(Electrolyser):
         """Nernst's, on the mean of inlet and outlet, against air."""
         p = self.parameters
         hydrogen = p.inlet_hydrogen + (1 - p.inlet_hydrogen) * p.steam_utilisation / 2
-        return 1.2851 - 2.872e-4 * kelvin + R * kelvin / (2 * F) * log(hydrogen / (1 - hydrogen) * 0.21**0.5)
+        return standard_potential_v(kelvin) + R * kelvin / (2 * F) * log(hydrogen / (1 - hydrogen) * 0.21**0.5)

@@ -9,7 +9,7 @@ from pydantic import Field
 from edge_agent.core.errors import suggest
 from edge_agent.core.schema import Mistake, Number, Positive, Raw, Share, Table, subtable
 from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, Normal, R, StackModel, Unknown
-from edge_agent.models.gas import AIR, Enthalpy, reformed, shifted
+from edge_agent.models.gas import AIR, Enthalpy, reformed, shifted, standard_potential_v
 
 FUEL_GASES = ("H2", "H2O", "CH4", "CO", "CO2", "N2")
 _LEAST_USE, _MOST_USE = 0.01, 0.98  # a flow meter that implies more or less is wrong
@@ -95,12 +95,12 @@ class Sofc(StackModel):
         return h2 - burnt + shift, h2o + burnt - shift, shift
 
     def nernst_v(self, load: Load, kelvin: float) -> float:
-        """Eq. 28 on the mean of inlet and outlet (eq. 29), with E₀ from thermochemical tables."""
+        """Eq. 28 on the mean of inlet and outlet (eq. 29)."""
         h2, h2o, _ = self.anode_outlet(load.fuel_utilisation, kelvin)
         fuel_ratio = (self._inlet_h2 + h2 / self._outlet_moles) / (self._inlet_h2o + h2o / self._outlet_moles)
         oxygen_used = 0.21 * load.air_utilisation
         oxygen = (0.21 + (0.21 - oxygen_used) / (1 - oxygen_used)) / 2 * self.parameters.pressure_bar / 1.01325
-        return 1.2851 - 2.872e-4 * kelvin + R * kelvin / (4 * F) * log(fuel_ratio * fuel_ratio * oxygen)
+        return standard_potential_v(kelvin) + R * kelvin / (4 * F) * log(fuel_ratio * fuel_ratio * oxygen)
 
     def cell_voltage(self, load: Load, kelvin: float, health: float) -> float:
         ohmic_v = health * self._arrhenius(kelvin) * load.density_a_cm2
