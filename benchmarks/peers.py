@@ -4,7 +4,9 @@ import numpy as np
 from filterpy.kalman import JulierSigmaPoints, UnscentedKalmanFilter
 from statsmodels.tsa.arima.model import ARIMA
 
-from edge_agent.measure.tracker import OFFSET, RATE, SHAPE, STATES, TEMPERATURE, WEAR, Tracker
+from edge_agent.measure.curve import OFFSET, RATE, SHAPE, STATES, TEMPERATURE, WEAR, Curve
+from edge_agent.measure.together import alone
+from edge_agent.measure.tracker import Tracker
 
 PATHS = 1000
 
@@ -21,8 +23,8 @@ def bare_ukf(readings):
 
 def stack_ukf(stack, samples, step_h):
     """The tracker's states and the stack's model, with no screening, spike test, adaptation or binning."""
-    model, tracker = stack.physics(), Tracker(stack.physics())
-    tracker.update(samples[0], 0.0)
+    model, tracker = stack.physics(), Tracker(Curve(stack.physics()))
+    alone(tracker.update(samples[0], 0.0))
     health = tracker.memory.first_health
 
     def fx(x, dt, load, cell_v):

@@ -107,7 +107,7 @@ class VoltageScale(WearScale):
         return self._direction * (cell_v - self._unworn_v)
 
     def _model_v(self, health: float) -> float:
-        return self._model.cell_voltage(self._model.rated, self._model.nameplate.rated_k, health)
+        return float(self._model.cell_voltage(self._model.rated, self._model.nameplate.rated_k, health))
 
 
 def wear_scales(stack: StackSettings) -> list[WearScale]:

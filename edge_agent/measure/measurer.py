@@ -10,6 +10,7 @@ from edge_agent.measure.binning import Binner
 from edge_agent.measure.hours import HourMeter
 from edge_agent.measure.sample import Sample
 from edge_agent.measure.screen import Screen, Screened, Verdict
+from edge_agent.measure.together import Stepping, alone
 from edge_agent.measure.wear import wear_source
 
 
@@ -24,6 +25,10 @@ class Measurer:
 
     def take(self, sample: Sample) -> list[Bin]:
         """The bins that this sample closes. A bin closes with the first sample after it."""
+        return alone(self.taking(sample))
+
+    def taking(self, sample: Sample) -> Stepping[list[Bin]]:
+        """The same, for `together` to run beside other stacks'."""
         self.latest = screened = self.screen.take(sample, self.meter.hours)
         fates, closed = self.advice.fates, []
         if screened.verdict.input is not Input.RUNNING:
@@ -35,7 +40,7 @@ class Measurer:
             if self.binner.is_full(timed.hours):
                 closed.append(self.binner.close(self.source))
                 self.advice.check(closed[-1], self.source.was_near_rated)
-            wear = self.source.take(timed)
+            wear = yield from self.source.take(timed)
             self.binner.add(timed, wear)
             if timed.sample:
                 fates["spike or first at a new load" if wear is None else "used"] += 1

@@ -2,14 +2,18 @@
 
 from math import nan
 from typing import Any
+from weakref import WeakValueDictionary
 
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.signals import KINDS
+from edge_agent.measure.curve import Curve
 from edge_agent.measure.hours import Timed
+from edge_agent.measure.together import Stepping
 from edge_agent.measure.tracker import Tracker
 from edge_agent.models import MODELS
 
 _NEAR_SHARE, _NEAR_WARMTH = 0.3, 0.25  # of the rated current, and of the model's range of working temperatures
+_CURVES = WeakValueDictionary[str, Curve]()  # stacks that share one are stepped together
 
 
 class IndicatorWear:
@@ -25,7 +29,8 @@ class IndicatorWear:
     def wear(self) -> float:
         return self.sign * self.health
 
-    def take(self, timed: Timed) -> float | None:
+    def take(self, timed: Timed) -> Stepping[float | None]:
+        yield from ()  # it needs no filter
         if not timed.sample:
             return None
         self.health = timed.sample.health
@@ -48,7 +53,9 @@ class VoltageWear:
         assert stack.cells and stack.rated
         model, mapped = stack.physics(), [kind for kind in MODELS[stack.model].READS if getattr(stack.signals, kind)]
         self.influences = {kind: getattr(stack.rated, KINDS[kind].field) for kind in mapped if KINDS[kind].influence}
-        self.tracker, self.was_near_rated, self._direction = Tracker(model, self.influences), False, model.DIRECTION
+        alike = repr((stack.model, model.nameplate, stack.parameters, *self.influences))
+        self.tracker = Tracker(_CURVES.setdefault(alike, Curve(model, self.influences)), self.influences)
+        self.was_near_rated, self._direction = False, model.DIRECTION
         self._cells, self._rated = stack.cells, stack.rated
         self._near_k = _NEAR_WARMTH * model.WARM_WITHIN_K
         metered = [kind for kind in ("fuel_flow", "air_flow", "inlet_temperature") if getattr(stack.signals, kind)]
@@ -61,7 +68,7 @@ class VoltageWear:
         """As of the last sample that was used; NaN before the first."""
         return self.tracker.wear if self.tracker.started else nan
 
-    def take(self, timed: Timed) -> float | None:
+    def take(self, timed: Timed) -> Stepping[float | None]:
         """None if there is no sample, or it was set aside as a spike."""
         if not (sample := timed.sample):
             return None
@@ -71,7 +78,7 @@ class VoltageWear:
             abs(sample.current_a / self._rated.current_a - 1) < _NEAR_SHARE
             and abs(sample.temperature_c - self._rated.temperature_c) < self._near_k
         )
-        return self.tracker.wear if self.tracker.update(sample, timed.step_h) else None
+        return self.tracker.wear if (yield from self.tracker.update(sample, timed.step_h)) else None
 
     def health_at(self, wear: float) -> float:
         return self.tracker.health_at(wear)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from math import exp, log, nan
 from typing import Any, ClassVar, NamedTuple
 
+from edge_agent.core.elementwise import Real
 from edge_agent.core.schema import Table
 
 R = 8.314462  # J/(mol K)
@@ -27,10 +28,10 @@ class Nameplate(NamedTuple):
 class Load(NamedTuple):
     """An operating point but for the stack's temperature, which is a state of the filter."""
 
-    density_a_cm2: float
-    fuel_utilisation: float
-    air_utilisation: float
-    inlet_k: float = nan
+    density_a_cm2: Real
+    fuel_utilisation: Real
+    air_utilisation: Real
+    inlet_k: Real = nan
 
 
 class Unknown(NamedTuple):
@@ -53,7 +54,10 @@ class Unknown(NamedTuple):
 
 
 class StackModel(ABC):
-    """One cell's voltage from the operating point and a health value that rises with age."""
+    """One cell's voltage from the operating point and a health value that rises with age.
+
+    A method that takes `Real` values is given arrays when like stacks are stepped together.
+    """
 
     Parameters: ClassVar[type[Table]]
     UNKNOWNS: ClassVar[tuple[Unknown, ...]]  # where the data cannot tell two apart, the earlier one keeps its value
@@ -86,7 +90,7 @@ class StackModel(ABC):
         """The operating point. What is NaN is not measured, and is inferred."""
 
     @abstractmethod
-    def cell_voltage(self, load: Load, kelvin: float, health: float) -> float: ...
+    def cell_voltage(self, load: Load, kelvin: Real, health: Real) -> Real: ...
 
     @abstractmethod
     def health(self, load: Load, kelvin: float, cell_v: float) -> float:
@@ -97,13 +101,13 @@ class StackModel(ABC):
         """The health value to count from, for a stack first seen like this."""
 
     @abstractmethod
-    def wear_gain(self, density_a_cm2: float, kelvin: float) -> float:
+    def wear_gain(self, density_a_cm2: Real, kelvin: Real) -> Real:
         """The voltage that ageing costs here, for each volt that it costs at the rated point."""
 
     @abstractmethod
     def cell_v_at(self, efficiency: float) -> float:
         """The voltage at which the stack has this DC efficiency, on the lower heating value."""
 
-    def warming_k(self, load: Load, kelvin: float, cell_v: float, step_s: float) -> float:
+    def warming_k(self, load: Load, kelvin: Real, cell_v: Real, step_s: Real) -> Real:
         """The change of temperature over a step. A stack whose coolant is controlled expects none."""
         return 0.0

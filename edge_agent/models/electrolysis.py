@@ -5,11 +5,12 @@
 Health is the resistance at the rated temperature. The exchange current and the resistance follow Arrhenius.
 """
 
-from math import exp, log1p, nan
+from math import nan
 from typing import Annotated, ClassVar
 
 from pydantic import Field
 
+from edge_agent.core.elementwise import Real, exp, log1p
 from edge_agent.core.schema import Number, Positive, Table
 from edge_agent.models.base import HYDROGEN_LHV_V, Load, Nameplate, R, StackModel, Unknown
 
@@ -43,14 +44,14 @@ class Electrolyser(StackModel):
         self.parameters = parameters
         super().__init__(nameplate, parameters)
 
-    def reversible_v(self, load: Load, kelvin: float) -> float:
+    def reversible_v(self, load: Load, kelvin: Real) -> Real:
         """Of liquid water, at 1 bar. What pressure adds is left to the offset and the filter."""
         return 1.229 - 8.4e-4 * (kelvin - 298.15)
 
     def load(self, current_a: float, fuel_slpm: float = nan, air_slpm: float = nan, inlet_k: float = nan) -> Load:
         return Load(current_a / self.nameplate.cell_area_cm2, nan, nan)
 
-    def cell_voltage(self, load: Load, kelvin: float, health: float) -> float:
+    def cell_voltage(self, load: Load, kelvin: Real, health: Real) -> Real:
         p, density = self.parameters, load.density_a_cm2
         activation_v = p.tafel_v * log1p(density / p.exchange_a_cm2 * self._slowing(p.exchange_energy_j_mol, kelvin))
         ohmic_v = health * self._slowing(p.activation_energy_j_mol, kelvin) * density
@@ -58,19 +59,19 @@ class Electrolyser(StackModel):
 
     def health(self, load: Load, kelvin: float, cell_v: float) -> float:
         per_ohm_v = self._slowing(self.parameters.activation_energy_j_mol, kelvin) * load.density_a_cm2
-        return (cell_v - self.cell_voltage(load, kelvin, 0.0)) / per_ohm_v
+        return float((cell_v - self.cell_voltage(load, kelvin, 0.0)) / per_ohm_v)
 
     def starting_health(self, load: Load, kelvin: float, cell_v: float) -> float:
         # Near no load the quotient means little, so keep to what a stack can drop at its rated point.
         least, most = 0.05 / self.rated.density_a_cm2, 0.6 / self.rated.density_a_cm2
         return min(max(self.health(load, kelvin, cell_v), least), most)
 
-    def wear_gain(self, density_a_cm2: float, kelvin: float) -> float:
+    def wear_gain(self, density_a_cm2: Real, kelvin: Real) -> Real:
         ohmic = self._slowing(self.parameters.activation_energy_j_mol, kelvin) * density_a_cm2
         return self.KINETIC_SHARE + (1 - self.KINETIC_SHARE) * ohmic / self.rated.density_a_cm2
 
     def cell_v_at(self, efficiency: float) -> float:
         return HYDROGEN_LHV_V * self.parameters.faraday_efficiency / efficiency
 
-    def _slowing(self, energy_j_mol: float, kelvin: float) -> float:
+    def _slowing(self, energy_j_mol: float, kelvin: Real) -> Real:
         return exp(energy_j_mol / R * (1 / kelvin - 1 / self.nameplate.rated_k))

@@ -1,8 +1,9 @@
 """The gases of a solid oxide cell: enthalpy, the standard potential, reforming and the water-gas shift."""
 
 from collections.abc import Mapping
-from math import exp, sqrt
 from typing import NamedTuple
+
+from edge_agent.core.elementwise import Real, exp, sqrt
 
 # J/mol with the heat of formation, as cubics in (T - 1000 K) / 1000 K. Fitted to the NASA polynomials of GRI-Mech 3.0
 # from 600 to 1350 K, where they are within 8 J/mol.
@@ -30,18 +31,18 @@ class Enthalpy(NamedTuple):
     def of(cls, moles: Mapping[str, float]) -> "Enthalpy":
         return cls(*(sum(amount * ENTHALPY[gas][power] for gas, amount in moles.items()) for power in range(4)))
 
-    def at(self, kelvin: float) -> float:
+    def at(self, kelvin: Real) -> Real:
         c0, c1, c2, c3 = self
         x = kelvin / 1000 - 1
         return c0 + x * (c1 + x * (c2 + x * c3))
 
 
-def standard_potential_v(kelvin: float) -> float:
+def standard_potential_v(kelvin: Real) -> Real:
     """E₀ of H2 + ½ O2 = H2O as steam, from thermochemical tables."""
     return 1.2851 - 2.872e-4 * kelvin
 
 
-def shift_constant(kelvin: float) -> float:
+def shift_constant(kelvin: Real) -> Real:
     """K of CO + H2O = CO2 + H2, fitted to the same data within 1.2 %."""
     x = 1000 / kelvin - 1
     return exp(0.36524 + x * (4.16609 + x * 0.47337))
@@ -54,7 +55,7 @@ def reformed(fuel: Mapping[str, float]) -> dict[str, float]:
     return moles | {"H2": moles["H2"] + 3 * methane, "H2O": moles["H2O"] - methane, "CO": moles["CO"] + methane}
 
 
-def shifted(h2: float, h2o: float, co: float, co2: float, kelvin: float) -> float:
+def shifted(h2: Real, h2o: Real, co: float, co2: float, kelvin: Real) -> Real:
     """The moles of CO that turn into CO2 on the way to equilibrium."""
     if co + co2 == 0:
         return 0.0

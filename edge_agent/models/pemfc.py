@@ -1,10 +1,11 @@
 """The polarisation model of Yu et al., eq. 1 to 3: health h raises the resistance and lowers the limiting current."""
 
-from math import log, nan
+from math import nan
 from typing import Annotated
 
 from pydantic import Field
 
+from edge_agent.core.elementwise import Real, log, where
 from edge_agent.core.schema import Positive, Table
 from edge_agent.models.base import HYDROGEN_LHV_V, SLPM_PER_MOL_S, F, Load, Nameplate, Normal, StackModel, Unknown
 
@@ -67,7 +68,7 @@ class Pemfc(StackModel):
         fuel, air = (min(max(use, _LEAST_USE), _MOST_USE) for use in uses)
         return Load(current_a / self.nameplate.cell_area_cm2, fuel, air, inlet_k)
 
-    def cell_voltage(self, load: Load, kelvin: float, health: float) -> float:
+    def cell_voltage(self, load: Load, kelvin: Real, health: Real) -> Real:
         p, density = self.parameters, load.density_a_cm2
         activation_v = p.tafel_v_per_k * kelvin * log(density / p.exchange_a_cm2)
         return p.open_circuit_v - activation_v - self._ageing_terms_v(density, kelvin, health)
@@ -85,24 +86,24 @@ class Pemfc(StackModel):
             off = self.cell_voltage(load, kelvin, guess) - cell_v
             near, near_off = (far, far_off) if off * far_off < 0 else (near, near_off / 2)
             far, far_off = guess, off
-        return far
+        return float(far)
 
     def starting_health(self, load: Load, kelvin: float, cell_v: float) -> float:
         return 0.0
 
-    def wear_gain(self, density_a_cm2: float, kelvin: float) -> float:
+    def wear_gain(self, density_a_cm2: Real, kelvin: Real) -> Real:
         return _KINETIC_SHARE + (1 - _KINETIC_SHARE) * self._loss_v(density_a_cm2, kelvin) / self._rated_loss_v
 
     def cell_v_at(self, efficiency: float) -> float:
         return HYDROGEN_LHV_V * efficiency / self.parameters.fuel_utilisation
 
-    def _loss_v(self, density: float, kelvin: float) -> float:
+    def _loss_v(self, density: Real, kelvin: Real) -> Real:
         """What a typical mid-life h costs."""
         return self._ageing_terms_v(density, kelvin, 0.2) - self._ageing_terms_v(density, kelvin, 0.0)
 
-    def _ageing_terms_v(self, density: float, kelvin: float, health: float) -> float:
-        share = density / (self.limiting_a_cm2 * max(1 - health, _LEAST_SUPPLY))
-        within = min(share, _NEARLY_STARVED)
+    def _ageing_terms_v(self, density: Real, kelvin: Real, health: Real) -> Real:
+        share = density / (self.limiting_a_cm2 * where(1 - health < _LEAST_SUPPLY, _LEAST_SUPPLY, 1 - health))
+        within = where(share > _NEARLY_STARVED, _NEARLY_STARVED, share)
         starvation = (share - within) / (1 - within) - log(1 - within)
         ohmic_v = self.resistance_ohm_cm2 * (1 + health) * density
         return ohmic_v + self.parameters.concentration_v_per_k * kelvin * starvation

@@ -2,6 +2,7 @@
 
 from math import log
 
+from edge_agent.core.elementwise import Real
 from edge_agent.core.schema import Positive, Share
 from edge_agent.models.base import F, Load, Normal, R
 from edge_agent.models.electrolysis import Electrolyser, ElectrolysisParameters, Energy
@@ -28,7 +29,7 @@ class Soec(Electrolyser):
     CAUSES = {"load": Normal(1.2, 0.8), "temperature": Normal(0.0092, 0.0058), "starts": Normal(log(25), 1.4)}
     parameters: SoecParameters
 
-    def reversible_v(self, load: Load, kelvin: float) -> float:
+    def reversible_v(self, load: Load, kelvin: Real) -> Real:
         """Nernst's, on the mean of inlet and outlet, against air."""
         p = self.parameters
         hydrogen = p.inlet_hydrogen + (1 - p.inlet_hydrogen) * p.steam_utilisation / 2

@@ -1,11 +1,12 @@
 """The lumped model of Žnidarič et al. 2024, eq. 25 to 31. Health is ASR₀, the resistance at the rated temperature."""
 
 from collections.abc import Iterator
-from math import exp, expm1, isnan, log, nan
+from math import isnan, nan
 from typing import Annotated
 
 from pydantic import Field
 
+from edge_agent.core.elementwise import Real, exp, expm1, log, where
 from edge_agent.core.errors import suggest
 from edge_agent.core.schema import Mistake, Number, Positive, Raw, Share, Table, subtable
 from edge_agent.models.base import SLPM_PER_MOL_S, F, Load, Nameplate, Normal, R, StackModel, Unknown
@@ -87,14 +88,14 @@ class Sofc(StackModel):
             inlet_k,
         )
 
-    def anode_outlet(self, fuel_utilisation: float, kelvin: float) -> tuple[float, float, float]:
+    def anode_outlet(self, fuel_utilisation: Real, kelvin: Real) -> tuple[Real, Real, Real]:
         """Moles of H2 and H2O that leave for each mole of fuel, and the moles of CO that were shifted."""
         h2, h2o, co, co2 = self._anode
         burnt = fuel_utilisation * self._burnable
         shift = shifted(h2 - burnt, h2o + burnt, co, co2, kelvin)
         return h2 - burnt + shift, h2o + burnt - shift, shift
 
-    def nernst_v(self, load: Load, kelvin: float) -> float:
+    def nernst_v(self, load: Load, kelvin: Real) -> Real:
         """Eq. 28 on the mean of inlet and outlet (eq. 29)."""
         h2, h2o, _ = self.anode_outlet(load.fuel_utilisation, kelvin)
         fuel_ratio = (self._inlet_h2 + h2 / self._outlet_moles) / (self._inlet_h2o + h2o / self._outlet_moles)
@@ -102,45 +103,45 @@ class Sofc(StackModel):
         oxygen = (0.21 + (0.21 - oxygen_used) / (1 - oxygen_used)) / 2 * self.parameters.pressure_bar / 1.01325
         return standard_potential_v(kelvin) + R * kelvin / (4 * F) * log(fuel_ratio * fuel_ratio * oxygen)
 
-    def cell_voltage(self, load: Load, kelvin: float, health: float) -> float:
+    def cell_voltage(self, load: Load, kelvin: Real, health: Real) -> Real:
         ohmic_v = health * self._arrhenius(kelvin) * load.density_a_cm2
         return self.nernst_v(load, kelvin) + self.parameters.voltage_offset_v - ohmic_v
 
     def health(self, load: Load, kelvin: float, cell_v: float) -> float:
-        return (self.cell_voltage(load, kelvin, 0.0) - cell_v) / (self._arrhenius(kelvin) * load.density_a_cm2)
+        return float((self.cell_voltage(load, kelvin, 0.0) - cell_v) / (self._arrhenius(kelvin) * load.density_a_cm2))
 
     def starting_health(self, load: Load, kelvin: float, cell_v: float) -> float:
         # Near no load the quotient means little, so keep to what a stack can drop at its rated point.
         least, most = 0.01 / self.rated.density_a_cm2, 0.4 / self.rated.density_a_cm2
         return min(max(self.health(load, kelvin, cell_v), least), most)
 
-    def wear_gain(self, density_a_cm2: float, kelvin: float) -> float:
+    def wear_gain(self, density_a_cm2: Real, kelvin: Real) -> Real:
         return self._arrhenius(kelvin) * density_a_cm2 / self.rated.density_a_cm2
 
     def cell_v_at(self, efficiency: float) -> float:
         return efficiency * self._heating_j / (2 * F * self._burnable * self.parameters.fuel_utilisation)
 
-    def heat_w(self, load: Load, kelvin: float, cell_v: float) -> float:
+    def heat_w(self, load: Load, kelvin: Real, cell_v: Real) -> Real:
         """Eq. 25: the enthalpy that flows in, less what flows out, less the electric power."""
-        inlet_k = self.nameplate.rated_k - _USUAL_AIR_RISE_K if isnan(load.inlet_k) else load.inlet_k
+        inlet_k = where(load.inlet_k > 0, load.inlet_k, self.nameplate.rated_k - _USUAL_AIR_RISE_K)
         fuel, air = self._moles_per_mole_burnt(load)
         shift = self.anode_outlet(load.fuel_utilisation, kelvin)[2]
         flowing_in = fuel * self._inlet_enthalpy.at(inlet_k) + air * _AIR.at(inlet_k)
         unburnt = fuel * (self._anode_enthalpy.at(kelvin) + shift * _SHIFT.at(kelvin)) + air * _AIR.at(kelvin)
         return self._burnt_mol_s(load) * (flowing_in - unburnt - _OXIDATION.at(kelvin) - 2 * F * cell_v)
 
-    def warming_k(self, load: Load, kelvin: float, cell_v: float, step_s: float) -> float:
+    def warming_k(self, load: Load, kelvin: Real, cell_v: Real, step_s: Real) -> Real:
         # The gases carry heat away in proportion to temperature. Integrating that exactly keeps a step of any
         # length stable.
         fuel, air = self._moles_per_mole_burnt(load)
         cooling_w_k = self._burnt_mol_s(load) * (fuel * self._anode_enthalpy.c1 + air * _AIR.c1) / 1000
         return -expm1(-step_s * cooling_w_k / self._heat_capacity_j_k) * self.heat_w(load, kelvin, cell_v) / cooling_w_k
 
-    def _arrhenius(self, kelvin: float) -> float:
+    def _arrhenius(self, kelvin: Real) -> Real:
         return exp(self.parameters.activation_energy_j_mol / R * (1 / kelvin - 1 / self.nameplate.rated_k))
 
-    def _burnt_mol_s(self, load: Load) -> float:
+    def _burnt_mol_s(self, load: Load) -> Real:
         return self.nameplate.cells * self.nameplate.cell_area_cm2 * load.density_a_cm2 / (2 * F)
 
-    def _moles_per_mole_burnt(self, load: Load) -> tuple[float, float]:
+    def _moles_per_mole_burnt(self, load: Load) -> tuple[Real, Real]:
         return 1 / (self._burnable * load.fuel_utilisation), 0.5 / (0.21 * load.air_utilisation)

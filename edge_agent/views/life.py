@@ -51,7 +51,7 @@ def wear_curve(stack: StackSettings, history: Sequence[Forecast], notes: Sequenc
         if health is None:
             return None
         then_v, today_v = (model.cell_voltage(model.rated, plate.rated_k, h) for h in (health, now.health))
-        return now_v + plate.cells * (then_v - today_v)
+        return now_v + plate.cells * float(then_v - today_v)
 
     def of_wear(wear: Array) -> Array:
         return now_v + plate.cells * model.DIRECTION * (wear - now.wear)
