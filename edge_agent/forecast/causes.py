@@ -83,12 +83,19 @@ def paces(weights: Array, duties: Duties) -> Array:
     return np.array([steady + counted.sum(axis=0), by_load, steady * duties.warmer_k, *counted])
 
 
+def totals(weights: Array, duties: Duties) -> Array:
+    """From the record's start to each edge of its blocks: a row of hours, and a row for each of `paces`."""
+    sums = np.zeros((len(CAUSES) + 2, len(duties.hours) + 1))
+    sums[0, 1:], sums[1:, 1:] = duties.hours, paces(weights, duties) * duties.hours
+    return sums.cumsum(axis=1)
+
+
 def ages_at(hours: Array, weights: Array, duties: Duties | None, now_h: float) -> tuple[Array, Array]:
     """Equivalent hours, scaled to meet operating hours now, and a row of their derivative by each weight."""
     if not duties:
         return hours, np.zeros((len(CAUSES), len(hours)))
-    watched_h, *totals = np.pad([duties.hours, *paces(weights, duties) * duties.hours], ((0, 0), (1, 0))).cumsum(axis=1)
-    age, *by_cause = np.array(totals) * watched_h[-1] / totals[0][-1]
+    sums = totals(weights, duties)
+    watched_h, (age, *by_cause) = sums[0], sums[1:] * sums[0, -1] / sums[1, -1]
     rows = age - watched_h, *(row - row[-1] * age / age[-1] for row in by_cause)
     ahead, *by_cause = (np.interp(hours, now_h - watched_h[-1] + watched_h, row) for row in rows)
     return hours + ahead, np.array(by_cause)

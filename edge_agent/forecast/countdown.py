@@ -11,9 +11,10 @@ from typing import NamedTuple
 from edge_agent.forecast.base import Limit, Prediction
 from edge_agent.forecast.tabulated import Tabulated
 
-# A fit is due when any of these has passed, or the limit has moved by this share of the span.
-REFIT_BINS, _SHARE_OF_RECORD, _SHARE_OF_P05, _LIMIT_MOVED = 96, 0.02, 0.05, 0.02
-_MEMORY = 3.0  # times the hours for which a fit may stand
+# A fit is due after so many bins, or a share of P05 that lies between two shares of the record, or once the limit has
+# moved by a share of the span.
+REFIT_BINS, _SHARES_OF_RECORD, _SHARE_OF_P05, _LIMIT_MOVED = 96, (0.004, 0.05), 0.1, 0.02
+_MEMORY = 2.0  # times the hours for which a fit may stand
 
 
 class Countdown(NamedTuple):
@@ -53,7 +54,8 @@ class Countdown(NamedTuple):
     def _stands_h(self) -> float:
         life = self.prediction.life
         assert isinstance(life, Tabulated)
-        return min(_SHARE_OF_RECORD * self.watched_h, _SHARE_OF_P05 * (life.quantile_h(0.05) or inf))
+        due_h = _SHARE_OF_P05 * (life.quantile_h(0.05) or inf)
+        return min(max(due_h, _SHARES_OF_RECORD[0] * self.watched_h), _SHARES_OF_RECORD[1] * self.watched_h)
 
     def _after(self, passed_h: float) -> Prediction:
         prediction = self.prediction

@@ -6,7 +6,7 @@ the step is, and what it means for the life, is the posterior's to say.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import hypot, nan
+from math import hypot, log, nan
 from typing import NamedTuple
 
 from edge_agent.config.knowledge import Note
@@ -91,6 +91,11 @@ class ChangePoints:
         return bool(self.excursion and self.excursion.depth > 0 and self.excursion.bins > 1)
 
     @property
+    def news(self) -> tuple[int, int]:
+        """It changes with each step, and whenever an upset has lasted a quarter longer."""
+        return len(self.steps), int(log(self.excursion.bins, 1.25)) if self.excursion and self.upset else 0
+
+    @property
     def unexplained_h(self) -> list[float]:
         upset_h = [self.excursion.began_h] if self.excursion and self.upset else []
         return [step.at_h for step in self.unexplained] + upset_h
@@ -98,9 +103,8 @@ class ChangePoints:
     def lasting(self, sizes: Array) -> Shifts:
         """What steps of these sizes have added. One that nothing explains may be damage, or a new sensor."""
         repaired, other = (float(sizes @ [step.kind == kind for step in self.steps]) for kind in ("repair", ""))
-        return (
-            [(_GLOOMY, repaired + max(other, 0)), (1 - _GLOOMY, repaired + min(other, 0))] if other else [(1, repaired)]
-        )
+        readings = [(_GLOOMY, max(other, 0)), (1 - _GLOOMY, min(other, 0))] if other else [(1, 0)]
+        return [(chance, repaired + more) for chance, more in readings]
 
     def with_upset(self, shifts: Shifts, now_h: float, span: float) -> Shifts:
         if not (self.upset and (away := self.excursion)):

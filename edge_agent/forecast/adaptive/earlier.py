@@ -70,7 +70,7 @@ def population(earlier: EarlierLives, limit: float) -> Population | None:
     lived = ended = [Lived(life, wear, _end_h(life, wear)) for life, wear in records if wear[-1] >= 1]
     censored = sorted((each for each in records if each[1][-1] < 1), key=lambda each: -each[1][-1])[:_MOST_FORECAST]
     prior = prior_of(earlier.lives[0].model)
-    paths = paths_for(prior, [each.at(AGES) for each in ended[:_MOST_PATHS]])
+    paths = paths_for(prior, [(each.at(AGES), 0.0) for each in ended[:_MOST_PATHS]])
     # Those that have ended are the short-lived. So the others are forecast, and the prior is learnt from all, in turns.
     for _ in range(2 if censored else 0):
         known = _length(lived, prior) if lived else None
@@ -82,7 +82,8 @@ def population(earlier: EarlierLives, limit: float) -> Population | None:
 @lru_cache(maxsize=8)
 def _paths(prior: Prior, known: Population | None) -> Paths:
     lived = [each for each in known.lived if each.wear[-1] > 0.75] if known else []
-    return paths_for(prior, [each.at(AGES) for each in lived[:: 1 + len(lived) // _MOST_PATHS]])
+    (centre, scale, _), some = known.length if known else (0, 1, 0), lived[:: 1 + len(lived) // _MOST_PATHS]
+    return paths_for(prior, [(each.at(AGES), (log(each.life_h) - centre) / scale) for each in some])
 
 
 def _length(lived: list[Lived], prior: Prior) -> StudentT:

@@ -9,20 +9,28 @@ from edge_agent.config.stack import Rated
 from edge_agent.core.arrays import Array
 from edge_agent.forecast.adaptive.life import Life
 from edge_agent.forecast.base import Planned
-from edge_agent.forecast.causes import Duties, Weights, paces
+from edge_agent.forecast.causes import Duties, Weights, totals
 from edge_agent.forecast.tabulated import Tabulated
 
 _FAR_LOAD, _FAR_RATE, _FAR_SD = 0.15, 3.0, 0.3  # beyond the loads seen; times the counts seen; the doubt that adds
+_PARTS = 6  # of a record, over which its pace is followed
 
 
 def as_lately(life: Life, weights: Weights, duties: Duties, recent: Duties) -> Tabulated:
-    """The mean pace to come may differ from the recent one, as it has differed between like stretches of the record."""
-    hours, ages = np.pad([duties.hours, paces(weights.mean, duties)[0] * duties.hours], ((0, 0), (1, 0))).cumsum(axis=1)
-    stretch_h = min(life.usual_h, hours[-1] / 4)
-    starts_h = np.linspace(0, hours[-1] - stretch_h, 16)
-    aged = np.interp(starts_h + stretch_h, hours, ages) - np.interp(starts_h, hours, ages)
-    faster = weights.compared(recent, duties)
-    return life.tabulated(faster.mean, hypot(faster.sd, np.log(aged + 1e-300).std()))
+    """The logarithm of the pace is a walk with a drift, as when a controller works a worn stack ever harder."""
+    hours, ages, *_ = totals(weights.mean, duties)
+    watched_h, faster = hours[-1], weights.compared(recent, duties)
+
+    def log_paces(count: int, stretch_h: float) -> Array:
+        starts_h = np.linspace(0, watched_h - stretch_h, count)
+        aged = np.interp(starts_h + stretch_h, hours, ages) - np.interp(starts_h, hours, ages)
+        return np.asarray(np.log(aged + 1e-300))
+
+    moves = np.diff(log_paces(_PARTS, watched_h / _PARTS)) * _PARTS / watched_h
+    drift = moves.mean() ** 3 / (np.mean(moves**2) + 1e-30)  # their mean, shrunk by the share of them that it explains
+    lag_h = watched_h - np.average(hours[1:] - duties.hours / 2, weights=recent.hours)
+    spread = log_paces(16, min(life.usual_h, watched_h / 4)).std() / 2
+    return life.tabulated(faster.mean + drift * (lag_h + min(life.usual_h, watched_h) / 2), hypot(faster.sd, spread))
 
 
 def under(

@@ -34,10 +34,8 @@ class StudentT(NamedTuple):
         return StudentT(share * self.centre + (1 - share) * other.centre, sqrt(var), max(self.freedom, other.freedom))
 
     def pdf(self, x: Array) -> Array:
-        centre, scale, nu = self
-        return np.asarray(
-            (1 + ((x - centre) / scale) ** 2 / nu) ** (-(nu + 1) / 2) / nu**0.5 / beta(0.5, nu / 2) / scale
-        )
+        t, nu = (x - self.centre) / self.scale, self.freedom
+        return np.asarray((1 + t * t / nu) ** (-(nu + 1) / 2) / sqrt(nu) / beta(0.5, nu / 2) / self.scale)
 
 
 class LengthPrior(NamedTuple):
@@ -46,20 +44,19 @@ class LengthPrior(NamedTuple):
 
     def bounds(self, age_h: float) -> tuple[float, float]:
         """Of the lengths that are worth trying."""
-        age = log(max(age_h, 1e-3))
-        return (
-            (max(age - 1, self.known.centre - 6), max(age, self.known.centre) + 3)
-            if self.known
-            else (age - 1, age + 5.5)
-        )
+        age, known = log(max(age_h, 1e-3)), self.known
+        return (max(age - 1, known.centre - 6), max(age, known.centre) + 3) if known else (age - 1, age + 5.5)
 
-    def log_density(self, lengths: Array, age_h: float) -> Array:
-        """Given that the stack still runs at this age, which one that is at its end seldom does."""
+    def log_density(self, lengths: Array, age_h: float, longer: Array) -> Array:
+        """Given that the stack still runs at this age, and given each path's shift, which explains some spread."""
         running: Array = np.log(1e-4 + expit((lengths - log(max(age_h, 1e-9)) - 0.045) / 0.018))
         if not self.known:
             return running - self.scale_free * lengths
         unrelated = StudentT(self.known.centre, _UNRELATED_SCALE, 4.0)
-        return running + np.log((1 - _UNRELATED) * self.known.pdf(lengths) + _UNRELATED * unrelated.pdf(lengths))
+        (centre, scale, _), explained = self.known, float(longer @ longer / (np.count_nonzero(longer) or 1))
+        left = np.where(longer, sqrt(max(1 - explained, 0.2)), 1.0)
+        related = self.known.pdf(centre + (lengths - centre - scale * longer) / left) / left
+        return running + np.log((1 - _UNRELATED) * related + _UNRELATED * unrelated.pdf(lengths))
 
     def judged(self, lengths: Array, weights: Array) -> tuple[float | None, float]:
         """How much of what a posterior knows of the length was known beforehand, and the chance that this was wrong."""

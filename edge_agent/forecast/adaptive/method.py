@@ -23,7 +23,7 @@ from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.tabulated import Tabulated
 from edge_agent.models import MODELS, causes_of
 
-FEWEST_READINGS, _SHORTEST_RECORD = 4, 19  # the second in bins
+FEWEST_READINGS, _SHORTEST_RECORD = 4, 8  # the second in bins
 _TREND_Z = 2.5, 1.5  # standard errors, to begin believing in a trend and to go on
 
 
@@ -40,7 +40,7 @@ class Adaptive:
         self.changes.add(closed, limit.span)
 
     def predict(self, now_h: float, limit: Limit) -> Prediction | None:
-        given = self._bins, limit, (len(self.changes.steps), self.changes.upset and self._bins)
+        given = self._bins, limit, self.changes.news
         if self._last and (prediction := self._last.at(now_h, *given)):
             return prediction
         if not (prediction := self.predict_under(self._stack.plans, now_h, limit)):
@@ -121,22 +121,21 @@ class Adaptive:
         before = sums.cut.nonzero()[0][-1] if self.changes.excursion else inf
         if not (used := (sums.readings > 0) & (np.arange(len(sums.cut)) < before)).any():
             return None
-        means = (
-            np.array([sums.centre_h, sums.wear, sums.wear_sd, sums.cosine, sums.sine])[:, used] / sums.readings[used]
-        )
+        totals = np.array([sums.centre_h, sums.wear, sums.wear_sd, sums.cosine, sums.sine])
+        hours, wear, wear_sd, *season = totals[:, used] / sums.readings[used]
         from_new = limit.loss_share or limit.new_known
         reversible = self._model.REVERSIBLE_SHARE * limit.new_value if self._model and from_new else 0.0
         return Readings(
-            means[0],
-            (means[1] - limit.new_wear) / span,
+            hours,
+            (wear - limit.new_wear) / span,
             sums.readings[used],
             max(now_h, 1e-6),
             limit=(limit.wear - limit.new_wear) / span,
             level_share=limit.loss_share if limit.loss_share and not limit.new_known else 1.0,
             new_known=limit.new_known,
             offset_sd=hypot(0.4 * limit.sd, reversible) / span,
-            filter_sd=means[2] / span,
-            season=[*prior_of(self._stack.model).season * means[3:]],
+            filter_sd=wear_sd / span,
+            season=[prior_of(self._stack.model).season * wave for wave in season],
             steps=[step._replace(size=step.size / span) for step in self.changes.steps],
             duties=sums.duties(self._stack.rated),
         )
@@ -155,14 +154,10 @@ def _bend(posterior: Posterior, rate: float) -> float:
 
 
 def _wanted(posterior: Posterior, life: Tabulated) -> Iterator[Wanted]:
-    readings, median_h = posterior.readings, life.quantile_h(0.5)
+    readings, (low_h, median_h, high_h) = posterior.readings, map(life.quantile_h, (0.05, 0.5, 0.95))
     if readings.level_share < 1 and readings.hours[0] > 0.1 * (readings.now_h + median_h):
         yield Wanted.NEW_VOLTAGE
-    if (
-        not posterior.beliefs.length.known
-        and life.quantile_h(0.95) > 8 * life.quantile_h(0.05)
-        and median_h > readings.now_h
-    ):
+    if not posterior.beliefs.length.known and high_h > 8 * low_h and median_h > readings.now_h:
         yield Wanted.DATA_SHEET
     if readings.duties and np.max(readings.filter_sd) > 0.2 and np.diff(readings.duties.warmer_k[[0, -1]]) > 5:
         yield Wanted.TEMPERATURE_STEP

@@ -1,6 +1,6 @@
 """Paths of wear from new (0) to the limit (1), against age as a share of the life."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -16,15 +16,15 @@ _LOG_AGES = np.arange(-275, 36) * _STEP
 AGES = np.exp(_LOG_AGES)
 _APART = 1e3  # more than any path's range
 _COURSES = {"steady": 32, "slowing": 16, "knee": 80, "runaway": 112}  # so many paths of each
-_VARIANTS = 12  # of an earlier life
+_BLENDS, _KEPT = 256, 0.9  # of earlier lives, and how much they keep of the tie between a path and its length
 
 
 class Paths:
     """A table of paths, each with a prior weight. Stretching a path to another length of life only shifts its rows."""
 
-    def __init__(self, wear: Array, weights: Array, speeds_up: Array) -> None:
-        """`wear` has a row for each path, at `AGES`."""
-        self.log_weights, self.speeds_up = np.log(weights / weights.sum()), speeds_up
+    def __init__(self, wear: Array, weights: Array, speeds_up: Array, longer: Array) -> None:
+        """`wear` has a row for each path, at `AGES`. `longer` is by how many scales its life outlasts the usual one."""
+        self.log_weights, self.speeds_up, self.longer = np.log(weights / weights.sum()), speeds_up, longer
         # Each path's lattice is offset from the others', so that together they leave no length of life untried.
         self.offsets = LATTICE * _spread(len(wear), 1)[0]
         shifted = [
@@ -61,18 +61,17 @@ class Paths:
         return hours
 
 
-def paths_for(prior: Prior, earlier: Sequence[Array] = ()) -> Paths:
-    """The usual paths, and variants of those that earlier lives took."""
-    wear, weights, speeds_up = [], [], []
+def paths_for(prior: Prior, earlier: Sequence[tuple[Array, float]] = ()) -> Paths:
+    """The usual paths, and blends of earlier lives. Each of those is a path, and by how much it was `longer`."""
+    rows = []
     for course, count in _COURSES.items():
         paths, wears_in = _usual(course, count)
-        odds = np.where(wears_in, prior.wear_in / wears_in.sum(), 1 / (~wears_in).sum())
-        wear += [*paths]
-        weights += [*odds * getattr(prior, course, 1.0)]
-        speeds_up += [course in ("knee", "runaway")] * count
-    own = _variants(earlier)
-    weights += [sum(weights) * prior.kinship / _VARIANTS] * len(own)
-    return Paths(np.array(wear + own), np.array(weights), np.array(speeds_up + [False] * len(own)))
+        odds = getattr(prior, course, 1.0) * np.where(wears_in, prior.wear_in / wears_in.sum(), 1 / (~wears_in).sum())
+        rows += [(*each, course in ("knee", "runaway"), 0.0) for each in zip(paths, odds, strict=True)]
+    if earlier:
+        weight = sum(row[1] for row in rows) * prior.kinship * len(earlier) / _BLENDS
+        rows += [(path, weight, False, longer) for path, longer in _blends(*map(np.array, zip(*earlier, strict=True)))]
+    return Paths(*map(np.array, zip(*rows, strict=True)))
 
 
 @cache
@@ -84,8 +83,8 @@ def _usual(course: str, count: int) -> tuple[list[Array], NDArray[np.bool_]]:
     if course == "slowing":
         wear = age ** (0.45 + 0.45 * shape)
     elif course == "knee":
-        knee = np.logaddexp(0, (age - 0.2 - 0.73 * shape**0.5) / (0.011 * 10**sharpness))
-        wear = age + (0.15 + 0.8 * share) * (_unit(knee) - age)
+        knee = np.logaddexp(0, (age - 0.2 - 0.77 * shape**0.25) / (0.011 * 6**sharpness))
+        wear = age + (0.15 + 0.8 * share**0.7) * (_unit(knee) - age)
     elif course == "runaway":
         growth = np.exp(np.interp(shape, [0, 0.15, 0.85, 1], np.log([1.5, 2.7, 9, 18])))
         wear = age + (0.2 + 0.8 * share**0.4) * (_unit(np.exp(growth * age)) - age)
@@ -95,19 +94,16 @@ def _usual(course: str, count: int) -> tuple[list[Array], NDArray[np.bool_]]:
     return [_carried_on(row) for row in wear], wear_in[:, 0] != 0
 
 
-def _variants(earlier: Sequence[Array]) -> list[Array]:
-    """Like stacks differ, so each path is drawn some way to the mean one, and bent a little in time and in height."""
-    sooner, steeper, straighter, size, closer = 2 * _spread(_VARIANTS * len(earlier), 5) - 1
-    age, variants = np.minimum(AGES, 1.0), []
-    for n, path in enumerate(np.repeat(earlier, _VARIANTS, axis=0)):
-        path, scale = (
-            _carried_on(path + (0.3 + 0.6 * closer[n]) * (np.mean(earlier, axis=0) - path)),
-            0.7 * (1 + size[n]),
-        )
-        bend = 0.1 * sooner[n] * np.sin(np.pi * age) + 0.03 * steeper[n] * np.sin(2 * np.pi * age)
-        bent = np.interp(AGES + scale * bend, AGES, path)
-        variants.append(bent + scale * 0.25 * straighter[n] * (AGES - bent))
-    return variants
+def _blends(paths: Array, longer: Array) -> Iterator[tuple[Array, float]]:
+    """A smoothed bootstrap: each is most of one life and a little of all, and is then bent in time and in height."""
+    lives, age = len(paths), np.minimum(AGES, 1.0)
+    for n, draw in enumerate(np.random.RandomState(0).normal(size=(_BLENDS // 2, lives + 4))):  # a frozen stream
+        for size, normals in (draw[0], draw[1:]), (draw[0], -draw[1:]):
+            sooner, steeper, straighter = np.exp(size / 2) * normals[:3] * [0.025, 0.0075, 0.06]
+            shares = 0.7 * np.eye(lives)[n % lives] + np.exp(size / 5) * normals[3:] / 2 / max(lives - 1, 1) ** 0.5
+            path = _carried_on(paths.mean(axis=0) + (shares := shares - shares.mean()) @ paths)
+            bent = np.interp(AGES + sooner * np.sin(np.pi * age) + steeper * np.sin(2 * np.pi * age), AGES, path)
+            yield bent + straighter * (AGES - bent), _KEPT * float(shares @ longer)
 
 
 def _carried_on(path: Array) -> Array:

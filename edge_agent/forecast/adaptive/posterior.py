@@ -100,7 +100,7 @@ class Posterior:
 
         _, amplitude, self._amplitude_var, self._scale, z = (each[self._kinds, places] for each in fit)
         self._pairs, self.log_length, self.trend_z = pairs[:, places], log_length[places], float(self.weights @ z)
-        at_unknowns = np.pad(paths.at(ages[n:], self._pairs), ((0, len(terms)), (0, 0)))
+        at_unknowns = np.vstack((paths.at(ages[n:], self._pairs), np.zeros((len(terms), len(places)))))
         intercepts, self._slopes = regression.unknowns(expected[:, places], at_unknowns, self._kinds)
         self._means, self._covs = intercepts + amplitude * self._slopes, regression.covs
         self._amplitude, self._walk_per_h = np.maximum(amplitude, 1e-3), self._scale * walks[self._kinds]
@@ -113,7 +113,7 @@ class Posterior:
         (prior, paths, length, _), n, now_h = self.beliefs, len(ages), self.readings.now_h
         lengths = np.arange(*(np.array(length.bounds(now_h)) // LATTICE).astype(int))
         rough = np.log1p(scatter(self.readings, np.eye(n)[None]) / _SMOOTH**2) if n > 4 else 0.0
-        log_prior = length.log_density(LATTICE * lengths[:, None] + paths.offsets, now_h)
+        log_prior = length.log_density(LATTICE * lengths[:, None] + paths.offsets, now_h, paths.longer)
         log_prior += paths.log_weights - prior.shocks * rough * paths.speeds_up
         few = np.append(np.arange(n)[:: -(1 + n // 10)][::-1], [n, n + 1])
         expected = _with_ends(paths.on_lattice(ages[few[:-2]], lengths).reshape(len(few) - 2, -1))

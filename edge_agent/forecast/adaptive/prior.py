@@ -25,8 +25,8 @@ class Prior(NamedTuple):
     least_step: float  # a sudden move that is smaller than this is noise
 
 
-INDICATOR = Prior(0.56, 1.4, 8.9, 1.4, 1.3, 1.7, 0.32, 0.023, 0.081, 1.6, 0.16, 0.01, 0.4)
-STACK = Prior(0.05, 0.75, 0.3, 0.7, 0.0, 1.0, 0.45, 0.01, 0.06, 2.0, 0.2, 0.03, 0.06)
+INDICATOR = Prior(0.56, 1.4, 8.9, 1.4, 1.3, 1.7, 0.32, 0.023, 0.081, 1.6, 0.12, 0.01, 0.4)
+STACK = Prior(0.05, 0.9, 0.3, 0.7, 0.0, 0.6, 0.45, 0.01, 0.06, 2.0, 0.2, 0.03, 0.06)
 
 
 def prior_of(model: str) -> Prior:

@@ -61,7 +61,7 @@ def terms_of(readings: Readings, ages: Array, rate: float, by_cause: Array) -> A
             term(min(1.5 * ages[0] / now_h, 0.3) * np.exp(-since_first / 0.015)),  # it may be first seen in an upset
             10 * term(1.0, readings.new_known, readings.level_share, 1.0),  # the level
             term(readings.offset_sd),
-            term(0.3 * readings.filter_sd),  # the filter's own figure allows for slopes that no real stack has
+            term(0.15 * readings.filter_sd),  # the filter's own figure allows for slopes that no real stack has
             term(unseen, 0.0, unseen, unseen * (ages[n:] > 0)),  # before the record, it may have run otherwise
             *(term(each[:n], 0.0, each[n + 1], each[n:]) for each in settled),  # wear-in that no path has
             *(term(rate * each[:n], 0.0, 0.0, rate * each[n:]) for each in by_cause),
