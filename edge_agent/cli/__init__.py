@@ -1,4 +1,4 @@
-"""Private: the `edge-agent` command. Each subcommand is a module with `add_arguments(parser)` and `main(args)`."""
+"""Private: the `edge-agent` command. Each subcommand is a `@command` of its name, in a module of this package."""
 
 import argparse
 import gc
@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from edge_agent import __version__
+from edge_agent.cli.arguments import Command
 from edge_agent.core.errors import GROUPED, Failure, Refusal, thousands_warning
 
 COMMANDS = {
@@ -37,6 +38,9 @@ COMMANDS = {
     "compare": "back-test forecast methods on finished lives",
     "cells": "analyse cell-to-cell variation",
 }
+# Of the commands that have no module of their own.
+_MODULES = dict.fromkeys(("reset", "note", "rename", "reload"), "edits")
+_MODULES |= dict.fromkeys(("export", "events", "report", "backup", "restore"), "stored")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -50,7 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser(argv).parse_args(argv)
     _warn_of_thousands(argv)
     try:
-        return args.main(args) or 0
+        args.run(args)
+        return 0
     except (Refusal, Failure) as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, Refusal) else 1
@@ -78,7 +83,9 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if name in argv[:1]:  # only the chosen command pays for its imports
-            module = import_module(f"edge_agent.cli.{name}")
-            module.add_arguments(command)
-            command.set_defaults(main=module.main)
+            chosen: Command = getattr(import_module(f"edge_agent.cli.{_MODULES.get(name, name)}"), name)
+            for add in chosen.arguments:
+                add(command)
+            command.epilog = chosen.epilog
+            command.set_defaults(run=chosen.run)
     return parser

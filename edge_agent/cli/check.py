@@ -1,10 +1,10 @@
-import argparse
 import sqlite3
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
+from edge_agent.cli.arguments import CONFIG, argument, command
 from edge_agent.config.load import load_config, refusal, stacks_spelled_out
 from edge_agent.config.root import Config
 from edge_agent.config.toml import toml_key, toml_value
@@ -19,12 +19,10 @@ from edge_agent.io.store.resume import contradiction, stored_measurer, unclaimed
 from edge_agent.io.store.store import Store
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-    parser.add_argument("--resolved", action="store_true", help="print each stack as TOML, with all that `like` adds")
-
-
-def main(args: argparse.Namespace) -> None:
+@command(
+    CONFIG, argument("--resolved", action="store_true", help="print each stack as TOML, with all that `like` adds")
+)
+def check(args: Namespace) -> None:
     config = load_config(args.config)
     if args.resolved:
         print(*(_table(name, stack) for name, stack in stacks_spelled_out(args.config).items()), sep="\n\n")

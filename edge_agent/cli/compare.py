@@ -1,12 +1,12 @@
-import argparse
 import sys
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from math import isfinite
 from pathlib import Path
 
-from edge_agent.cli.replay import progress_bar
-from edge_agent.cli.results import SCORES, add_force, check_results
+from edge_agent.cli.arguments import CONFIG, FORCE, HISTORY, argument, command
+from edge_agent.cli.shared import SCORES, aligned, check_results, progress_bar
 from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Refusal, suggest
@@ -21,22 +21,19 @@ from edge_agent.tools.compare.record import RecordedLife
 from edge_agent.tools.report.compare import write_compare_report
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="recorded history, in any order")
-    parser.add_argument(
-        "--methods", metavar="A,B", help="such as adaptive,ols:200,experience,life-table (default: all)"
-    )
-    parser.add_argument("--stack", metavar="NAME", help="only this stack")
-    parser.add_argument(
+@command(
+    CONFIG,
+    HISTORY,
+    argument("--methods", metavar="A,B", help="such as adaptive,ols:200,experience,life-table (default: all)"),
+    argument("--stack", metavar="NAME", help="only this stack"),
+    argument(
         "--end-of-life", type=float, metavar="HOURS", help="the true end, in operating hours (default: off the record)"
-    )
-    parser.add_argument("--out", type=Path, metavar="CSV", help="write the scores")
-    parser.add_argument("--report", type=Path, metavar="HTML", help="write a report with an α-λ plot for each method")
-    add_force(parser)
-
-
-def main(args: argparse.Namespace) -> None:
+    ),
+    argument("--out", type=Path, metavar="CSV", help="write the scores"),
+    argument("--report", type=Path, metavar="HTML", help="write a report with an α-λ plot for each method"),
+    FORCE,
+)
+def compare(args: Namespace) -> None:
     config, inputs = _only(load_config(args.config), args.stack), [args.config, *args.files]
     chosen = entrants.everyone() if args.methods is None else entrants.named(args.methods)
     check_results(args, SCORES, inputs)
@@ -107,8 +104,7 @@ def _rank(trial: Trial, fleet: Fleet, chosen: Sequence[entrants.Entrant], left_o
     found = []
     with progress_bar("back-testing") as progress:
         for done, entrant in enumerate(chosen):
-            if progress:
-                progress(done / len(chosen))
+            progress(done / len(chosen))
             try:
                 found.append(fleet.run(trial, entrant) if entrant.label in entrants.OF_A_FLEET else trial.run(entrant))
             except Refusal as reason:
@@ -120,16 +116,13 @@ def _rank(trial: Trial, fleet: Fleet, chosen: Sequence[entrants.Entrant], left_o
 
 def _show(rankings: Sequence[results.Ranking], left_out: Sequence[str], tally: Tally) -> None:
     for trial, ranking in rankings:
-        print(f"{trial.name}: {results.headline(trial)}", *_aligned(ranking), sep="\n", end="\n\n")
+        print(f"{trial.name}: {results.headline(trial)}", *_table(ranking), sep="\n", end="\n\n")
     if len(rankings) >= FEWEST_LIVES:
-        print(f"The fleet: {results.FLEET}", *_aligned(pooled(rankings)), sep="\n", end="\n\n")
+        print(f"The fleet: {results.FLEET}", *_table(pooled(rankings)), sep="\n", end="\n\n")
     print(*results.KEY, sep="\n")
     read = ", ".join(f"{count} {label}" for label, count in tally.summary().items())
     print(read, *tally.notes, *(f"left out: {reason}" for reason in left_out), sep="\n", file=sys.stderr)
 
 
-def _aligned(ranking: Sequence[Result]) -> Iterator[str]:
-    rows = [results.HEADER, *map(results.cells, ranking)]
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
-    for method, *figures in rows:
-        yield "  ".join([method.ljust(first), *map(str.rjust, figures, others)])
+def _table(ranking: Sequence[Result]) -> list[str]:
+    return aligned([results.HEADER, *map(results.cells, ranking)], str.rjust)

@@ -1,15 +1,13 @@
-import argparse
 import asyncio
 import logging
+from argparse import Namespace
 
+from edge_agent.cli.arguments import argument, command
 from edge_agent.tools.demo.show import show
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--serve", action="store_true", help="keep serving for an HMI or a browser, until Ctrl-C")
-
-
-def main(args: argparse.Namespace) -> None:
+@command(argument("--serve", action="store_true", help="keep serving for an HMI or a browser, until Ctrl-C"))
+def demo(args: Namespace) -> None:
     logging.disable()  # the client library logs each try while the agent starts
     try:
         asyncio.run(show(keep_serving=args.serve))

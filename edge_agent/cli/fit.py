@@ -1,21 +1,18 @@
-import argparse
+from argparse import Namespace
 from pathlib import Path
 
-from edge_agent.cli.replay import progress_bar
+from edge_agent.cli.arguments import CONFIG, argument, command
+from edge_agent.cli.shared import progress_bar
 from edge_agent.config.load import load_config, refusal
 from edge_agent.core.errors import Refusal
 from edge_agent.models import MODELS
+from edge_agent.tools.fit import solve
 from edge_agent.tools.fit.points import Recording, read_series, wanted_columns
-from edge_agent.tools.fit.solve import fit
 from edge_agent.tools.fit.summary import as_toml, comment
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="polarisation curves, or history")
-
-
-def main(args: argparse.Namespace) -> None:
+@command(CONFIG, argument("files", type=Path, nargs="+", metavar="FILE", help="polarisation curves, or history"))
+def fit(args: Namespace) -> None:
     config = load_config(args.config)
     columns = {name: wanted_columns(stack) for name, stack in config.stacks.items() if stack.model in MODELS}
     if not columns:
@@ -39,8 +36,8 @@ def main(args: argparse.Namespace) -> None:
             parts.append(comment(f"No row of these files is of stack {name}; see history.stack.") + "\n")
             continue
         fitted = True
-        alone = [fit(stack, [each]) for each in series] if len(series) > 1 else []
-        parts.append(as_toml(name, stack, series, fit(stack, series), alone))
+        alone = [solve.fit(stack, [each]) for each in series] if len(series) > 1 else []
+        parts.append(as_toml(name, stack, series, solve.fit(stack, series), alone))
     if not fitted:
         raise Refusal(f"{args.files[0]}: no row is of {' or '.join(mapped)}; check history.stack, and its names")
     print(*parts, sep="\n", end="")

@@ -1,10 +1,9 @@
-import argparse
+from argparse import Namespace
 from importlib.resources import files
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Save it with: edge-agent init > agent.toml"
+from edge_agent.cli.arguments import command
 
 
-def main(args: argparse.Namespace) -> None:
+@command(epilog="Save it with: edge-agent init > agent.toml")
+def init(args: Namespace) -> None:
     print((files("edge_agent.config") / "example.toml").read_text(encoding="utf-8"), end="")

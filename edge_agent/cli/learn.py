@@ -1,9 +1,9 @@
-import argparse
 import sys
+from argparse import Namespace
 from pathlib import Path
 
-from edge_agent.cli.replay import progress_bar
-from edge_agent.cli.results import EXPERIENCE, add_force, check_results
+from edge_agent.cli.arguments import CONFIG, FORCE, argument, command
+from edge_agent.cli.shared import EXPERIENCE, check_results, progress_bar
 from edge_agent.config.load import load_config
 from edge_agent.core.errors import Refusal
 from edge_agent.forecast.experience import MOST_LIVES
@@ -14,22 +14,17 @@ from edge_agent.tools.learn import summary
 from edge_agent.tools.learn.gather import Gathered
 from edge_agent.tools.report.document import Section, write_report
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-    parser.add_argument(
-        "files",
-        type=Path,
-        nargs="*",
-        metavar="FILE",
-        help="recorded history, or any site's exports, backups or experience (default: the state folder)",
-    )
-    parser.add_argument("--out", type=Path, required=True, metavar="JSON", help="the experience file to write")
-    parser.add_argument("--report", type=Path, metavar="HTML", help="write a report with the paths drawn")
-    add_force(parser)
+_SOURCES = "recorded history, or any site's exports, backups or experience"
 
 
-def main(args: argparse.Namespace) -> None:
+@command(
+    CONFIG,
+    argument("files", type=Path, nargs="*", metavar="FILE", help=f"{_SOURCES} (default: the state folder)"),
+    argument("--out", type=Path, required=True, metavar="JSON", help="the experience file to write"),
+    argument("--report", type=Path, metavar="HTML", help="write a report with the paths drawn"),
+    FORCE,
+)
+def learn(args: Namespace) -> None:
     config = load_config(args.config)
     folder, gathered = StateFolder(config.agent.state_dir), Gathered(config)
     # An experience file may grow in place, since all its lives are written again.
@@ -46,7 +41,7 @@ def main(args: argparse.Namespace) -> None:
     if len(taught) > MOST_LIVES:
         raise Refusal(f"there are {len(taught)} lives, and an experience file holds {MOST_LIVES}; give fewer")
     kinds = list(summary.kinds(taught, list(config.stacks.values())))
-    with replacing(args.out, inputs) as file:
+    with replacing(args.out) as file:
         write_experience(file, [each.life for each in taught])
     if args.report:
         sections = [*map(summary.section, kinds), Section("Remarks", gathered.remarks)]

@@ -1,12 +1,13 @@
-import argparse
 import sys
 import time
+from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 
 from pydantic import ValidationError
 
-from edge_agent.cli.stored import add_stack_arguments, amount, life_left, named_stack
+from edge_agent.cli.arguments import CONFIG, STACK, amount, argument, command
+from edge_agent.cli.shared import named_stack
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.knowledge import Plan
 from edge_agent.config.stack import INDICATOR, StackSettings
@@ -15,7 +16,7 @@ from edge_agent.core.schema import mistakes_in
 from edge_agent.forecast.base import Planned, Prediction
 from edge_agent.io.store.folder import explained
 from edge_agent.io.store.resume import resume
-from edge_agent.views.words import hours
+from edge_agent.views.words import hours, life_left
 
 _FLAGS = {
     "current_a": ("--current", "A"),
@@ -28,14 +29,16 @@ _LOADS_TRIED = range(100, 9, -1)  # percent of the rated current
 _FAR = "That lies far outside what this stack has seen, so it rests on physics in general, and the interval is wider."
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_stack_arguments(parser)
-    for key, (flag, unit) in _FLAGS.items():
-        parser.add_argument(flag, dest=key, type=amount, metavar=unit, help="default: as in the last year")
-    parser.add_argument("--until", metavar="DATE", help="find the highest load whose P05 lasts to then, as 2031-05-20")
-
-
-def main(args: argparse.Namespace) -> None:
+@command(
+    CONFIG,
+    STACK,
+    *(
+        argument(flag, dest=key, type=amount, metavar=unit, help="default: as in the last year")
+        for key, (flag, unit) in _FLAGS.items()
+    ),
+    argument("--until", metavar="DATE", help="find the highest load whose P05 lasts to then, as 2031-05-20"),
+)
+def plan(args: Namespace) -> None:
     (stack, folder), name = named_stack(args), args.stack
     if stack.model == INDICATOR or stack.forecast.method != "adaptive":
         raise Refusal(f'plans need a stack with a model, under the method "adaptive", and stack {name} is not one')
@@ -68,7 +71,7 @@ def main(args: argparse.Namespace) -> None:
         print(f"Experience was left out: {gap}", file=sys.stderr)
 
 
-def _plan(args: argparse.Namespace, stack: StackSettings) -> Plan:
+def _plan(args: Namespace, stack: StackSettings) -> Plan:
     if args.until and args.current_a is not None:
         raise Refusal("--until finds the current; give only one of --until and --current")
     try:

@@ -1,8 +1,9 @@
-import argparse
 import asyncio
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from argparse import Namespace
+from collections.abc import Iterator
 
+from edge_agent.cli.arguments import CONFIG, argument, command
+from edge_agent.cli.shared import aligned
 from edge_agent.config.load import load_config
 from edge_agent.config.nodes import node_parts
 from edge_agent.config.root import Config
@@ -17,14 +18,13 @@ _LONGEST_VALUE = 40
 _BRANCHES_SHOWN = 10
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-    parser.add_argument("--write", action="store_true", help="also write to each write-back target what it holds")
-    parser.add_argument("--browse", metavar="SOURCE", help="list the numeric variables of an OPC UA source instead")
-    parser.add_argument("--under", metavar="NODE", help="browse only below this node")
-
-
-def main(args: argparse.Namespace) -> None:
+@command(
+    CONFIG,
+    argument("--write", action="store_true", help="also write to each write-back target what it holds"),
+    argument("--browse", metavar="SOURCE", help="list the numeric variables of an OPC UA source instead"),
+    argument("--under", metavar="NODE", help="browse only below this node"),
+)
+def probe(args: Namespace) -> None:
     config = load_config(args.config)
     configure_logs()
     if args.browse is not None:
@@ -60,7 +60,7 @@ def _stack_lines(surveyed: StackSurvey) -> Iterator[str]:
         return
     for remark in surveyed.remarks:
         yield f"  source: {remark.text}"
-    heading, *rows = _aligned([("signal", "where", "raw", "value", "verdict"), *map(_cells, surveyed.findings)])
+    heading, *rows = aligned([("signal", "where", "raw", "value", "verdict"), *map(_cells, surveyed.findings)])
     yield f"  {heading}"
     for row, finding in zip(rows, surveyed.findings, strict=True):
         yield f"  {row}"
@@ -104,20 +104,13 @@ def _browse(config: Config, name: str, under: str | None) -> None:
         (c.path, c.type, f"{_brief(c.value)} {c.unit}" if c.status == "Good" else c.status, c.guess, c.node)
         for c in browsed.candidates
     ]
-    print(*_aligned([("path", "type", "value", "may be", "node"), *rows]), sep="\n")
+    print(*aligned([("path", "type", "value", "may be", "node"), *rows]), sep="\n")
     if browsed.unexplored:
         print(f"\nStopped after {MOST_NODES} nodes. Choose a branch with --under NODE, such as:")
-        print(*_aligned([(f"  {path}", node) for node, path in browsed.unexplored[:_BRANCHES_SHOWN]]), sep="\n")
+        print(*aligned([(f"  {path}", node) for node, path in browsed.unexplored[:_BRANCHES_SHOWN]]), sep="\n")
 
 
 def _brief(value: object) -> str:
     if isinstance(value, list):
         return f"{len(value)} values" + (f", first {_brief(value[0])}" if value else "")
     return "-" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)[:_LONGEST_VALUE]
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Columns of text. A server chooses some of it, so nothing that a terminal would act on is let through."""
-    safe = [["".join(letter if letter.isprintable() else "?" for letter in cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*safe, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in safe]

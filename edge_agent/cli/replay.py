@@ -1,14 +1,14 @@
-import argparse
 import sys
 import time
 import uuid
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from edge_agent.cli.results import FORECASTS, add_force, check_results
-from edge_agent.cli.stored import make_edits, only_stacks
-from edge_agent.config.load import load_config
+from edge_agent.cli.arguments import CONFIG, FORCE, HISTORY, SOME_STACKS, argument, command
+from edge_agent.cli.edits import make_edits
+from edge_agent.cli.shared import FORECASTS, check_results, only_stacks, progress_bar
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Refusal
 from edge_agent.core.status import Forecast, State
@@ -26,43 +26,42 @@ _FORSAKEN_AFTER_S = 86400
 _NOTHING_USED = "Check each signal's column and unit, the sign of the current, and the stack's cells and rated point."
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="recorded history, in any order")
-    parser.add_argument("--out", type=Path, metavar="CSV", help="write a row per closed bin")
-    parser.add_argument("--report", type=Path, metavar="HTML", help="write a report with charts")
-    parser.add_argument("--save-state", action="store_true", help="store the result, so that `run` carries on from it")
-    parser.add_argument("--stack", action="append", metavar="NAME", help="this stack alone; may be repeated")
-    add_force(parser)
-
-
-def main(args: argparse.Namespace) -> None:
-    config, inputs = only_stacks(load_config(args.config), args), [args.config, *args.files]
+@command(
+    CONFIG,
+    HISTORY,
+    argument("--out", type=Path, metavar="CSV", help="write a row per closed bin"),
+    argument("--report", type=Path, metavar="HTML", help="write a report with charts"),
+    argument("--save-state", action="store_true", help="store the result, so that `run` carries on from it"),
+    SOME_STACKS,
+    FORCE,
+)
+def replay(args: Namespace) -> None:
+    config, inputs = only_stacks(args), [args.config, *args.files]
     check_results(args, FORECASTS, inputs)
     configure_logs()
     with ExitStack() as held:
         samples = StackSamples(config, args.files, held.enter_context(progress_bar("replay")))
-        replay = Replay(config, samples)
+        replayed = Replay(config, samples)
         table = ForecastTable(held.enter_context(replacing(args.out, inputs)), config) if args.out else None
-        save = held.enter_context(_seeding(config, replay, args.files)) if args.save_state else None
-        for life, forecast in replay:
+        save = held.enter_context(_seeding(config, replayed, args.files)) if args.save_state else None
+        for life, forecast in replayed:
             if args.report:
                 life.kept.take(forecast)
             if table:
                 table.write(life.name, forecast)
             if save:
                 save(life, forecast)
-        if not any(map(_is_used, replay.all_lives)):
-            raise Refusal("\n".join(["no sample could be used:", *_summary(samples, replay), _NOTHING_USED]))
+        if not any(map(_is_used, replayed.all_lives)):
+            raise Refusal("\n".join(["no sample could be used:", *_summary(samples, replayed), _NOTHING_USED]))
     if args.report:
         from edge_agent.tools.report.replay import write_replay_report
 
-        write_replay_report(args.report, config, args.files, replay, samples.tally)
-    print(*_summary(samples, replay), sep="\n", file=sys.stderr)
+        write_replay_report(args.report, config, args.files, replayed, samples.tally)
+    print(*_summary(samples, replayed), sep="\n", file=sys.stderr)
 
 
 @contextmanager
-def _seeding(config: Config, replay: Replay, files: list[Path]) -> Iterator[Callable[[FollowedLife, Forecast], None]]:
+def _seeding(config: Config, replayed: Replay, files: list[Path]) -> Iterator[Callable[[FollowedLife, Forecast], None]]:
     """The replay fills a store of its own, so that a running agent is held up only while it takes that over."""
     folder = StateFolder(config.agent.state_dir)
     folder.path.mkdir(parents=True, exist_ok=True)
@@ -72,10 +71,10 @@ def _seeding(config: Config, replay: Replay, files: list[Path]) -> Iterator[Call
                 path.unlink()
     seed = Store(folder.path / f"{uuid.uuid4().hex}.seed")
     try:
-        with explained(folder.path), storing(seed, config, replay) as save:
+        with explained(folder.path), storing(seed, config, replayed) as save:
             yield save
         named = [path.name.encode(errors="replace").decode() for path in files]
-        used = (name for name, lives in replay.lives.items() if any(map(_is_used, lives)))
+        used = (name for name, lives in replayed.lives.items() if any(map(_is_used, lives)))
         seeds: list[Edit] = [Seed(stack=name, source=seed.path, files=named) for name in used]
         make_edits(folder, seeds, config.stacks)
     finally:
@@ -86,28 +85,15 @@ def _is_used(life: FollowedLife) -> bool:
     return life.monitor.measurer.advice.fates["used"] > 0
 
 
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(title, total=1.0)
-        yield lambda share: bar.update(task, completed=share)
-
-
-def _summary(samples: StackSamples, replay: Replay) -> Iterator[str]:
+def _summary(samples: StackSamples, replayed: Replay) -> Iterator[str]:
     yield ", ".join(f"{count} {label}" for label, count in samples.tally.summary().items())
     yield from samples.tally.notes
-    for life in replay.all_lives:
-        yield f"{replay.title(life)}: {_outcome(life.monitor)}"
+    for life in replayed.all_lives:
+        yield f"{replayed.title(life)}: {_outcome(life.monitor)}"
         if fates := life.monitor.measurer.advice.fates:
             yield "  samples: " + ", ".join(f"{count} {reason}" for reason, count in fates.most_common())
         yield from (f"  note: {text}" for text in notes(life.stack, life.monitor))
-    for name, record in replay.records.items():
+    for name, record in replayed.records.items():
         yield from (f"{name}: the record ends before the swap at {at_h:g} h" for at_h in record.swaps_ahead_h)
 
 

@@ -1,20 +1,18 @@
-import argparse
 import asyncio
+from argparse import Namespace
 from pathlib import Path
 
 from edge_agent.agent.host import signal_events
 from edge_agent.agent.loop import Agent
 from edge_agent.agent.site import load_live_config
+from edge_agent.cli.arguments import CONFIG, command
 from edge_agent.config.root import Config
 from edge_agent.io.logs import configure_logs
 from edge_agent.io.store.folder import StateFolder
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-
-
-def main(args: argparse.Namespace) -> None:
+@command(CONFIG)
+def run(args: Namespace) -> None:
     config = load_live_config(args.config)
     configure_logs()
     asyncio.run(_run(config, args.config))

@@ -1,15 +1,15 @@
-import argparse
 import asyncio
 import logging
+from argparse import Namespace
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from itertools import groupby
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
+from edge_agent.cli.arguments import CONFIG, command
 from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Failure
@@ -28,11 +28,8 @@ class _Reading(NamedTuple):
     data: Any  # a DataValue
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-
-
-def main(args: argparse.Namespace) -> None:
+@command(CONFIG)
+def status(args: Namespace) -> None:
     config = load_config(args.config)
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     endpoint = config.opcua_server.local_endpoint

@@ -1,9 +1,9 @@
-import argparse
 import csv
 import io
 import sys
-from pathlib import Path
+from argparse import Namespace
 
+from edge_agent.cli.arguments import CONFIG, command
 from edge_agent.config.load import load_config
 from edge_agent.io.files import spreadsheet_text
 from edge_agent.io.outputs.tags import NAMESPACE_INDEX, all_tags
@@ -11,11 +11,8 @@ from edge_agent.io.outputs.tags import NAMESPACE_INDEX, all_tags
 COLUMNS = ("node_id", "stack", "tag", "type", "unit", "low", "high", "states", "history", "description")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-
-
-def main(args: argparse.Namespace) -> None:
+@command(CONFIG)
+def tags(args: Namespace) -> None:
     config = load_config(args.config)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # a node id with a replaced character would bind to nothing

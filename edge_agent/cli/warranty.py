@@ -1,11 +1,11 @@
-import argparse
 import json
+from argparse import ArgumentTypeError, Namespace
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from edge_agent.cli.results import RATES, add_force, check_results
-from edge_agent.cli.stored import add_stack_arguments, amount, named_stack
+from edge_agent.cli.arguments import CONFIG, FORCE, STACK, amount, argument, command
+from edge_agent.cli.shared import RATES, check_results, named_stack
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import INDICATOR, StackSettings
 from edge_agent.core.errors import Refusal
@@ -18,28 +18,32 @@ from edge_agent.tools.warranty.period import period_within
 from edge_agent.tools.warranty.rate import lasting_loss
 from edge_agent.tools.warranty.report import Claim
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_stack_arguments(parser)
-    for flag, dest, default in (("--from", "begin", "first"), ("--to", "end", "last")):
-        told = f"operating hours, or a date in UTC such as 2031-05-20 (default: the {default} on record)"
-        parser.add_argument(flag, dest=dest, type=_moment, metavar="HOURS", help=told)
-    parser.add_argument(
-        "--life", type=int, metavar="N", help="one that `reset` has ended, from 1 (default: the present)"
-    )
-    parser.add_argument(
-        "--out", type=Path, metavar="JSON", help="the rate and the chance that it is over the guarantee"
-    )
-    parser.add_argument("--report", type=Path, metavar="HTML", help="one page to print, or to send to the maker")
-    add_force(parser)
+_WHEN = "operating hours, or a date in UTC such as 2031-05-20"
 
 
-def main(args: argparse.Namespace) -> None:
+def _moment(text: str) -> float | datetime:
+    for read in (amount, datetime.fromisoformat):
+        with suppress(ValueError):
+            return read(text)
+    raise ArgumentTypeError(f"{text!r} is neither operating hours, as in 2000, nor a date, as in 2031-05-20")
+
+
+@command(
+    CONFIG,
+    STACK,
+    argument("--from", dest="begin", type=_moment, metavar="HOURS", help=f"{_WHEN} (default: the first on record)"),
+    argument("--to", dest="end", type=_moment, metavar="HOURS", help=f"{_WHEN} (default: the last on record)"),
+    argument("--life", type=int, metavar="N", help="one that `reset` has ended, from 1 (default: the present)"),
+    argument("--out", type=Path, metavar="JSON", help="the rate and the chance that it is over the guarantee"),
+    argument("--report", type=Path, metavar="HTML", help="one page to print, or to send to the maker"),
+    FORCE,
+)
+def warranty(args: Namespace) -> None:
     (stack, folder), name = named_stack(args), args.stack
     if stack.model == INDICATOR:
         raise Refusal(f"a guarantee is on a stack's voltage, and {name} is an indicator, which has none")
     store = folder.existing_store()
-    check_results(args, RATES, inputs := [args.config, store.path])
+    check_results(args, RATES, [args.config, store.path])
     with explained(folder.path):
         life = store.present_life(name) if args.life is None else args.life
         if not (bins := [*store.forecasts(name, life)] if (name, life) in store.lives() else []):
@@ -61,18 +65,11 @@ def main(args: argparse.Namespace) -> None:
             "life": life,
             **period._asdict(),
         }
-        with replacing(args.out, inputs) as file:
+        with replacing(args.out) as file:
             print(json.dumps(told, indent=2), file=file)
     if args.report:
-        with replacing(args.report, inputs) as file:
+        with replacing(args.report) as file:
             file.write(claim.page())
-
-
-def _moment(text: str) -> float | datetime:
-    for read in (amount, datetime.fromisoformat):
-        with suppress(ValueError):
-            return read(text)
-    raise argparse.ArgumentTypeError(f"{text!r} is neither operating hours, as in 2000, nor a date, as in 2031-05-20")
 
 
 def _as_stored(stack: StackSettings, store: Store, name: str, life: int) -> StackSettings:

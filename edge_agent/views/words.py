@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import INDICATOR, StackSettings
-from edge_agent.core.status import Event, Forecast, State
+from edge_agent.core.status import Event, Forecast, Rul, State
 from edge_agent.models import MODELS
 from edge_agent.models.criteria import CRITERIA
 
@@ -100,6 +100,11 @@ def hours(value_h: float) -> str:
     return f"{rounded:,.0f} h" if rounded >= 10 else f"{value_h:.2g} h"
 
 
+def life_left(rul: Rul) -> str:
+    low, median, high = (hours(rul.quantiles_h[level]) for level in STANDARD_LEVELS)
+    return f"{median} left (90 % interval {low} to {high})"
+
+
 def quantity(value: float, unit: str, digits: int = 4) -> str:
     if 1e-4 <= abs(value) < 1e9:
         number = f"{value:,.{max(digits - 1 - floor(log10(abs(value))), 0)}f}"
@@ -118,6 +123,11 @@ def utc_time(utc_s: float | None, pattern: str = "%Y-%m-%d") -> str:
 def sentence(text: str) -> str:
     """One that begins with a key keeps that as it is typed."""
     return text[:1].upper() + text[1:] if text.partition(" ")[0].rstrip(":").isalpha() else text
+
+
+def printable(text: str) -> str:
+    """Without line breaks, or anything else that a terminal would act on."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def who_and_effect(event: Event) -> str:
