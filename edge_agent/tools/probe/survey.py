@@ -14,8 +14,7 @@ from edge_agent.io.sources.base import LinkError, Reading
 from edge_agent.io.sources.numbers import NO_DATA
 from edge_agent.measure.screen import plausible_ranges
 from edge_agent.tools.probe.expect import Expected, expectations, is_at_rest, is_garbage
-from edge_agent.tools.probe.mistakes import Fix, likely_fixes, other_meanings
-from edge_agent.tools.probe.moves import Move, moves, rival_moves
+from edge_agent.tools.probe.mistakes import Fix, Move, likely_fixes, moves, other_meanings, rival_moves
 from edge_agent.tools.probe.quirks import Remark, needed_pauses, opened, sharing, with_keys, writing
 
 Verdict = Literal["ok", "suspect", "bad"]  # the running agent would take a suspect value, but not a bad one
