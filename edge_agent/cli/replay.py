@@ -51,13 +51,13 @@ def replay(args: Namespace) -> None:
                 table.write(life.name, forecast)
             if save:
                 save(life, forecast)
-        if not any(map(_is_used, replayed.all_lives)):
-            raise Refusal("\n".join(["no sample could be used:", *_summary(samples, replayed), _NOTHING_USED]))
+        if not any(life.is_used for life in replayed.all_lives):
+            raise Refusal("\n".join(["no sample could be used:", *_summary(replayed), _NOTHING_USED]))
     if args.report:
-        from edge_agent.tools.report.replay import write_replay_report
+        from edge_agent.tools.report.lives import write_replay_report
 
-        write_replay_report(args.report, config, args.files, replayed, samples.tally)
-    print(*_summary(samples, replayed), sep="\n", file=sys.stderr)
+        write_replay_report(args.report, config, args.files, replayed)
+    print(*_summary(replayed), sep="\n", file=sys.stderr)
 
 
 @contextmanager
@@ -74,25 +74,20 @@ def _seeding(config: Config, replayed: Replay, files: list[Path]) -> Iterator[Ca
         with explained(folder.path), storing(seed, config, replayed) as save:
             yield save
         named = [path.name.encode(errors="replace").decode() for path in files]
-        used = (name for name, lives in replayed.lives.items() if any(map(_is_used, lives)))
+        used = (name for name, lives in replayed.lives.items() if any(life.is_used for life in lives))
         seeds: list[Edit] = [Seed(stack=name, source=seed.path, files=named) for name in used]
         make_edits(folder, seeds, config.stacks)
     finally:
         seed.path.unlink(missing_ok=True)
 
 
-def _is_used(life: FollowedLife) -> bool:
-    return life.monitor.measurer.advice.fates["used"] > 0
-
-
-def _summary(samples: StackSamples, replayed: Replay) -> Iterator[str]:
-    yield ", ".join(f"{count} {label}" for label, count in samples.tally.summary().items())
-    yield from samples.tally.notes
+def _summary(replayed: Replay) -> Iterator[str]:
+    yield from replayed.samples.tally.lines()
     for life in replayed.all_lives:
         yield f"{replayed.title(life)}: {_outcome(life.monitor)}"
         if fates := life.monitor.measurer.advice.fates:
             yield "  samples: " + ", ".join(f"{count} {reason}" for reason, count in fates.most_common())
-        yield from (f"  note: {text}" for text in notes(life.stack, life.monitor))
+        yield from (f"  note: {text}" for text in notes(life))
     for name, record in replayed.records.items():
         yield from (f"{name}: the record ends before the swap at {at_h:g} h" for at_h in record.swaps_ahead_h)
 

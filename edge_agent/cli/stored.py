@@ -70,7 +70,7 @@ def events(args: Namespace) -> None:
 
 @command(CONFIG, _out("HTML", "each stack's present life"), SOME_STACKS, FORCE)
 def report(args: Namespace) -> None:
-    from edge_agent.tools.report.stored import write_stored_report  # a backup need not wait for all that this imports
+    from edge_agent.tools.report.lives import write_stored_report  # a backup need not wait for all that this imports
 
     config = only_stacks(args)
     with _reading(config, args, REPORT) as store:

@@ -68,8 +68,7 @@ def warranty(args: Namespace) -> None:
         with replacing(args.out) as file:
             print(json.dumps(told, indent=2), file=file)
     if args.report:
-        with replacing(args.report) as file:
-            file.write(claim.page())
+        claim.write_page(args.report)
 
 
 def _as_stored(stack: StackSettings, store: Store, name: str, life: int) -> StackSettings:

@@ -65,18 +65,22 @@ class FollowedLife:
     def stack(self) -> StackSettings:
         return self.monitor.forecaster.knowledge.stack
 
+    @property
+    def is_used(self) -> bool:
+        return self.monitor.measurer.advice.fates["used"] > 0
+
 
 class Replay:
     """Iterating yields `(life, forecast)` for each bin as it closes."""
 
     def __init__(self, config: Config, samples: StackSamples) -> None:
-        self._samples, self.records = samples, {name: RecordedLives(config.stacks[name]) for name in samples.stacks}
+        self.samples, self.records = samples, {name: RecordedLives(config.stacks[name]) for name in samples.stacks}
         self.lives: dict[str, list[FollowedLife]] = {name: [] for name in samples.stacks}
         for name in self.lives:
             self._begin(name)
 
     def __iter__(self) -> Iterator[tuple[FollowedLife, Forecast]]:
-        for name, sample in self._samples:
+        for name, sample in self.samples:
             for closed in self.records[name].take(sample):
                 if closed is None:
                     self._begin(name)
@@ -103,27 +107,27 @@ class Replay:
         lives.append(FollowedLife(name, len(lives) + 1, Monitor(record.measurer, forecaster), learner))
 
 
-def notes(stack: StackSettings, monitor: Monitor) -> Iterator[str]:
+def notes(life: FollowedLife) -> Iterator[str]:
     """What the reader of a replay's last forecast must know."""
-    forecast = monitor.forecaster.forecast
-    yield from notes_on_the_record(stack, monitor)
-    if forecast and forecast.step_seen and (explanation := monitor.forecaster.explanation):
+    forecast, explanation = life.monitor.forecaster.forecast, life.monitor.forecaster.explanation
+    yield from notes_on_the_record(life)
+    if forecast and forecast.step_seen and explanation:
         at = " and ".join(f"{at_h:.0f}" for at_h in explanation.unexplained_steps_h)
         yield f"nothing explains a lasting step at {at} h; if a sensor was changed or the stack repaired, add an event"
-    yield from monitor.forecaster.explanation.wanted if monitor.forecaster.explanation else ()
+    yield from explanation.wanted if explanation else ()
     if forecast and forecast.unlike_experience:
         yield "the stack's own record contradicts its experience or expected life, and counts instead"
 
 
-def notes_on_the_record(stack: StackSettings, monitor: Monitor) -> Iterator[str]:
+def notes_on_the_record(life: FollowedLife) -> Iterator[str]:
     """Without those on the flags, which a report explains at more length."""
-    measurer, forecast = monitor.measurer, monitor.forecaster.forecast
+    measurer, forecast = life.monitor.measurer, life.monitor.forecaster.forecast
     yield from measurer.advice.texts.values()
     if measurer.left_out_h > 0.01 * measurer.hours:
         text = f"{measurer.left_out_h:.0f} h lie in gaps between rows under load, and are not counted as operating time"
         yield f"{text}; if the stack ran through them, raise max_gap_h"
     since_h = measurer.hours - forecast.operating_hours if forecast else 0.0
-    if since_h > 24 + 2 * stack.forecast.bin_h:
+    if since_h > 24 + 2 * life.stack.forecast.bin_h:
         yield f"the forecast is {since_h:.0f} operating hours old, because no later sample could be used"
 
 

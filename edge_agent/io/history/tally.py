@@ -26,6 +26,9 @@ class Tally:
         for note in other.notes:
             self.note(note)
 
+    def lines(self) -> list[str]:
+        return [", ".join(f"{count} {label}" for label, count in self.summary().items()), *self.notes]
+
     def summary(self) -> dict[str, int]:
         """The counts under readable labels, such as "rows dropped: repeated"."""
         dropped = {"rows": self.rows_dropped, "cells": self.cells_dropped}

@@ -1,4 +1,4 @@
-"""Ask each method, at moments along a finished life, what it would have said then."""
+"""Ask each method, at moments along a finished life, what it would have said then, and score that."""
 
 from collections.abc import Sequence
 from statistics import median
@@ -17,11 +17,41 @@ from edge_agent.forecast.knowledge import EarlierLives, Knowledge
 from edge_agent.io.store.experience import complete_knowledge_of
 from edge_agent.tools.compare.entrants import Entrant
 from edge_agent.tools.compare.record import RecordedLife
-from edge_agent.tools.compare.scores import Scores, score
 
+ALPHA = 0.2  # of the true remaining life
+HORIZON_ALPHA = 0.1  # of the whole life
+CAP = 5  # times the true remaining life, or a single "never" would decide the pinball loss
 SHARES_OF_LIFE = np.linspace(0.10, 0.95, 18)
 _FIRST_BIN = 24  # by which every method has a forecast. A life of few inspections is scored from a third of them on
 _FEWEST_BINS = 6
+
+
+class Scores(NamedTuple):
+    coverage: float  # the share of 90 % intervals that held the truth
+    late: float  # the share whose P05 was already too long
+    pinball_loss: float  # over the true remaining life
+    alpha_lambda: float
+    relative_accuracy: float
+    prognostic_horizon_h: float
+    phm_score: float
+
+
+def score(hours: Array, quantiles_h: Array, start_h: float, end_h: float) -> Scores:
+    """For forecasts made at rising `hours`, each a row of P05, P50 and P95, in a life from `start_h` to `end_h`."""
+    true_h, levels = end_h - hours, np.array(STANDARD_LEVELS)
+    low, median, high = quantiles_h.T
+    short = 1 - np.minimum(quantiles_h / true_h[:, None], CAP)
+    early = 1 - median / true_h
+    stays_near = np.logical_and.accumulate((np.abs(median - true_h) <= HORIZON_ALPHA * (end_h - start_h))[::-1])[::-1]
+    return Scores(
+        coverage=float(np.mean((low <= true_h) & (true_h <= high))),
+        late=float(np.mean(low > true_h)),
+        pinball_loss=float(np.mean(np.maximum(levels * short, (levels - 1) * short))),
+        alpha_lambda=float(np.mean(np.abs(early) <= ALPHA)),
+        relative_accuracy=float(np.mean(np.maximum(1 - np.abs(early), 0))),
+        prognostic_horizon_h=float(true_h[stays_near].max(initial=0)),
+        phm_score=float(np.mean(0.5 ** np.where(early > 0, early / 0.20, -early / 0.05))),
+    )
 
 
 class Result(NamedTuple):
@@ -83,11 +113,6 @@ def forecasts(knowledge: Knowledge, bins: Sequence[Bin], moments: Sequence[int])
         costs_s.append((fed - began) / max(moment + 1 - added, 1) + perf_counter() - fed)
         added = moment + 1
     return np.array(rows), median(costs_s)
-
-
-def ranked(results: Sequence[Result]) -> list[Result]:
-    """By pinball loss, which a method can lower only by being both right and honest about its doubt."""
-    return sorted(results, key=lambda result: result.scores.pinball_loss)
 
 
 def _end_on_record(name: str, record: RecordedLife) -> float:

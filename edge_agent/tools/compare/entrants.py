@@ -1,6 +1,6 @@
 """The methods to compare, as the command line names them."""
 
-from math import nan
+from contextlib import suppress
 from typing import NamedTuple, get_args
 
 from edge_agent.config.forecast import METHODS, ForecastSettings
@@ -48,14 +48,8 @@ def _entrant(label: str) -> Entrant:
             raise Refusal(f"--methods {label}: {variant!r} is not a trend; {suggest(variant, TRENDS)}")
         return Entrant(label, {"method": method, "trend": variant})
     if method == "ols":
-        if not (window_h := _number(variant)) > 0:
-            raise Refusal(f"--methods {label}: give the window in hours, as in ols:200")
-        return Entrant(label, {"method": method, "window_h": window_h})
+        with suppress(ValueError):
+            if (window_h := float(variant)) > 0:
+                return Entrant(label, {"method": method, "window_h": window_h})
+        raise Refusal(f"--methods {label}: give the window in hours, as in ols:200")
     raise Refusal(f"--methods {label}: only particle and ols take a variant; write {method}")
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return nan

@@ -8,7 +8,7 @@ from edge_agent.core.status import Forecast
 from edge_agent.forecast.base import Limit
 from edge_agent.forecast.scale import wear_scale
 from edge_agent.measure.measurer import Measurer
-from edge_agent.tools import hindsight
+from edge_agent.tools import lives
 
 
 class RecordedLife:
@@ -32,4 +32,4 @@ class RecordedLife:
 
     def end_of_life_h(self) -> float | None:
         beyond = [closed.wear - limit.wear for closed, limit in zip(self.bins, self.limits, strict=True)]
-        return hindsight.end_of_life_h([closed.centre_h for closed in self.bins], beyond)
+        return lives.end_of_life_h([closed.centre_h for closed in self.bins], beyond)

@@ -7,6 +7,7 @@ from edge_agent.config.stack import StackSettings
 from edge_agent.config.toml import toml_value
 from edge_agent.tools.fit.points import Series
 from edge_agent.tools.fit.solve import Fit, Match
+from edge_agent.views.words import printable
 
 POOR_FIT_V = 0.01  # rms, per cell
 
@@ -32,7 +33,7 @@ def as_toml(name: str, stack: StackSettings, series: Sequence[Series], shared: F
 
 def comment(text: str) -> str:
     """A file's name may hold a line break."""
-    return f"# {''.join(each if each.isprintable() else '?' for each in text)}".rstrip()
+    return f"# {printable(text)}".rstrip()
 
 
 def _summary(

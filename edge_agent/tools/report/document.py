@@ -1,13 +1,11 @@
 """The parts of a report, and the file that they make."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime
-from importlib.resources import files
 from math import isnan
 from numbers import Integral
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from markupsafe import Markup
 
@@ -23,13 +21,11 @@ from edge_agent.views.marks import Values
 
 Cell: TypeAlias = str | float | None
 
-_PACKAGE = "edge_agent.tools.report"
 _LIVE_ONLY = {"source", "write_back", "signals"}
 _OF_A_COLUMN = {"column", "column_scale", "column_offset", "unit", "range", "sentinels", "count"}
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """Floats show four digits, and None and NaN a dash. For another format, give text."""
 
     header: Sequence[str]
@@ -47,10 +43,12 @@ class Table:
         ]
 
 
-@dataclass(frozen=True)
-class Section:
+Block: TypeAlias = str | Table | Chart  # a string is a paragraph
+
+
+class Section(NamedTuple):
     title: str
-    blocks: Sequence[str | Table | Chart]  # a string is a paragraph
+    blocks: Sequence[Block]
 
 
 def write_report(
@@ -74,15 +72,17 @@ def write_report(
         counts.append(Table(["Reason", "Cells"], list(cells_dropped.items()), caption="Cells taken as missing"))
     listed = Table(["Setting", "Value"], [[key, str(value)] for key, value in settings.items()])
     basis = Section("Rows read", counts), Section("Settings", [listed] if settings else [])
-    templates = templates_of(_PACKAGE)
+    shown = [section for section in (*sections, *basis) if section.blocks]
+    write_page(path, "report.html", title, inputs, sections=shown)
+
+
+def write_page(path: Path, template: str, title: str, inputs: Sequence[Path] = (), **values: object) -> None:
+    """The `template` extends base.html."""
+    templates = templates_of("edge_agent.tools.report")
     templates.filters["cell"] = _text
-    page = templates.get_template("report.html").render(
-        title=title,
-        sections=[section for section in (*sections, *basis) if section.blocks],
-        inputs=[given.name for given in inputs],
-        version=__version__,
-        written=datetime.now(UTC),
-        style=Markup(style() + files(_PACKAGE).joinpath("report.css").read_text(encoding="utf-8")),
+    written = f"Written on {datetime.now(UTC):%Y-%m-%d at %H:%M UTC} by fuelcell-edge-agent {__version__}."
+    page = templates.get_template(template).render(
+        values, title=title, inputs=inputs, written=written, style=Markup(style())
     )
     with replacing(path, inputs) as file:
         file.write(page.encode(errors="replace").decode())  # a file's name need not be valid Unicode

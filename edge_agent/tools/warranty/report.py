@@ -1,19 +1,20 @@
-"""A finding in words, and as one page that an owner can send to the maker."""
+"""A finding in words, and as one page that an owner can send to the maker, with how the stack was run."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
+from math import ceil
+from pathlib import Path
 from typing import NamedTuple
 
-from markupsafe import Markup
+import numpy as np
 
-from edge_agent import __version__
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.bins import Bin
-from edge_agent.tools.warranty.duty import hours_by_condition, starts
-from edge_agent.tools.warranty.period import Calendar
+from edge_agent.models import MODELS
+from edge_agent.tools.report.document import write_page
+from edge_agent.tools.warranty.period import Calendar, Period
 from edge_agent.tools.warranty.rate import Finding
-from edge_agent.views import Chart, Line, style, templates_of
+from edge_agent.views import Chart, Line
 
 _SURE = 0.95
 _MOST_NAMED = 3  # of each kind of event, so that any life fits the page
@@ -22,6 +23,7 @@ _STEPS = {
     "repair": "Steps that count, since a change to the stack itself was noted",
     "": "Steps that no note explains, for which the interval allows both damage and a change of sensor",
 }
+_CURRENT_WITHIN = 0.05
 
 
 class Claim(NamedTuple):
@@ -67,18 +69,10 @@ class Claim(NamedTuple):
             if named := [f"{self.stack.direction * step.size:+z.2f} % at {step.at_h:,.0f} h" for step in steps]:
                 yield f"{why}: {_some(named)}."
 
-    def page(self) -> str:
-        template = templates_of("edge_agent.tools.warranty").get_template("report.html")
-        return template.render(
-            claim=self,
-            stack=self.stack,
-            chart=self._chart(),
-            hours=hours_by_condition(self.stack, self.bins, self.finding.period),
-            starts=starts(self.bins, self.finding.period),
-            version=__version__,
-            written=datetime.now(UTC),
-            style=Markup(style()),
-        )
+    def write_page(self, path: Path) -> None:
+        period, title = self.finding.period, f"Stack {self.name}: its rate of wear"
+        duty = {"hours": hours_by_condition(self.stack, self.bins, period), "starts": starts(self.bins, period)}
+        write_page(path, "warranty.html", title, (), claim=self, stack=self.stack, chart=self._chart(), **duty)
 
     @property
     def _change(self) -> str:
@@ -103,3 +97,29 @@ class Claim(NamedTuple):
 def _some(things: Sequence[object]) -> str:
     more = f" and {len(things) - _MOST_NAMED} more" if len(things) > _MOST_NAMED else ""
     return ", ".join(map(str, things[:_MOST_NAMED])) + more
+
+
+def hours_by_condition(stack: StackSettings, bins: Sequence[Bin], period: Period) -> dict[str, float]:
+    """A bin's hours go by its mean current and temperature. Those of a gap before it are not known."""
+    assert stack.rated
+    ends_h = np.array([closed.operating_hours for closed in bins])
+    spans_h = np.diff(ends_h, prepend=0.0)
+    usual_h = max(stack.forecast.bin_h, float(np.median(spans_h)))
+    begins_h = ends_h - np.where(spans_h > 2 * usual_h, usual_h, spans_h)
+    hours = ends_h.clip(*period) - begins_h.clip(*period)
+    amps, celsius = np.array([(closed.current_a, closed.temperature_c) for closed in bins], float).T
+    least_a, most_a = stack.rated.current_a * (1 + np.array([-1, 1]) * _CURRENT_WITHIN)
+    least_c, most_c = stack.rated.temperature_c + np.array([-1, 1]) * ceil(MODELS[stack.model].WARM_WITHIN_K / 10)
+    conditions = {
+        "At the rated point": (least_a <= amps) & (amps <= most_a) & (least_c <= celsius) & (celsius <= most_c),
+        f"Current over {most_a:g} A": amps > most_a,
+        f"Current under {least_a:g} A": amps < least_a,
+        f"Temperature over {most_c:g} °C": celsius > most_c,
+        f"Temperature under {least_c:g} °C": celsius < least_c,
+    }
+    found = {label: float(hours @ holds) for label, holds in conditions.items()}
+    return found | {"Not on record": max(period.hours - float(hours @ np.isfinite(amps + celsius)), 0.0)}
+
+
+def starts(bins: Sequence[Bin], period: Period) -> int:
+    return sum(closed.starts or 0 for closed in bins if period.holds(closed.operating_hours))

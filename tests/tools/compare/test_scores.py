@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_agent.tools.compare.scores import score
+from edge_agent.tools.compare.backtest import score
 
 HOURS = np.array([200.0, 500.0, 800.0, 900.0])
 TRUE_H = 1000 - HOURS

@@ -6,9 +6,9 @@ import pytest
 from benchmarks.warranty import PERIODS, lives, scores
 from edge_agent.config.knowledge import Note
 from edge_agent.config.stack import StackSettings
-from edge_agent.tools.warranty.duty import hours_by_condition, starts
 from edge_agent.tools.warranty.period import Period
 from edge_agent.tools.warranty.rate import lasting_loss
+from edge_agent.tools.warranty.report import hours_by_condition, starts
 from tests.forecast.stacks import SOFC, sofc_bins
 
 HOURS, PERIOD = np.arange(20.0, 12_001, 20), Period(2000, 10_000)
