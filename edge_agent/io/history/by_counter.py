@@ -64,12 +64,8 @@ def _starts_anew(spool: Spool, before: Run, run: Run) -> bool:
 
 def _is_repeat(spool: Spool, run: Run, within: Run | None = None) -> bool:
     """Whether the run's first or last row is also in another."""
-
-    def holds(holder: Run, row: int) -> bool:
-        return min(holder[:2]) <= row <= max(holder[:2])
-
     twins = (twin for row in run[:2] for twin in spool.twins(row))
-    return any(holds(within, twin) if within else not holds(run, twin) for twin in twins)
+    return any(within.holds(twin) if within else not run.holds(twin) for twin in twins)
 
 
 def _leads_up_to(spool: Spool, run: Run, start: float) -> bool:

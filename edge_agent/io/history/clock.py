@@ -1,12 +1,12 @@
 """Find the rows that a logger stamped before its clock was set, as it does after a reboot."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, pairwise
+from itertools import pairwise
 from math import inf, isnan, nan
 from time import gmtime, strftime
 
 from edge_agent.core.errors import Refusal
-from edge_agent.io.history.spool import Period, Run, Spool, unpack
+from edge_agent.io.history.spool import Period, Run, Spool
 from edge_agent.io.history.table import Table
 from edge_agent.io.history.tally import Tally
 from edge_agent.io.history.timestamps import DAY_S
@@ -70,8 +70,7 @@ def runs_against_the_clock(
     """The tables in the order of their hour counters, where the times say otherwise and the counters are sound."""
 
     def readings(*runs: Run, counter: int = counters[0]) -> Iterator[tuple[float, float]]:
-        rows = chain.from_iterable(map(spool.along, runs))
-        return ((hours, utc_s) for utc_s, cells in rows if not isnan(hours := unpack(cells)[counter]))
+        return ((values[counter], utc_s) for utc_s, values in spool.along(*runs) if not isnan(values[counter]))
 
     def first(run: Run) -> tuple[float, float]:
         return next(readings(run), (inf, inf))
@@ -96,12 +95,12 @@ def by_counter(
 ) -> Iterator[tuple[float, list[float]]]:
     """The rows as they stand. A time that the counter contradicts is NaN."""
     latest_s, undated = -inf, 0
-    for utc_s, cells in chain.from_iterable(map(spool.along, runs)):
+    for utc_s, values in spool.along(*runs):
         if utc_s < latest_s or any(period.holds(utc_s) for period in strays):
             utc_s, undated = nan, undated + 1
         else:
             latest_s = utc_s
-        yield utc_s, unpack(cells)
+        yield utc_s, values
     if undated:
         tally.note(f"the clock was wrong in {undated} rows, so the hour counter put them in order")
 

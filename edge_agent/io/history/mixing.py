@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import cycle, pairwise
 from math import isnan
 from statistics import median
 from typing import NamedTuple, TypeAlias
@@ -48,20 +48,17 @@ class Mixing:
         self._others = [place for place, name in names.items() if not _NAMES_A_TIME.fullmatch(name)]
         self._named = {place: Counter[str]() for place, name in names.items() if _NAMES_A_STACK.fullmatch(name)}
         self._windows: dict[Group, list[_Seen]] = {group: [] for group in layout.groups[:_MOST_GROUPS]}
-        self._to_pass = dict.fromkeys(self._windows, 0)
+        self._watched = {group: cycle([True] * _WINDOW + [False] * _BETWEEN_WINDOWS) for group in self._windows}
 
     def update(self, group: Group, utc_s: float, values: list[float], row: list[str]) -> None:
         for place, labels in self._named.items():
             if row[place] in labels or len(labels) < _MOST_LABELS:
                 labels[row[place]] += 1
-        if self._to_pass.get(group, -1):
-            if group in self._to_pass:
-                self._to_pass[group] -= 1
-            return
-        (window := self._windows[group]).append(_Seen(utc_s, values, row))
-        if len(window) == _WINDOW:
-            self._judge(window)
-            self._windows[group], self._to_pass[group] = [], _BETWEEN_WINDOWS
+        if group in self._watched and next(self._watched[group]):
+            (window := self._windows[group]).append(_Seen(utc_s, values, row))
+            if len(window) == _WINDOW:
+                self._judge(window)
+                window.clear()
 
     def finish(self) -> None:
         for window in self._windows.values():

@@ -14,7 +14,7 @@ from edge_agent.io.history.header import layouts_of
 from edge_agent.io.history.merge import CONFLICT, Hold, deduplicated, joined
 from edge_agent.io.history.mixing import refusing_overlaps
 from edge_agent.io.history.numbers import COUNTER, FLAG
-from edge_agent.io.history.spool import Run, Spool, explaining_a_full_disk, unpack
+from edge_agent.io.history.spool import Run, Spool, explaining_a_full_disk
 from edge_agent.io.history.stacks import Splitter
 from edge_agent.io.history.table import Table
 from edge_agent.io.history.tally import Tally
@@ -51,7 +51,7 @@ class Record:
         columns: Sequence[Column],
         settings: HistorySettings,
         counter: Column | None = None,
-        on_progress: Callable[[float], None] | None = None,
+        on_progress: Callable[[float], None] = lambda share: None,
         stack: str = "",
         splitter: Splitter | None = None,
     ) -> None:
@@ -63,7 +63,7 @@ class Record:
             self._columns += [] if counter in columns else [counter]
             self._counter = self._columns.index(counter)
         self._names = [column.name for column in self._columns]
-        self._on_progress = on_progress or (lambda fraction: None)
+        self._on_progress = on_progress
         self._groups: dict[tuple[int, ...], int] = {}  # by their columns, which tables of one kind share
         self.tally = Tally()
 
@@ -148,7 +148,7 @@ class Record:
                 table.order = spool.order(table.rows)
             tables = [table for table in tables if table.order.earliest is not None]
         if settings.time and whole_rows and tables[0].order.rises == spool.count - 1:  # nothing to sort or join
-            return ((utc_s, unpack(cells)) for utc_s, cells in spool.along(tables[0].run))
+            return spool.along(tables[0].run)
         for table in tables if settings.time else ():
             clock.note_if_set_back(table, spool, self.tally)
         coarse = sum(table.order.shared for table in tables) > spool.count / 10

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from math import isnan, nan
 from pathlib import Path
 
@@ -26,16 +27,17 @@ class StackSamples:
     """Iterating yields `(stack name, sample)`, each stack's in time order, for the stacks that map columns."""
 
     def __init__(
-        self, config: Config, paths: Sequence[Path], on_progress: Callable[[float], None] | None = None
+        self, config: Config, paths: Sequence[Path], on_progress: Callable[[float], None] = lambda share: None
     ) -> None:
-        stacks = {name: stack for name, stack in config.stacks.items() if columns_of(stack.signals.channels())}
-        stacks = stacks or config.stacks  # so that the refusal names the keys to add
+        mapped = [name for name, stack in config.stacks.items() if columns_of(stack.signals.channels())]
+        # If there is none, all are taken, so that the refusal names the keys to add.
+        stacks = {name: config.stacks[name].as_recorded() for name in mapped or config.stacks}
         timed = config.history.time is not None
         if mistakes := [text for name, stack in stacks.items() for text in _mistakes(name, stack, timed)]:
             raise Refusal("\n".join(mistakes))
         self.stacks = list(stacks)
         self._settings, self._paths, self._on_progress = config.history, paths, on_progress
-        self._channels = {name: stack.as_recorded().signals.channels() for name, stack in stacks.items()}
+        self._channels = {name: stack.signals.channels() for name, stack in stacks.items()}
         # Stacks share a pass over the files, unless each has rows of its own or a counter of its own orders them.
         self._passes: dict[tuple[str, Column | None], list[str]] = {}
         for name, channels in self._channels.items():
@@ -48,7 +50,9 @@ class StackSamples:
         self.tally, absent = splitter.tally if splitter else Tally(), []
         for done, ((stack, counter), names) in enumerate(self._passes.items()):
             columns = columns_of([channel for name in names for channel in self._channels[name]])
-            record = Record(self._paths, columns, self._settings, counter, self._progress(done), stack, splitter)
+            record = Record(
+                self._paths, columns, self._settings, counter, partial(self._tell_progress, done), stack, splitter
+            )
             pickers = [(name, Picker(self._channels[name], columns)) for name in names]
             try:
                 for utc_s, row in record:
@@ -64,17 +68,15 @@ class StackSamples:
         if len(absent) == len(self.stacks):
             raise absent[0]
 
-    def _progress(self, passes_done: int) -> Callable[[float], None] | None:
-        tell = self._on_progress
-        return None if tell is None else lambda fraction: tell((passes_done + fraction) / len(self._passes))
+    def _tell_progress(self, passes_done: int, share: float) -> None:
+        self._on_progress((passes_done + share) / len(self._passes))
 
 
 def _mistakes(name: str, stack: StackSettings, timed: bool) -> Iterator[str]:
-    recorded = stack.as_recorded().signals
-    for kind in stack.as_recorded().required_signals:
-        if not getattr(recorded, kind):
+    for kind in stack.required_signals:
+        if not getattr(stack.signals, kind):
             yield f'{dotted(("stacks", name, "signals", kind))}: files need its column; add column = "NAME"'
-    if not timed and not recorded.operating_hours:
+    if not timed and not stack.signals.operating_hours:
         yield (
             f'{dotted(("stacks", name))}: nothing tells the time of a row; add time = {{ column = "NAME" }} under '
             '[history], or signals.operating_hours = { column = "NAME", unit = "h" }'

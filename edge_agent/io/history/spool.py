@@ -27,9 +27,8 @@ class Run(NamedTuple):
     def direction(self) -> int:
         return 1 if self.last >= self.first else -1
 
-    @property
-    def sql_order(self) -> str:
-        return "ASC" if self.direction > 0 else "DESC"
+    def holds(self, row: int) -> bool:
+        return min(self.first, self.last) <= row <= max(self.first, self.last)
 
 
 class Order(NamedTuple):
@@ -114,8 +113,7 @@ class Spool:
         return float(self._database.execute("SELECT key FROM entries WHERE rowid = ?", (row,)).fetchone()[0])
 
     def keys(self, run: Run) -> Iterator[tuple[int, float]]:
-        query = f"SELECT rowid, key FROM entries WHERE rowid BETWEEN ? AND ? ORDER BY rowid {run.sql_order}"
-        return self._database.execute(query, sorted(run[:2]))
+        return self._select("rowid, key", run)
 
     def twins(self, row: int) -> list[int]:
         """Some of the other rows with the same key and values."""
@@ -123,9 +121,9 @@ class Spool:
         query = "SELECT b.rowid FROM entries a JOIN entries b USING (key, cells) WHERE a.rowid = ? LIMIT 1000"
         return [twin for (twin,) in self._database.execute(query, (row,)) if twin != row]
 
-    def along(self, run: Run) -> Iterator[tuple[float, bytes]]:
-        query = f"SELECT key, cells FROM entries WHERE rowid BETWEEN ? AND ? ORDER BY rowid {run.sql_order}"
-        return self._database.execute(query, sorted(run[:2]))
+    def along(self, *runs: Run) -> Iterator[tuple[float, list[float]]]:
+        """Each row's key and values."""
+        return ((key, unpack(cells)) for run in runs for key, cells in self._select("key, cells", run))
 
     def in_order(self, runs: Sequence[Run]) -> Iterator[Entry]:
         """By era and key. Rows that share both keep the order of `runs`."""
@@ -135,6 +133,11 @@ class Spool:
             "SELECT key, group_id, number, cells FROM runs CROSS JOIN entries ON entries.rowid BETWEEN low AND high "
             "ORDER BY era, key, rank, direction * entries.rowid"
         )
+
+    def _select(self, columns: str, run: Run) -> sqlite3.Cursor:
+        order = "ASC" if run.direction > 0 else "DESC"
+        query = f"SELECT {columns} FROM entries WHERE rowid BETWEEN ? AND ? ORDER BY rowid {order}"
+        return self._database.execute(query, sorted(run[:2]))
 
 
 def temporary_database(owner: object) -> sqlite3.Connection:

@@ -81,7 +81,7 @@ def read_series(
     stack: StackSettings,
     settings: HistorySettings,
     recordings: Sequence[Recording],
-    on_progress: Callable[[float], None] | None = None,
+    on_progress: Callable[[float], None] = lambda share: None,
 ) -> list[Series]:
     """Files that tell the time make up the history. Each of the others is a curve."""
     counter = wanted_columns(stack).get("operating_hours")
@@ -104,7 +104,7 @@ def _series(
     stack: StackSettings,
     settings: HistorySettings,
     group: Sequence[Recording],
-    on_progress: Callable[[float], None] | None,
+    on_progress: Callable[[float], None],
 ) -> Series:
     assert stack.rated and stack.cells
     wanted, needed = wanted_columns(stack), stack.required_signals[:2]  # the load and the voltage

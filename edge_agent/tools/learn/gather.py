@@ -47,7 +47,7 @@ class Gathered:
     def from_state_folder(self) -> None:
         self._from_store(StateFolder(self.config.agent.state_dir).existing_store(), "")
 
-    def from_files(self, paths: Sequence[Path], on_progress: Callable[[float], None] | None) -> None:
+    def from_files(self, paths: Sequence[Path], on_progress: Callable[[float], None]) -> None:
         recorded = []
         for path in paths:
             try:
@@ -85,7 +85,7 @@ class Gathered:
         ]
         return [taught[place] for place, other in counts_as if place == other]
 
-    def _from_history(self, paths: Sequence[Path], on_progress: Callable[[float], None] | None) -> None:
+    def _from_history(self, paths: Sequence[Path], on_progress: Callable[[float], None]) -> None:
         samples = StackSamples(self.config, paths, on_progress)
         stacks = {name: self.config.stacks[name] for name in samples.stacks}
         records = {name: RecordedLives(stack) for name, stack in stacks.items()}
