@@ -9,9 +9,10 @@ from edge_agent.cli.shared import CELLS, aligned, check_results
 from edge_agent.config.history import HistorySettings
 from edge_agent.config.load import load_config
 from edge_agent.io.files import replacing
-from edge_agent.tools.cells.findings import Findings, write_cells_report
+from edge_agent.tools.cells.findings import Findings
 from edge_agent.tools.cells.model import Estimate, Limit
-from edge_agent.tools.cells.record import Selection, read_cells
+from edge_agent.tools.cells.record import read_cells
+from edge_agent.tools.cells.source import Selection
 
 _MOST_TIMES = 10_000
 _REPORTED = ("time", "columns", "cell_column", "exclude", "unit", "stack", "below", "above", "degree")
@@ -69,6 +70,8 @@ def cells(args: Namespace) -> None:
             table.writerow(Estimate._fields)
             table.writerows(["" if value is None else f"{value:.10g}" for value in row] for row in findings.estimates)
         if args.report:
+            from edge_agent.tools.cells.report import write_cells_report
+
             given = {key.replace("_", "-"): vars(args)[key] for key in _REPORTED} | {"exclude": ", ".join(args.exclude)}
             used = {flag: value for flag, value in given.items() if value not in (None, "")}
             write_cells_report(args.report, findings, used, inputs)
