@@ -21,6 +21,12 @@ _WRITTEN = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?")
     for mark, other in _OTHER_MARK.items()
 }
+# What can be read in one way only, and needs no more than float().
+_PLAIN = {
+    ".": re.compile(r"-?\d{1,30}(\.\d{1,30})?(e[-+]\d\d)?"),
+    ",": re.compile(r"-?\d{1,30}(,\d\d?|,\d{4,30})?"),
+}
+_AS_PYTHON = {mark: str.maketrans(mark, ".", f"{other}' ") for mark, other in _OTHER_MARK.items()}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is a little over one, or over a thousand
 _SURVEYED_ROWS = 300
 _TYPED = re.compile(r"-?\d\.\d{16}e[-+]\d+")  # a workbook's number, whatever the decimal mark of its texts
@@ -116,10 +122,11 @@ class Numbers:
     def _cell_by_cell(self, row: list[str], unit_places: Sequence[int | None]) -> tuple[list[float], int]:
         values, words = [], 0
         for n, place in enumerate(self._places):
-            value = nan
-            if row[place].strip():
-                unit_place = unit_places[n] if unit_places else None
-                value = self._unusual(n, row[place], "" if unit_place is None else row[unit_place].strip())
+            cell, unit_place, value = row[place], unit_places[n] if unit_places else None, nan
+            if unit_place is None and _PLAIN[self._marks[n]].fullmatch(cell):
+                value = float(cell.replace(",", "."))
+            elif cell.strip():
+                value = self._unusual(n, cell, "" if unit_place is None else row[unit_place].strip())
                 if not isfinite(value):
                     value, words = nan, words + 1
             values.append(value)
@@ -162,6 +169,4 @@ class Numbers:
 
 
 def _number(text: str, mark: str) -> float:
-    if not _WRITTEN[mark].fullmatch(text):
-        return nan
-    return float(re.sub(f"[{_OTHER_MARK[mark]}' ]", "", text).replace(",", "."))
+    return float(text.translate(_AS_PYTHON[mark])) if _WRITTEN[mark].fullmatch(text) else nan
