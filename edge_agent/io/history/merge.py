@@ -96,28 +96,12 @@ def joined(
 
     A missing value ends that, unless `fill` says that it only means "no change".
     """
-    held, logged_s = [nan] * len(holds), [-inf] * len(holds)
-    # By how many the scans with each column outnumbered those without it: so far, and when it was last logged.
-    lead, lead_then = [0] * len(holds), [0] * len(holds)
+    columns = [_Standing(hold, fill, tally) for hold in holds]
     scan: dict[int, float] = {}
     scan_s = -inf
 
     def row() -> list[float]:
-        for column, value in scan.items():
-            if not (fill and isnan(value)):
-                held[column], logged_s[column] = Held(value), scan_s
-        standing = []
-        for column, hold in enumerate(holds):
-            lead[column] += 1 if column in scan else -1
-            lead_then[column] = lead[column] if column in scan else lead_then[column]
-            hold_s = hold.usual_s if lead_then[column] > _START_SCANS else hold.seldom_s
-            if hold.usual_s < scan_s - logged_s[column] < hold_s:
-                tally.note(f"{hold.column!r} seems to be logged when it changes, so its values stand (history.hold_h)")
-            standing.append(held[column] if scan_s - logged_s[column] <= hold_s else nan)
-        for column, value in scan.items():
-            if not isnan(value):
-                standing[column] = value
-        return standing
+        return [column.at(scan_s, scan.get(n)) for n, column in enumerate(columns)]
 
     for utc_s, group, _, values in entries:
         news = list(zip(groups[group], values, strict=True))
@@ -130,3 +114,27 @@ def joined(
                 scan[column] = value
     if scan:
         yield scan_s, row()
+
+
+class _Standing:
+    """A column's value from scan to scan."""
+
+    def __init__(self, hold: Hold, fill: bool, tally: Tally) -> None:
+        self._hold, self._fill, self._tally = hold, fill, tally
+        self._value, self._logged_s = nan, -inf
+        # By how many the scans with the column outnumbered those without it: so far, and when it was last logged.
+        self._lead = self._lead_then = 0
+
+    def at(self, scan_s: float, logged: float | None) -> float:
+        if logged is None:
+            self._lead -= 1
+        else:
+            self._lead = self._lead_then = self._lead + 1
+            if not (self._fill and isnan(logged)):
+                self._value, self._logged_s = logged, scan_s
+                return logged
+        name, usual_s, seldom_s = self._hold
+        age_s, hold_s = scan_s - self._logged_s, usual_s if self._lead_then > _START_SCANS else seldom_s
+        if usual_s < age_s < hold_s:
+            self._tally.note(f"{name!r} seems to be logged when it changes, so its values stand (history.hold_h)")
+        return Held(self._value) if age_s <= hold_s else nan

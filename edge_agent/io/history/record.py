@@ -11,7 +11,7 @@ from edge_agent.io.history import clock
 from edge_agent.io.history.by_counter import runs_by_counter
 from edge_agent.io.history.date_order import date_orders
 from edge_agent.io.history.header import layouts_of
-from edge_agent.io.history.merge import CONFLICT, Hold, deduplicated, joined
+from edge_agent.io.history.merge import CONFLICT, Hold, Values, deduplicated, joined
 from edge_agent.io.history.mixing import refusing_overlaps
 from edge_agent.io.history.numbers import COUNTER, FLAG
 from edge_agent.io.history.spool import Run, Spool, explaining_a_full_disk
@@ -147,16 +147,7 @@ class Record:
             for table in tables:
                 table.order = spool.order(table.rows)
             tables = [table for table in tables if table.order.earliest is not None]
-        if settings.time and whole_rows and tables[0].order.rises == spool.count - 1:  # nothing to sort or join
-            return spool.along(tables[0].run)
-        for table in tables if settings.time else ():
-            clock.note_if_set_back(table, spool, self.tally)
-        coarse = sum(table.order.shared for table in tables) > spool.count / 10
-        if coarse and settings.time and not sparse:
-            self._note_shared_times(tables)
-        unique = deduplicated(spool.in_order(self._runs(spool, tables)), coarse, self.tally)
-        if not settings.one_stack:
-            unique = refusing_overlaps(unique, self._label, self.tally)
+        unique = self._unique(spool, tables, sparse)
         if not settings.time and settings.hold_h and self._counter is not None:  # the keys are the counter's hours
             holds = [Hold(name, settings.hold_h, settings.hold_h) for name in self._names]
             filled = joined(unique, groups, 0, holds, True, self.tally)
@@ -169,6 +160,19 @@ class Record:
             self.tally.note('most rows have empty cells; if those mean "no change", set history.hold_h')
         fill = bool(settings.hold_h) and not is_log
         return joined(unique, groups, _scan_s(tables), [*map(self._hold, self._columns)], fill, self.tally)
+
+    def _unique(self, spool: Spool, tables: Sequence[Table], sparse: bool) -> Iterator[Values]:
+        """The entries in order, without those that are repeated."""
+        if len(self._groups) == 1 and tables[0].order.rises == spool.count - 1:  # they already are
+            return ((key, 0, number, values) for number, (key, values) in enumerate(spool.along(tables[0].run)))
+        coarse = sum(table.order.shared for table in tables) > spool.count / 10
+        if self._settings.time:
+            for table in tables:
+                clock.note_if_set_back(table, spool, self.tally)
+            if coarse and not sparse:
+                self._note_shared_times(tables)
+        unique = deduplicated(spool.in_order(self._runs(spool, tables)), coarse, self.tally)
+        return unique if self._settings.one_stack else refusing_overlaps(unique, self._label, self.tally)
 
     def _hold(self, column: Column) -> Hold:
         if column.kind == FLAG:  # it is logged when it changes, and it may not for months
