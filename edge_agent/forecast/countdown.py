@@ -11,10 +11,10 @@ from typing import NamedTuple
 from edge_agent.forecast.base import Limit, Prediction
 from edge_agent.forecast.tabulated import Tabulated
 
-# A fit is due after so many bins, or a share of P05 that lies between two shares of the record, or once the limit has
-# moved by a share of the span.
-REFIT_BINS, _SHARES_OF_RECORD, _SHARE_OF_P05, _LIMIT_MOVED = 96, (0.004, 0.05), 0.1, 0.02
-_MEMORY = 2.0  # times the hours for which a fit may stand
+# A fit stands for so many bins, and for a share of P05 that lies between two shares of the record.
+REFIT_BINS, _SHARE_OF_P05, _SHARES_OF_RECORD = 96, 0.1, (0.004, 0.05)
+_STRAYED, _LIMIT_MOVED = 0.06, 0.02  # it falls once the wear or the limit is off its course by these shares of the span
+_MEMORY = 2.0  # times as long as a fit may stand
 
 
 class Countdown(NamedTuple):
@@ -24,20 +24,22 @@ class Countdown(NamedTuple):
     fitted_h: float
     watched_h: float
     bins: int
+    wear: float  # as the latest bins show it
     limit: Limit
     news: object  # all else that must not have changed
 
-    def at(self, now_h: float, bins: int, limit: Limit, news: object) -> Prediction | None:
+    def at(self, now_h: float, bins: int, wear: float, limit: Limit, news: object) -> Prediction | None:
         """None if a fit is due."""
-        moved = abs(limit.wear - self.limit.wear) > _LIMIT_MOVED * limit.span
-        stale = now_h - self.fitted_h >= self._stands_h or not 0 < bins - self.bins < REFIT_BINS
-        return None if moved or stale or news != self.news else self._after(now_h - self.fitted_h)
+        passed_h, moved = now_h - self.fitted_h, abs(limit.wear - self.limit.wear) > _LIMIT_MOVED * limit.span
+        stale = passed_h >= self._stands_h or self._strayed(passed_h, wear) > 1 or not 0 < bins - self.bins < REFIT_BINS
+        return None if moved or stale or news != self.news else self._after(passed_h)
 
     def handed_over(self, new: "Countdown") -> "Countdown":
         passed_h, memory_h = new.fitted_h - self.fitted_h, _MEMORY * min(self._stands_h, new._stands_h)
         if new.news != self.news or not (0 < new.bins - self.bins <= REFIT_BINS and 0 < passed_h < 2 * memory_h):
             return new
-        old, fit, kept = self._after(passed_h), new.prediction, exp(-passed_h / memory_h)
+        old, fit = self._after(passed_h), new.prediction
+        kept = exp(-max(passed_h / memory_h, self._strayed(passed_h, new.wear) / _MEMORY))
 
         def pooled(was: object, now: object) -> Tabulated:
             assert isinstance(was, Tabulated) and isinstance(now, Tabulated)
@@ -57,6 +59,12 @@ class Countdown(NamedTuple):
         due_h = _SHARE_OF_P05 * (life.quantile_h(0.05) or inf)
         return min(max(due_h, _SHARES_OF_RECORD[0] * self.watched_h), _SHARES_OF_RECORD[1] * self.watched_h)
 
+    def _strayed(self, passed_h: float, wear: float) -> float:
+        return abs(wear - self.wear - self._worn_in(passed_h)) / (_STRAYED * self.limit.span)
+
+    def _worn_in(self, hours: float) -> float:
+        return 0.0 if isnan(self.prediction.wear_per_h) else hours * self.prediction.wear_per_h
+
     def _after(self, passed_h: float) -> Prediction:
         prediction = self.prediction
         assert isinstance(prediction.life, Tabulated)
@@ -64,6 +72,6 @@ class Countdown(NamedTuple):
             prediction,
             life=prediction.life.after(passed_h),
             calm_life=prediction.calm_life and prediction.calm_life.after(passed_h),
-            wear=prediction.wear + (0.0 if isnan(prediction.wear_per_h) else passed_h * prediction.wear_per_h),
+            wear=prediction.wear + self._worn_in(passed_h),
             plans={name: plan._replace(life=plan.life.after(passed_h)) for name, plan in prediction.plans.items()},
         )

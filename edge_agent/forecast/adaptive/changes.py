@@ -76,7 +76,7 @@ class ChangePoints:
         self.record, self._least_share = Record(), least_share
         self._bin_h, self._longest_upset_h = stack.forecast.bin_h, stack.longest_upset_h
         self._notes = sorted(notes, key=self._window)  # those that the record has not passed yet
-        self._course, self._least_step = Holt(), 0.0
+        self.course, self._least_step = Holt(), 0.0
         self.steps: list[Step] = []
         self.excursion: Excursion | None = None
 
@@ -126,13 +126,13 @@ class ChangePoints:
             if closed.centre_h <= self._window(note)[1]:
                 return False
             del self._notes[0]
-            if not note.until_h and self._course.bins:
+            if not note.until_h and self.course.bins:
                 self.record.cut()
-                self._step(Step(note.at_h, self._course.deviation(closed), note.kind))
+                self._step(Step(note.at_h, self.course.deviation(closed), note.kind))
         return True
 
     def _follow(self, closed: Bin, span: float) -> bool:
-        course, watched_h = self._course, closed.centre_h - self.record.first_h
+        course, watched_h = self.course, closed.centre_h - self.record.first_h
         deviation, unseen_h = course.deviation(closed), closed.centre_h - course.hours
         if not self.excursion and course.bins >= _LEARNING_BINS:
             threshold = max(_SCATTERS * course.scatter, self._least_share * span, self._least_step)
@@ -160,7 +160,7 @@ class ChangePoints:
             self.excursion = None
 
     def _step(self, step: Step) -> None:
-        self._course.level += step.size
+        self.course.level += step.size
         self.steps.append(step)
         if len(self.steps) > _MOST_STEPS:
             del self.steps[0]

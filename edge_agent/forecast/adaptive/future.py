@@ -16,9 +16,12 @@ _FAR_LOAD, _FAR_RATE, _FAR_SD = 0.15, 3.0, 0.3  # beyond the loads seen; times t
 _PARTS = 6  # of a record, over which its pace is followed
 
 
-def as_lately(life: Life, weights: Weights, duties: Duties, recent: Duties) -> Tabulated:
-    """The logarithm of the pace is a walk with a drift, as when a controller works a worn stack ever harder."""
-    hours, ages, *_ = totals(weights.mean, duties)
+def as_lately(life: Life, weights: Weights, duties: Duties, recent: Duties, doubt: float = 0.0) -> Tabulated:
+    """The logarithm of the pace is a walk with a drift, as when a controller works a worn stack ever harder.
+
+    `recent` has the duty of each block of the record, but only the hours that are recent.
+    """
+    hours, ages, *_ = totals(weights.mean, recent._replace(hours=duties.hours))
     watched_h, faster = hours[-1], weights.compared(recent, duties)
 
     def log_paces(count: int, stretch_h: float) -> Array:
@@ -29,14 +32,14 @@ def as_lately(life: Life, weights: Weights, duties: Duties, recent: Duties) -> T
     moves = np.diff(log_paces(_PARTS, watched_h / _PARTS)) * _PARTS / watched_h
     drift = moves.mean() ** 3 / (np.mean(moves**2) + 1e-30)  # their mean, shrunk by the share of them that it explains
     lag_h = watched_h - np.average(hours[1:] - duties.hours / 2, weights=recent.hours)
-    spread = log_paces(16, min(life.usual_h, watched_h / 4)).std() / 2
-    return life.tabulated(faster.mean + drift * (lag_h + min(life.usual_h, watched_h) / 2), hypot(faster.sd, spread))
+    spread = hypot(faster.sd, doubt, log_paces(16, min(life.usual_h, watched_h / 4)).std() / 2)
+    return life.tabulated(faster.mean + drift * (lag_h + min(life.usual_h, watched_h) / 2), spread)
 
 
 def under(
     plan: Plan, life: Life, weights: Weights, duties: Duties, recent: Duties, rated: Rated, far_k: float
 ) -> Planned:
-    """What the plan leaves out stays as it is in `recent`."""
+    """What the plan leaves out goes on as in `recent`."""
     changes = {
         "load": plan.current_a and plan.current_a / rated.current_a,
         "warmer_k": None if plan.temperature_c is None else plan.temperature_c - rated.temperature_c,
@@ -49,8 +52,7 @@ def under(
     if "load" in given and 24 * (recent.mean() | given)["load_changes_per_h"] <= 1:
         given["load_sd"] = 0.0  # a stack whose load seldom changes will stay at the plan's
     planned = recent._replace(**{key: np.full(len(recent.hours), value) for key, value in given.items()})
-    faster = weights.compared(planned, duties)
-    return Planned(life.tabulated(faster.mean, hypot(faster.sd, far * _FAR_SD)), far)
+    return Planned(as_lately(life, weights, duties, planned, far * _FAR_SD), far)
 
 
 def _is_far(duties: Duties, key: str, value: float, far_k: float) -> bool:

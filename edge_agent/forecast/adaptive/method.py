@@ -40,7 +40,7 @@ class Adaptive:
         self.changes.add(closed, limit.span)
 
     def predict(self, now_h: float, limit: Limit) -> Prediction | None:
-        given = self._bins, limit, self.changes.news
+        given = self._bins, self.changes.course.level, limit, self.changes.news
         if self._last and (prediction := self._last.at(now_h, *given)):
             return prediction
         if not (prediction := self.predict_under(self._stack.plans, now_h, limit)):
