@@ -24,7 +24,7 @@ RANGES = {
     "misfit": (0.01, 0.05),
     "blur": (0.04, 0.12),
     "kinship": (0.4, 6),
-    "life_spread": (0.1, 0.3),
+    "life_spread": (0.08, 0.25),
 }
 _LEAST_CURVATURE = 0.02  # a number that the score hardly minds stays near the middle of its range
 

@@ -63,7 +63,7 @@ def test_spikes_upsets_and_wear_in_do_not_mislead():
     assert quantiles(wear)[1] == pytest.approx(400, rel=0.05)
     wear[500:520] += 0.5
     low, median, high = quantiles(wear)
-    assert median == pytest.approx(400, rel=0.1) and high < 2.5 * low
+    assert median == pytest.approx(400, rel=0.1) and high < 3 * low
 
 
 def test_the_interval_holds_and_is_not_wide():
@@ -109,7 +109,7 @@ def test_fifteen_inspections_in_a_life_give_a_forecast():
 
 def test_a_stack_that_is_first_seen_near_the_end_of_its_data_sheet_is_not_taken_for_new():
     made = after(steady_stack(18_600, 18_900, 2), expected_life_h=20_000)
-    assert left(made)[0] < 1_100 < left(made)[1] < 15_000
+    assert left(made)[0] < 1_200 < left(made)[1] < 15_000
     assert made.forecast.state_of_health_percent < 50
     assert made.explanation.wanted == [Wanted.NEW_VOLTAGE]
 

@@ -108,3 +108,13 @@ def test_a_stack_that_wears_on_as_before_at_half_load_is_believed():
     hours = np.arange(0.0, 10_000, BIN_H)
     made = after(sofc_bins(hours, hours / 20_000, load=np.where(hours < 7_000, 1.0, 0.45)))
     assert left(made)[1] == pytest.approx(10_000, rel=0.1)
+
+
+def test_a_duty_that_hardens_with_age_goes_on_doing_so_unless_a_plan_holds_it():
+    """The controller adds 3 K in 1000 h, and 30 K double the pace. At the mean pace so far, 6,400 h would be left."""
+    hours = np.arange(0.0, 14_000, BIN_H)
+    celsius = 750 + 0.003 * hours + 8 * np.sign(np.sin(hours / 100))
+    spans = np.cumsum(2 ** ((celsius - 750) / 30)) * BIN_H / 19_600
+    made = after(sofc_bins(hours, spans, celsius=celsius)[:400], plans={"held": {"temperature_c": 774}})
+    assert left(made)[1] == pytest.approx(np.interp(1, spans, hours) - hours[399], rel=0.12)
+    assert left(made.forecast.plans["held"])[1] == pytest.approx((1 - spans[399]) * 19_600 / 2**0.8, rel=0.05)

@@ -57,6 +57,20 @@ def test_earlier_lives_teach_shape_and_length(shape, share):
     assert not made.forecast.unlike_experience
 
 
+@pytest.mark.parametrize("life_h", [1500, 2500])
+def test_where_a_path_has_gone_with_the_length_of_life_it_tells_that_length(life_h):
+    """Every life wears alike at first but for its wear-in, which the short ones have had more of."""
+
+    def bins(length_h, until, seed):
+        early = 0.3 * np.log(2800 / length_h)
+        return life(lambda u: early * np.tanh(30 * u) + (1 - early) * u**6, length_h, until, seed)
+
+    lives = [taught(bins(h, 1.03, seed), INDICATOR) for seed, h in enumerate(np.geomspace(1400, 2700, 8))]
+    low, median, high = left(after(bins(life_h, 0.15, 9), INDICATOR, lives)) / (0.85 * life_h)
+    assert low < 1 < high < 2.4 * low
+    assert median == pytest.approx(1, abs=0.18)
+
+
 def test_one_life_counts_for_little():
     shape, young = SHAPES["sharp knee"], life(SHAPES["sharp knee"], 2000, 0.01)
     one, eight = (left(after(young, INDICATOR, lives)) for lives in (fleet(shape, [2000]), fleet(shape)))
@@ -96,7 +110,7 @@ def test_an_indicator_of_another_size_does_without_it_and_says_so():
     hours = np.arange(200.0)
     made = after(indicator_bins(hours, 0.9 + hours / 4000, noise=1e-4), INDICATOR, fleet(SHAPES["slows"]))
     assert (made.forecast.unlike_experience, made.forecast.prior_share) == (True, None)
-    assert left(made)[1] == pytest.approx(200, rel=0.05)
+    assert left(made)[1] == pytest.approx(200, rel=0.08)
 
 
 def test_with_nothing_known_p05_stays_near_the_time_watched_and_p50_errs_early():

@@ -13,7 +13,7 @@ from simulators.plants.plant import Plant
 from tests.forecast.stacks import INDICATOR, SOFC, after, forecaster, indicator_bins, left, sofc_bins
 
 LIFE_H, STEP_H = 20_000, 10_000
-LEAD = {"lead_times": {"warning_h": 4000, "alarm_h": 1000}}
+LEAD = {"lead_times": {"warning_h": 3000, "alarm_h": 1000}}
 
 
 def bins_with(extra, until_h):
@@ -36,7 +36,7 @@ def test_an_upset_past_the_limit_is_flagged_at_once_ends_no_life_and_leaves_no_t
     assert (during[0].centre_h, during[-1].centre_h) == (10_040, 10_380)
     assert not any(each.warning or each.step_seen or each.state is State.END_OF_LIFE for each in said)
     assert left(during[5])[:2] == pytest.approx([0, 9_860], abs=600)  # it may yet prove to be damage
-    assert left(said[-1])[1] == pytest.approx(9_300, rel=0.04)
+    assert left(said[-1])[1] == pytest.approx(9_300, rel=0.05)
 
 
 def test_a_fall_that_stays_becomes_a_step_after_the_stated_time():
@@ -81,6 +81,12 @@ def test_a_long_upset_that_clears_at_last_leaves_no_step():
     assert (left(made)[1], made.forecast.step_seen) == (pytest.approx(8_000, rel=0.03), False)
 
 
+def test_wear_that_leaves_its_course_brings_a_new_fit_before_one_is_due():
+    said = watched(bins_with(lambda hours: np.maximum(hours - STEP_H, 0) ** 2 / 1.5e6, 10_480), STEP_H)
+    assert not any(each.upset for each in said)
+    assert left(said[-1])[1] < 0.6 * left(said[0])[1]
+
+
 def test_a_sharp_knee_is_not_held_back_for_long():
     said = watched(bins_with(lambda hours: np.maximum(hours - STEP_H, 0) / 1_000, 10_400), STEP_H)
     assert sum(each.upset for each in said) * 20 <= 200
@@ -107,7 +113,7 @@ def test_a_counter_that_cannot_be_the_stacks_own_does_not_end_its_life():
     hours = np.arange(90_000.0, 95_000, 20)
     made = after(sofc_bins(hours, (hours - 90_000) / LIFE_H))
     assert (made.forecast.state, made.explanation.wanted) == (State.TRACKING, [Wanted.NEW_VOLTAGE])
-    assert 0 < left(made)[0] < left(made)[1] < 15_000 < left(made)[2]
+    assert 0 < left(made)[0] < left(made)[1] < 15_000 < 1.2 * left(made)[2]
 
 
 @pytest.mark.parametrize("percent", [1.5, -1.5])

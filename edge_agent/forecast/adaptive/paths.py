@@ -15,7 +15,7 @@ LATTICE = _ROWS_PER_LENGTH * _STEP  # between the lengths of life that are tried
 _LOG_AGES = np.arange(-275, 36) * _STEP
 AGES = np.exp(_LOG_AGES)
 _APART = 1e3  # more than any path's range
-_COURSES = {"steady": 32, "slowing": 16, "knee": 80, "runaway": 112}  # so many paths of each
+_COURSES = {"steady": 32, "slowing": 16, "knee": 160, "runaway": 96}  # so many paths of each
 _BLENDS, _KEPT = 256, 0.9  # of earlier lives, and how much they keep of the tie between a path and its length
 
 
@@ -84,7 +84,7 @@ def _usual(course: str, count: int) -> tuple[list[Array], NDArray[np.bool_]]:
         wear = age ** (0.45 + 0.45 * shape)
     elif course == "knee":
         knee = np.logaddexp(0, (age - 0.2 - 0.77 * shape**0.25) / (0.011 * 6**sharpness))
-        wear = age + (0.15 + 0.8 * share**0.7) * (_unit(knee) - age)
+        wear = age + (0.08 + 0.85 * share) * (_unit(knee) - age)
     elif course == "runaway":
         growth = np.exp(np.interp(shape, [0, 0.15, 0.85, 1], np.log([1.5, 2.7, 9, 18])))
         wear = age + (0.2 + 0.8 * share**0.4) * (_unit(np.exp(growth * age)) - age)
