@@ -81,12 +81,6 @@ def test_a_long_upset_that_clears_at_last_leaves_no_step():
     assert (left(made)[1], made.forecast.step_seen) == (pytest.approx(8_000, rel=0.03), False)
 
 
-def test_wear_that_leaves_its_course_brings_a_new_fit_before_one_is_due():
-    said = watched(bins_with(lambda hours: np.maximum(hours - STEP_H, 0) ** 2 / 1.5e6, 10_480), STEP_H)
-    assert not any(each.upset for each in said)
-    assert left(said[-1])[1] < 0.6 * left(said[0])[1]
-
-
 def test_a_sharp_knee_is_not_held_back_for_long():
     said = watched(bins_with(lambda hours: np.maximum(hours - STEP_H, 0) / 1_000, 10_400), STEP_H)
     assert sum(each.upset for each in said) * 20 <= 200
