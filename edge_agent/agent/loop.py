@@ -8,14 +8,16 @@ from collections.abc import Iterable
 from contextlib import AsyncExitStack, suppress
 from math import ceil
 from pathlib import Path
+from typing import Any
 
 import structlog
 
 from edge_agent.agent.host import notify_systemd, steady_s
+from edge_agent.agent.moment import Moment, Statuses
 from edge_agent.agent.site import Site
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Failure, Refusal
-from edge_agent.core.status import AgentStatus, Event, StackStatus
+from edge_agent.core.status import AgentStatus, Event
 from edge_agent.forecast.spares import SparesCounter
 from edge_agent.io.outputs.base import Output
 from edge_agent.io.outputs.opcua import OpcuaServer
@@ -25,6 +27,7 @@ from edge_agent.io.store.requests import Answer, Request, answer, discard_reques
 log = structlog.get_logger()
 
 _UINT32 = 2**32
+_OBJECTS_A_STACK = 20
 _LOOK_FOR_REQUESTS_S = 0.25
 
 
@@ -72,8 +75,10 @@ class Agent:
         # However slow the polls, the heartbeat, the data's age and the watchdog move at least once a second.
         self._cycles_per_poll = ceil(config.agent.poll_interval_s)
         self._cycle_s = config.agent.poll_interval_s / self._cycles_per_poll
+        # A cycle replaces some objects of each stack. They need no collector, and are too few to start one.
+        gc.set_threshold(700 + _OBJECTS_A_STACK * len(config.stacks))
         self._spares = SparesCounter(config.stacks)
-        self._last_stacks: dict[str, StackStatus] = {}
+        self._last_moments: dict[str, Moment] = {}
         self._new_config: Config | None = None  # until the outputs have it
 
     async def _serve_requests(self, stop: asyncio.Event, reload: asyncio.Event) -> None:
@@ -127,14 +132,11 @@ class Agent:
                     return
 
     async def _publish(self) -> None:
-        now_s = steady_s()
-        stacks = {name: stack.status(now_s) for name, stack in self._site.stacks.items()}
-        last, self._last_stacks = self._last_stacks, stacks
-        changed = [
-            name
-            for name, now in stacks.items()
-            if name not in last or now.forecast is not last[name].forecast or now.input is not last[name].input
-        ]
+        moments = {name: stack.moment() for name, stack in self._site.stacks.items()}
+        last, self._last_moments = self._last_moments, moments
+        changed = [name for name, now in moments.items() if name not in last or now.is_news_after(last[name])]
+        # All that the count of spares asks of a status.
+        published: dict[str, Any] = {name: now.published for name, now in moments.items()}
         for poller in self._site.pollers:
             self._read_errors, poller.read_errors = self._read_errors + poller.read_errors, 0
         status = AgentStatus(
@@ -144,9 +146,9 @@ class Agent:
             overruns=self._overruns % _UINT32,
             read_errors=self._read_errors % _UINT32,
             store_ok=self._site.keeper.ok,
-            stacks=stacks,
+            stacks=Statuses(moments, steady_s()),
             changed=changed,
-            spares=self._spares.follow(stacks),
+            spares=self._spares.follow(published),
             events=self._site.journal.latest,
         )
         config, self._new_config = self._new_config, None

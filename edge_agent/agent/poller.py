@@ -2,20 +2,24 @@
 
 import asyncio
 import time
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import accumulate, pairwise
 from typing import Self
 
 import structlog
 
 from edge_agent.agent.backfill import Backfill
 from edge_agent.agent.host import steady_s
-from edge_agent.agent.stack import LiveStack
+from edge_agent.agent.stack import LiveStack, Outcome
 from edge_agent.agent.throttle import Condition
 from edge_agent.config.root import Config
 from edge_agent.config.signals import Target
 from edge_agent.io.outputs.write_back import write_back_values
-from edge_agent.io.sources.base import LinkError, Source
+from edge_agent.io.sources.base import LinkError, Readings, Source
+from edge_agent.measure.measurer import Measurer
+from edge_agent.measure.sample import Sample
 
 log = structlog.get_logger()
 
@@ -26,6 +30,10 @@ _LAST_WRITES_S = 3.0  # the save follows, and Windows gives a closing console fi
 class Poller:
     def __init__(self, name: str, source: Source, stacks: Sequence[LiveStack], poll_s: float = 1.0) -> None:
         self.name, self._source, self._stacks = name, source, stacks
+        # A reload that changes a stack's signals or its write-back makes a new poller.
+        self._firsts = [0, *accumulate(len(stack.channels) for stack in stacks)]
+        self._runs = [slice(*ends) for ends in pairwise(self._firsts)]
+        self._writers = [stack for stack in stacks if stack.settings.write_back]
         self._backfill = Backfill(source.history, poll_s) if source.history else None
         self._link, self._writing = Condition(told=None), Condition()
         self._task: asyncio.Task[None] | None = None
@@ -86,26 +94,42 @@ class Poller:
             self._report_link(_described(error))
             return
         self._report_link("")
-        now_s, utc_s, first, values = steady_s(), time.time(), 0, readings.values.tolist()
-        for stack in self._stacks:
-            own = range(first, first := first + len(stack.channels))
-            problems = {at - own.start: readings.problems[at] for at in own if at in readings.problems}
-            if self._backfill:
-                self._backfill.tend(stack, utc_s)
-            stack.take(values[own.start : own.stop], problems, now_s, utc_s)
+        self.take(readings, steady_s(), time.time())
         await self._write_back()
+
+    def take(self, readings: Readings, now_s: float, utc_s: float) -> None:
+        """Make each stack's sample, measure them all together, and let each stack note its outcome."""
+        stacks, values = self._stacks, readings.values.tolist()
+        if self._backfill:
+            for stack in stacks:
+                self._backfill.tend(stack, utc_s)
+        samples = [stack.sampler(values[own], now_s, utc_s) for stack, own in zip(stacks, self._runs, strict=True)]
+
+        live = [at for at, stack in enumerate(stacks) if stack.is_live]
+        measured = measure_together([stacks[at].measurer for at in live], [samples[at] for at in live])
+
+        outcomes, problems = dict(zip(live, measured, strict=True)), self._by_stack(readings.problems)
+        for at, stack in enumerate(stacks):
+            stack.take(samples[at], outcomes.get(at), problems.get(at, ""))
+
+    def _by_stack(self, problems: Mapping[int, str]) -> dict[int, str]:
+        """The first problem of each stack that has one, with its channel's name."""
+        found: dict[int, str] = {}
+        for channel in sorted(problems):
+            at = bisect_right(self._firsts, channel) - 1
+            if at not in found:
+                found[at] = f"{self._stacks[at].channels[channel - self._firsts[at]].name}: {problems[channel]}"
+        return found
 
     async def _write_back(self) -> None:
         problem, self._beat = "", self._beat + 1
-        for stack in self._stacks:
-            if stack.settings.write_back:
-                try:
-                    async with asyncio.timeout(_HUNG_S):
-                        await self._source.write(
-                            write_back_values(stack.settings, stack.status(steady_s()), self._beat)
-                        )
-                except Exception as error:
-                    problem = f"stack {stack.name}: {_described(error)}"
+        for stack in self._writers:
+            try:
+                values = write_back_values(stack.settings, stack.moment().status(steady_s()), self._beat)
+                async with asyncio.timeout(_HUNG_S):
+                    await self._source.write(values)
+            except Exception as error:
+                problem = f"stack {stack.name}: {_described(error)}"
         if self._writing.is_news(problem, steady_s()):
             if problem:
                 log.warning("write_back_failed", source=self.name, detail=problem)
@@ -122,6 +146,16 @@ class Poller:
                 log.warning("link_lost", source=self.name, detail=problem)
             else:
                 log.info("link_up", source=self.name, detail="the link is up")
+
+
+def measure_together(measurers: Sequence[Measurer], samples: Sequence[Sample]) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    for measurer, sample in zip(measurers, samples, strict=True):
+        try:
+            outcomes.append(measurer.take(sample))
+        except Exception as error:  # a fault in one stack must leave the others running
+            outcomes.append(error)
+    return outcomes
 
 
 def _described(error: Exception) -> str:

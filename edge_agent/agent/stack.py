@@ -2,18 +2,19 @@
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from math import isnan
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 from edge_agent.agent.host import steady_s
 from edge_agent.agent.journal import Journal, Outage
+from edge_agent.agent.moment import Moment, Published, Reading
 from edge_agent.agent.throttle import Condition, Throttle
 from edge_agent.core.bins import Bin
-from edge_agent.core.status import Event, Explanation, Forecast, Input, Life, StackStatus
+from edge_agent.core.status import Event, Forecast, Input
 from edge_agent.forecast.outlook import changes
 from edge_agent.io.store.journal import TakenUp
 from edge_agent.measure.cells import CellWatch
@@ -22,24 +23,20 @@ from edge_agent.measure.screen import Screen, Screened
 
 _MOST_UNSAVED = 5000  # bins: seven months of a full disk, in some 5 MiB
 _MOST_HELD, _MOST_MEANWHILE = 10_000, 300  # samples
+_NONE: frozenset[str] = frozenset()
+_BAD_SIGNAL = Input.BAD_SIGNAL  # to look a member up takes as long as a call
 
-
-class Published(NamedTuple):
-    forecast: Forecast | None
-    life: Life | None
-    explanation: Explanation | None
+Outcome: TypeAlias = list[Bin] | Exception  # of measuring a sample: the bins that it has closed, or the fault
 
 
 class LiveStack:
     def __init__(self, taken: TakenUp, events: Iterable[Event] = ()) -> None:
         self.name, seen = taken.news.stack, taken.seen
         self.journal = Journal(self.name, events)
-        self._input, self._problem = Input.NO_LINK, "not read yet"
-        self._watched_utc_s, self._read_utc_s = seen.watched_utc_s or time.time(), seen.read_utc_s
-        self._good_s = steady_s() - max(time.time() - (self._read_utc_s or self._watched_utc_s), 0.0)
-        self._polled_utc_s: float | None = None
-        self._signals: dict[str, float] = {}
-        self._stale: Set[str] = frozenset()
+        self._watched_utc_s = seen.watched_utc_s or time.time()
+        good_s = steady_s() - max(time.time() - (seen.read_utc_s or self._watched_utc_s), 0.0)
+        self._reading = Reading(Input.NO_LINK, "not read yet", good_s, seen.read_utc_s, None, {}, _NONE, 0.0, None)
+        self._is_calm = False  # no outage is open, and the log has nothing left to tell
         self._outages = {kind: Outage(kind, seen.outages.get(kind)) for kind in ("link", "signal")}
         self._signal_fault, self._throttles = Condition(), defaultdict[tuple[str, bool], Throttle](Throttle)
         self.held: deque[Sample] | None = None  # the samples that wait while its record is being changed
@@ -51,12 +48,12 @@ class LiveStack:
 
     def begin(self, taken: TakenUp, *, is_stored: bool = False) -> None:
         """Go on from the store. `is_stored` says that the news is there already."""
-        self.settings, self.life, self._seen = taken.settings, taken.news.life, taken.seen
-        self.measurer, self.forecaster = taken.monitor.measurer, taken.monitor.forecaster
-        self.basis = taken.basis
+        self.settings, self.life, self.basis, self._seen = taken.settings, taken.news.life, taken.basis, taken.seen
+        self._monitor, self.measurer, self.forecaster = taken.monitor, taken.monitor.measurer, taken.monitor.forecaster
         self.channels = self.settings.signals.channels()
         self.sampler, self._cells, self._spare_screen = Sampler(self.channels), CellWatch(self.settings.direction), None
-        self._signals = {kind: value for kind, value in self._signals.items() if getattr(self.settings.signals, kind)}
+        signals = {kind: value for kind, value in self._reading.signals.items() if getattr(self.settings.signals, kind)}
+        self._reading = self._reading._replace(signals=signals, operating_hours=self.measurer.hours, cells=None)
         self.waiting: list[Bin] = []  # closed, and not yet forecast on
         self.unsaved: list[Forecast] = []
         self.published = self.latest  # it follows that once the bin is on disk
@@ -68,45 +65,50 @@ class LiveStack:
             self.tell(Event(time.time(), "experience_left_out", f"{gap}. Forecasting goes on without it", True))
 
     @property
+    def is_live(self) -> bool:
+        """Whether a poll's sample is measured at once."""
+        return self.held is None and not self.catching_up
+
+    @property
     def latest(self) -> Published:
         return Published(self.forecaster.forecast, self.forecaster.life, self.forecaster.explanation)
 
     @property
     def memos(self) -> dict[str, Any]:
         seen = self._seen.showing(self.forecaster.forecast)
-        seen.watched_utc_s, seen.read_utc_s = self._watched_utc_s, self._read_utc_s
+        seen.watched_utc_s, seen.read_utc_s = self._watched_utc_s, self._reading.read_utc_s
         seen.measured_utc_s = self.measured_utc_s
         seen.outages = {kind: each.since_utc_s for kind, each in self._outages.items() if each.since_utc_s is not None}
         return self.journal.memos | seen.memo(self.name)
 
-    def take(self, values: Sequence[float], problems: Mapping[int, str], now_s: float, utc_s: float) -> None:
-        sample, plausible = self.sampler(values, now_s, utc_s), dict[str, float]()
+    def take(self, sample: Sample, outcome: Outcome | None, problem: str = "") -> None:
+        """Note a poll. `outcome` is None if the sample could not be measured now, and `problem` is the source's."""
         try:
-            _, plausible, (self._input, self._problem, _) = self._screened(sample)
+            _, plausible, (input, reason, _) = self._screened(sample, outcome)
         except Exception as error:  # a fault in one stack must leave the others running
-            self._input, self._problem = Input.BAD_SIGNAL, f"internal error: {error!r}"
-        self._signals, self._polled_utc_s = self._signals | plausible, utc_s
-        self._stale = self._signals.keys() - plausible.keys()
-        if self._input is Input.BAD_SIGNAL:
-            self._problem = next((f"{self.channels[at].name}: {text}" for at, text in problems.items()), self._problem)
-        else:
-            self._good_s, self._read_utc_s = now_s, utc_s
-        if self._input is Input.RUNNING:
+            plausible, input, reason = {}, Input.BAD_SIGNAL, f"internal error: {error!r}"
+        last, is_bad = self._reading, input is _BAD_SIGNAL
+        if sample.cell_voltages_v and input is Input.RUNNING:
             self._cells.update(sample.cell_voltages_v)
-        fault = self._problem if self._input is Input.BAD_SIGNAL else ""
-        self._follow("link", "", now_s, utc_s)
-        self._follow("signal", fault, now_s, utc_s)
-        if self._signal_fault.is_news(fault, now_s):
-            kind = "signal_bad" if fault else "signal_good"
-            self.journal.log(Event(utc_s, kind, fault or "signals are good", bool(fault)))
+        signals = last.signals | plausible
+        self._reading = Reading(
+            input,
+            (is_bad and problem) or reason,
+            last.good_s if is_bad else sample.time_s,
+            last.read_utc_s if is_bad else sample.utc_s,
+            sample.utc_s,
+            signals,
+            frozenset(signals).difference(plausible) if len(plausible) < len(signals) else _NONE,
+            self.measurer.hours,
+            self._cells.spread if sample.cell_voltages_v else None,
+        )
+        if is_bad or not self._is_calm:
+            self._follow_signals(self._reading.problem if is_bad else "", sample)
 
     def measure(self, sample: Sample) -> None:
-        self.measured_utc_s = sample.utc_s
-        if closed := self.measurer.take(sample):
-            self.catch_up()
-            self.waiting = closed
-        while self.measurer.advice.events:
-            self._tell_sparingly(self.measurer.advice.events.popleft())
+        """One that is not of the present poll."""
+        self._note_measured(sample, self.measurer.take(sample))
+        self._reading = self._reading._replace(operating_hours=self.measurer.hours)
 
     def hold(self) -> None:
         self.held = deque(maxlen=_MOST_HELD)
@@ -142,9 +144,9 @@ class LiveStack:
                 self._tell_sparingly(event)
 
     def lose_link(self, problem: str, *, is_outage: bool = True) -> None:
-        self._input, self._problem = Input.NO_LINK, problem
+        self._reading, self._is_calm = self._reading._replace(input=Input.NO_LINK, problem=problem), False
         if is_outage:  # it began with the last reply, since a time-out may have passed since
-            self._follow("link", problem, steady_s(), self._polled_utc_s or time.time())
+            self._follow("link", problem, steady_s(), self._reading.polled_utc_s or time.time())
 
     def note(self, event: Event) -> None:
         is_placed = event.operating_hours is not None
@@ -154,36 +156,35 @@ class LiveStack:
         self.note(event)
         self.journal.log(event)
 
-    def status(self, now_s: float) -> StackStatus:
-        forecast, life, explanation = self.published
-        return StackStatus(
-            input=self._input,
-            problem=self._problem,
-            data_age_s=now_s - self._good_s,
-            read_utc_s=self._read_utc_s,
-            polled_utc_s=self._polled_utc_s,
-            signals=self._signals,
-            stale=self._stale,
-            operating_hours=self.measurer.hours,
-            health=self.measurer.health,
-            reference_voltage_v=self.measurer.reference_voltage_v,
-            cells=self._cells.spread,
-            forecast=forecast,
-            life=life,
-            explanation=explanation,
-            events=self.journal.latest,
-            notes=self.forecaster.knowledge.notes,
-            catching_up=self.catching_up,
-        )
+    def moment(self) -> Moment:
+        return Moment(self._reading, self.published, self.journal.latest, self.catching_up, self._monitor)
 
-    def _screened(self, sample: Sample) -> Screened:
-        if self.held is None and not self.catching_up:
+    def _note_measured(self, sample: Sample, outcome: Outcome) -> None:
+        self.measured_utc_s = sample.utc_s
+        if outcome:
+            if isinstance(outcome, Exception):
+                raise outcome
+            self.catch_up()
+            self.waiting = outcome
+        while self.measurer.advice.events:
+            self._tell_sparingly(self.measurer.advice.events.popleft())
+
+    def _screened(self, sample: Sample, outcome: Outcome | None) -> Screened:
+        if outcome is not None:
             self._spare_screen = None
-            self.measure(sample)
+            self._note_measured(sample, outcome)
             return self.measurer.latest
         (self._meanwhile if self.catching_up or self.held is None else self.held).append(sample)
         self._spare_screen = self._spare_screen or deepcopy(self.measurer.screen)
         return self._spare_screen.take(sample, self.measurer.hours)
+
+    def _follow_signals(self, fault: str, sample: Sample) -> None:
+        self._follow("link", "", sample.time_s, sample.utc_s)
+        self._follow("signal", fault, sample.time_s, sample.utc_s)
+        if self._signal_fault.is_news(fault, sample.time_s):
+            kind = "signal_bad" if fault else "signal_good"
+            self.journal.log(Event(sample.utc_s, kind, fault or "signals are good", bool(fault)))
+        self._is_calm = not self._signal_fault.told and all(each.since_utc_s is None for each in self._outages.values())
 
     def _follow(self, outage: str, problem: str, now_s: float, utc_s: float) -> None:
         if event := self._outages[outage].follow(problem, now_s, utc_s):

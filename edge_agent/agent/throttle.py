@@ -28,10 +28,10 @@ class Condition:
     """Something that is in order or has a problem. Whatever is held back, the log ends up telling how it stands."""
 
     def __init__(self, told: str | None = "") -> None:
-        self._told, self._throttle = told, Throttle()
+        self.told, self._throttle = told, Throttle()
 
     def is_news(self, problem: str, now_s: float) -> bool:
-        if problem == self._told or not self._throttle.allows(now_s):
+        if problem == self.told or not self._throttle.allows(now_s):
             return False
-        self._told = problem
+        self.told = problem
         return True

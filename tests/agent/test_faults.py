@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from structlog.testing import capture_logs
 
+from edge_agent.agent.moment import Statuses
 from edge_agent.agent.poller import Poller
 from edge_agent.agent.stack import LiveStack
 from edge_agent.agent.throttle import Condition
@@ -69,8 +70,8 @@ def test_the_log_ends_up_telling_how_a_flapping_fault_stands_and_is_prompt_again
 def test_the_page_shows_the_latest_event_also_when_the_log_holds_it_back(stacks):
     for count in range(30):
         stacks[0].measurer.advice.events.append(Event(count, "state_changed", f"change {count}"))
-        stacks[0].take([0, 1], {}, count, count)
-    assert stacks[0].status(30).events[-1].text == "change 29"
+        stacks[0].measure(stacks[0].sampler([0, 1], count, count))
+    assert stacks[0].moment().status(30).events[-1].text == "change 29"
 
 
 async def test_an_error_in_one_stack_leaves_its_neighbour_on_the_same_source_running(stacks, monkeypatch):
@@ -81,5 +82,15 @@ async def test_an_error_in_one_stack_leaves_its_neighbour_on_the_same_source_run
         source.outcome = [1 + hour] * 4
         await poller.start()
     sound.catch_up()
-    assert (broken.status(0).input, sound.status(0).input, len(sound.unsaved)) == (Input.BAD_SIGNAL, Input.RUNNING, 4)
-    assert "ZeroDivisionError" in broken.status(0).problem
+    bad, good = (stack.moment().status(0) for stack in stacks)
+    assert (bad.input, good.input, len(sound.unsaved)) == (Input.BAD_SIGNAL, Input.RUNNING, 4)
+    assert "ZeroDivisionError" in bad.problem
+
+
+def test_a_published_status_stays_as_it_was_while_the_polls_go_on(stacks):
+    poller = Poller("plc", Scripted(), stacks)
+    poller.take(Readings(np.array([1, 2, 1, nan]), {3: "holding 6 is refused"}), 10, 1000)
+    statuses = Statuses({stack.name: stack.moment() for stack in stacks}, 12)
+    poller.take(Readings(np.array([1.5, 3, 1.5, 3]), {}), 20, 1010)
+    assert (statuses["A"].signals["health"], statuses["A"].data_age_s, statuses["A"].operating_hours) == (2, 2, 1)
+    assert (statuses["B"].input, statuses["B"].problem) == (Input.BAD_SIGNAL, "health: holding 6 is refused")

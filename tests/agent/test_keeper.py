@@ -28,7 +28,7 @@ class Kept:
 
     def read(self, *hours):
         for hour in hours:
-            self.stack.take([hour, 1 + hour], {}, 3600 * hour, 3600 * hour)
+            self.stack.measure(self.stack.sampler([hour, 1 + hour], 3600 * hour, 3600 * hour))
             self.stack.catch_up()
 
     async def tend(self, after_s=0):
@@ -38,7 +38,7 @@ class Kept:
 
     @property
     def published_h(self):
-        return self.stack.status(self.now_s).forecast.operating_hours
+        return self.stack.moment().status(self.now_s).forecast.operating_hours
 
     def stored_h(self, life=1):
         return [forecast.operating_hours for forecast in self.store.forecasts("A", life)]

@@ -6,7 +6,7 @@ The store keeps the settings, the experience and the release that were last in f
 import json
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,7 +49,7 @@ class Seen:
         return replace(self, median_h=forecast.median_h if forecast else None, flags=flags)
 
     def memo(self, name: str) -> dict[str, Any]:
-        return {f"seen {name}": asdict(self)}
+        return {f"seen {name}": dict(vars(self))}
 
 
 class TakenUp(NamedTuple):

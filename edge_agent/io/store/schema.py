@@ -129,6 +129,7 @@ SEALED_TABLES = {
     "notes": ("stack", "life", "kind", "at_h", "until_h", "text"),
     "memos": ("key", "value"),
 }
+_REAL = {"utc_s", "operating_hours", "at_h", "until_h"}
 _NOT_ADDED = {table: {*columns, "id", "crc32"} for table, columns in SEALED_TABLES.items()}
 _DEFAULTS = {
     kind: {each.name: each.default for each in fields(kind) if each.name not in ("rul", "plans")}
@@ -186,10 +187,8 @@ def checksum(table: str, row: Row) -> int:
         if row.get("plans") or new.count(None) < len(new):
             found = zlib.crc32(str.encode(row["plans"] or "") + _packed(new), found)
     else:
-        values = [
-            float(row[name]) if name.endswith(("_s", "_h", "_hours")) and row[name] is not None else row[name]
-            for name in SEALED_TABLES[table]
-        ]
+        names = SEALED_TABLES[table]
+        values = [float(row[name]) if name in _REAL and row[name] is not None else row[name] for name in names]
         found = zlib.crc32(json.dumps(values).encode())
     added = sorted((name, row[name]) for name in row.keys() - _NOT_ADDED[table] if row[name] is not None)
     return zlib.crc32(json.dumps(added).encode(), found) if added else found
@@ -204,20 +203,21 @@ def checked(table: str, row: Row) -> Row:
     raise sqlite3.DatabaseError(f"a row of {table} fails its checksum")
 
 
-def checkpoint_row(checkpoint: dict[str, Any]) -> tuple[str, int]:
+def checkpoint_row(checkpoint: object) -> tuple[str, int]:
     text = to_json(checkpoint, fallback=lambda number: number.item())  # ten times as fast as `json`, and as exact
     return text.decode(), zlib.crc32(text)
 
 
-def checkpoint_from(text: bytes, crc32: int) -> dict[str, Any]:
+def sound_checkpoint(text: bytes, crc32: int) -> bytes:
     if zlib.crc32(text or b"") != crc32:
         raise sqlite3.DatabaseError("a checkpoint fails its checksum")
-    checkpoint: dict[str, Any] = json.loads(text)
-    return checkpoint
+    return text
 
 
 def _as_stored(value: Any) -> Any:
     """As it will be read back: SQLite makes NULL of NaN, 0 of -0, and bytes of a NumPy flag."""
+    if type(value) is float:
+        return value + 0.0 if value == value else None
     if value is None or value != value:
         return None
     if isinstance(value, str):

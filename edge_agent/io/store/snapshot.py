@@ -16,6 +16,7 @@ import numpy as np
 
 from edge_agent import forecast
 from edge_agent.forecast.forecaster import Forecaster
+from edge_agent.forecast.knowledge import Knowledge
 
 _OWN = ("forecast", "models", "config", "core")
 _OTHERS = {
@@ -32,7 +33,10 @@ _SEAL_BYTES = 32
 
 def snapshot(forecaster: Forecaster, life: int) -> bytes:
     file = io.BytesIO()
-    _Writer(file, forecaster).dump(forecaster)
+    writer, given = pickle.Pickler(file, protocol=5), forecaster.knowledge
+    # What the forecaster was given is left out, since many stacks share that. `persistent_id` would take twice as long.
+    writer.dispatch_table = {Knowledge: lambda each: (_given, ()) if each is given else each.__reduce_ex__(5)}
+    writer.dump(forecaster)
     return _seal(file.getvalue(), forecaster, life) + file.getvalue()
 
 
@@ -48,15 +52,8 @@ def revived(stored: bytes, fresh: Forecaster, life: int) -> Forecaster | None:
     return forecaster
 
 
-class _Writer(pickle.Pickler):
-    """It leaves out what the forecaster was given, since many stacks share that."""
-
-    def __init__(self, file: io.BytesIO, forecaster: Forecaster) -> None:
-        super().__init__(file, protocol=5)
-        self._given = forecaster.knowledge
-
-    def persistent_id(self, obj: Any) -> str | None:
-        return "knowledge" if obj is self._given else None
+def _given() -> None:
+    """It stands in a pickle for the forecaster's knowledge."""
 
 
 class _Reader(pickle.Unpickler):
@@ -64,10 +61,9 @@ class _Reader(pickle.Unpickler):
         super().__init__(file)
         self._given = fresh.knowledge
 
-    def persistent_load(self, pid: Any) -> Any:
-        return self._given
-
     def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == (__name__, _given.__name__):
+            return lambda: self._given
         if name in _OTHERS.get(module, ()):
             return super().find_class(module, name)
         package, part, *_ = *module.split("."), ""

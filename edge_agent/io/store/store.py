@@ -5,8 +5,9 @@ import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from itertools import islice
+from itertools import chain, islice
 from math import inf
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -90,26 +91,25 @@ class Store:
 
     def write(self, *updates: Update) -> None:
         with self.transaction() as store:
-            for update in updates:
-                key = update.stack, update.life
-                store._insert("bins", map(schema.bin_row, update.bins), key)
-                store._insert("events", map(schema.row_of, update.events), key)
-                store._insert("memos", ({"key": k, "value": json.dumps(value)} for k, value in update.memos.items()))
-                if update.snapshot:
-                    store._query("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", update.stack, update.snapshot)
-                if update.checkpoint is not None:
-                    row = *key, *schema.checkpoint_row(update.checkpoint)
-                    store._query("INSERT OR REPLACE INTO lives VALUES (?, ?, ?, ?)", *row)
+            bins = (_of(each.stack, each.life, map(schema.bin_row, each.bins)) for each in updates if each.bins)
+            events = (_of(each.stack, each.life, map(schema.row_of, each.events)) for each in updates if each.events)
+            memos = (memo for each in updates for memo in each.memos.items())
+            store._insert("bins", chain.from_iterable(bins))
+            store._insert("events", chain.from_iterable(events))
+            store._insert("memos", ({"key": key, "value": json.dumps(value)} for key, value in memos))
+            store._put("snapshots", [(each.stack, each.snapshot) for each in updates if each.snapshot])
+            lives = (each for each in updates if each.checkpoint is not None)
+            store._put("lives", [(each.stack, each.life, *schema.checkpoint_row(each.checkpoint)) for each in lives])
 
     def set_notes(self, stack: str, life: int, notes: Iterable[Note]) -> None:
         with self.transaction() as store:
             store._query(f"DELETE FROM notes WHERE {_OWN}", stack, life)
-            store._insert("notes", [note.model_dump() for note in dict.fromkeys(notes)], (stack, life))
+            store._insert("notes", _of(stack, life, (note.model_dump() for note in dict.fromkeys(notes))))
 
     def copy_life(self, source: "Store", old: Key, new: Key) -> None:
         """Its bins, notes and checkpoint. The key is under each row's checksum, so the rows are written anew."""
         with self.transaction() as store:
-            store._insert("bins", source._pages(*old), new)
+            store._insert("bins", _of(*new, source._pages(*old)))
             store.set_notes(*new, [*store.notes(*new), *source.notes(*old)])
             store.write(Update(*new, source.checkpoint(*old), snapshot=source.snapshot(old[0])))
 
@@ -150,7 +150,7 @@ class Store:
                 for _ in _checked(table, db.execute(f"SELECT * FROM {table}")):
                     pass
             for row in db.execute("SELECT CAST(checkpoint AS BLOB), crc32 FROM lives"):
-                schema.checkpoint_from(*row)
+                schema.sound_checkpoint(*row)
 
     def copy_to(self, path: Path) -> None:
         """A consistent, verified copy. It knows that it is one, so an agent that goes on from it can say so."""
@@ -176,7 +176,7 @@ class Store:
         rows = (
             self._query(f"SELECT CAST(checkpoint AS BLOB), crc32 FROM lives WHERE {_OWN}", stack, life) if life else []
         )
-        return schema.checkpoint_from(*rows[0]) if rows else {}
+        return json.loads(schema.sound_checkpoint(*rows[0])) if rows else {}
 
     def first(self, stack: str, life: int) -> Forecast | None:
         return next(iter(self._bins("ORDER BY centre_h LIMIT 1", stack, life) if life else ()), None)
@@ -287,23 +287,28 @@ class Store:
         with self._connect() as db:
             return db.execute(query, values).fetchall()
 
-    def _insert(self, table: str, rows: Iterable[Row], key: Key | None = None) -> None:
-        db = self._within
-        assert db
-        rows, own = iter(rows), {"stack": key[0], "life": key[1]} if key else {}
-        while page := [row | own for row in islice(rows, _PAGE)]:
-            for row in page:
-                row["crc32"] = schema.checksum(table, row)
+    def _insert(self, table: str, rows: Iterable[Row]) -> None:
+        """Each gets its checksum."""
+        rows = iter(rows)
+        while page := [row | {"crc32": schema.checksum(table, row)} for row in islice(rows, _PAGE)]:
             columns = [name for name in page[0] if any(row[name] is not None for row in page)]
             self._add_columns(table, columns)
-            query = f"INSERT OR REPLACE INTO {table} ({_quoted(columns)}) VALUES ({', '.join('?' * len(columns))})"
-            db.executemany(query, ([row[name] for name in columns] for row in page))
+            self._put(f"{table} ({_quoted(columns)})", [*map(itemgetter(*columns), page)])
+
+    def _put(self, place: str, rows: Sequence[Sequence[object]]) -> None:
+        assert self._within
+        if rows:
+            self._within.executemany(f"INSERT OR REPLACE INTO {place} VALUES ({', '.join('?' * len(rows[0]))})", rows)
 
     def _add_columns(self, table: str, columns: Sequence[str]) -> None:
         """With no declared type, so that each value comes back as it was given."""
         if added := set(columns).difference(schema.SEALED_TABLES[table], ["crc32"]):
             for name in sorted(added - {name for _, name, *_ in self._query(f"PRAGMA table_info({table})")}):
                 self._query(f"ALTER TABLE {table} ADD COLUMN {_quoted([name])}")
+
+
+def _of(stack: str, life: int, rows: Iterable[Row]) -> Iterator[Row]:
+    return (row | {"stack": stack, "life": life} for row in rows)
 
 
 def _quoted(columns: Sequence[str]) -> str:
