@@ -19,7 +19,7 @@ from edge_agent.forecast.outlook import changes
 from edge_agent.io.store.journal import TakenUp
 from edge_agent.measure.cells import CellWatch
 from edge_agent.measure.sample import Sample, Sampler
-from edge_agent.measure.screen import Screen, Screened
+from edge_agent.measure.screen import Screen, Screened, plausible_ranges
 
 _MOST_UNSAVED = 5000  # bins: seven months of a full disk, in some 5 MiB
 _MOST_HELD, _MOST_MEANWHILE = 10_000, 300  # samples
@@ -50,7 +50,7 @@ class LiveStack:
         """Go on from the store. `is_stored` says that the news is there already."""
         self.settings, self.life, self.basis, self._seen = taken.settings, taken.news.life, taken.basis, taken.seen
         self._monitor, self.measurer, self.forecaster = taken.monitor, taken.monitor.measurer, taken.monitor.forecaster
-        self.channels = self.settings.signals.channels()
+        self.channels, self._signal_count = self.settings.signals.channels(), len(plausible_ranges(self.settings))
         self.sampler, self._cells, self._spare_screen = Sampler(self.channels), CellWatch(self.settings.direction), None
         signals = {kind: value for kind, value in self._reading.signals.items() if getattr(self.settings.signals, kind)}
         self._reading = self._reading._replace(signals=signals, operating_hours=self.measurer.hours, cells=None)
@@ -90,7 +90,7 @@ class LiveStack:
         last, is_bad = self._reading, input is _BAD_SIGNAL
         if sample.cell_voltages_v and input is Input.RUNNING:
             self._cells.update(sample.cell_voltages_v)
-        signals = last.signals | plausible
+        signals = plausible if len(plausible) == self._signal_count else last.signals | plausible
         self._reading = Reading(
             input,
             (is_bad and problem) or reason,
