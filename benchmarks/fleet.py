@@ -5,19 +5,20 @@ import shutil
 import struct
 import urllib.request
 from contextlib import suppress
-from time import monotonic
+from statistics import median
+from time import monotonic, thread_time
 
 import numpy as np
 
 from benchmarks import peers
 from benchmarks.footprint import MIB, gathered
-from benchmarks.measure import Row, least_s, shown
+from benchmarks.measure import Row, shown
 from benchmarks.rig import Rig, free_port
 from simulators import Plant
 
 PLANT = Plant("sofc", load="constant", stops=0, life_h=40_000, noise=0)
 SIGNALS = {"operating_hours": 0.0, "current": 0.15, "voltage": 0.03, "temperature": 0.2}  # with their noise
-SCRAPE_EVERY_S = 15
+SCRAPE_EVERY_S, PEER_EVERY_S = 15, 2
 WARM_UP_S, MEASURED_S = 75, 60  # by then each stack has closed a bin
 
 
@@ -70,7 +71,14 @@ async def _watch(web):
             await asyncio.sleep(2 * (not path))
 
 
-async def site(stacks, output=""):
+def _peer_step_s(steps=300):
+    """Few steps, since the controller has this thread too, and must answer in time."""
+    began_s = thread_time()
+    peers.bare_ukf(np.zeros(steps))
+    return (thread_time() - began_s) / steps
+
+
+async def site(stacks, most_steps, output=""):
     async with Rig() as rig:
         web = f"127.0.0.1:{free_port()}"
         more = await _broker(rig) if output == "MQTT" else f'[web]\nlisten = "{web}"\n' if output else ""
@@ -83,30 +91,31 @@ async def site(stacks, output=""):
         async def counts():
             return monotonic(), sum(agent.cpu_times()[:2]), await rig.read("Agent.Overruns")
 
-        before = await counts()
-        await asyncio.sleep(MEASURED_S)
+        before, steps_s = await counts(), []
+        for _ in range(MEASURED_S // PEER_EVERY_S):
+            await asyncio.sleep(PEER_EVERY_S)
+            steps_s.append(_peer_step_s())
         passed_s, cpu_s, missed = (new - old for old, new in zip(before, await counts(), strict=True))
-        share, mib = cpu_s / passed_s, agent.memory_info().rss / MIB
-    (step_s,) = (seconds / 2000 for seconds in least_s(lambda: peers.bare_ukf(np.zeros(2000))))
-    steps = share / stacks / step_s
+        share, mib, step_s = cpu_s / passed_s, agent.memory_info().rss / MIB, median(steps_s)
+    steps = cpu_s / (stacks * max(passed_s - missed, 1)) / step_s  # a missed cycle polls nothing
     return Row(
         f"{stacks} stacks polled each second" + (output and f", with {output}"),
         f"{100 * share:.0f} % of a core, {missed} cycles missed, {mib:.0f} MiB, {start_s:.0f} s to start",
         f"a bare two-state FilterPy step: {shown(step_s)}",
         f"{steps:.1f} steps for each stack and second",
-        "2 steps, none missed",
-        steps <= 2 and not missed,
+        f"{most_steps:g} steps, none missed",
+        steps <= most_steps and not missed,
     )
 
 
 async def thousand_stacks():
     for output in "", "MQTT", "the web server":
-        yield await site(1000, output)
+        yield await site(1000, 2, output)
 
 
 async def five_thousand_stacks():
-    for output in "", "MQTT":
-        yield await site(5000, output)
+    yield await site(5000, 0.8)
+    yield await site(5000, 2, "MQTT")
 
 
 PARTS = {part.__name__: gathered(part) for part in (thousand_stacks, five_thousand_stacks)}

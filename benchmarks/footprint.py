@@ -14,11 +14,11 @@ STEP_H = 0.01
 HURRIED_RUN = """
 import sys
 from edge_agent.cli import main, run
-load = run.load_config
+load = run.load_live_config
 def hurried(path):
     config = load(path)
     return config.model_copy(update={"agent": config.agent.model_copy(update={"poll_interval_s": 0.002})})
-run.load_config = hurried
+run.load_live_config = hurried
 sys.exit(main(["run", sys.argv[1]]))
 """
 
