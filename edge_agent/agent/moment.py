@@ -8,7 +8,7 @@ from edge_agent.core.status import CellSpread, Event, Explanation, Forecast, Inp
 from edge_agent.pipeline import Monitor
 
 
-class Reading(NamedTuple):
+class Polled(NamedTuple):
     """What the last poll has left. Its fields are those of `StackStatus`."""
 
     input: Input
@@ -29,7 +29,7 @@ class Published(NamedTuple):
 
 
 class Moment(NamedTuple):
-    reading: Reading
+    polled: Polled
     published: Published
     events: Sequence[Event]
     catching_up: bool
@@ -37,19 +37,19 @@ class Moment(NamedTuple):
 
     def status(self, now_s: float) -> StackStatus:
         """The two values that cost a run of the model are the filter's at this call, so they may be a poll newer."""
-        reading, measurer = self.reading, self.monitor.measurer
+        polled, measurer = self.polled, self.monitor.measurer
         return StackStatus(
-            input=reading.input,
-            problem=reading.problem,
-            data_age_s=now_s - reading.good_s,
-            read_utc_s=reading.read_utc_s,
-            polled_utc_s=reading.polled_utc_s,
-            signals=reading.signals,
-            stale=reading.stale,
-            operating_hours=reading.operating_hours,
+            input=polled.input,
+            problem=polled.problem,
+            data_age_s=now_s - polled.good_s,
+            read_utc_s=polled.read_utc_s,
+            polled_utc_s=polled.polled_utc_s,
+            signals=polled.signals,
+            stale=polled.stale,
+            operating_hours=polled.operating_hours,
             health=_finite(measurer.health),
             reference_voltage_v=_finite(measurer.reference_voltage_v),
-            cells=reading.cells,
+            cells=polled.cells,
             forecast=self.published.forecast,
             life=self.published.life,
             explanation=self.published.explanation,
@@ -59,7 +59,7 @@ class Moment(NamedTuple):
         )
 
     def is_news_after(self, last: "Moment") -> bool:
-        return self.published.forecast is not last.published.forecast or self.reading.input is not last.reading.input
+        return self.published.forecast is not last.published.forecast or self.polled.input is not last.polled.input
 
 
 class Statuses(Mapping[str, StackStatus]):

@@ -6,7 +6,6 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import accumulate, pairwise
-from typing import Self
 
 import structlog
 
@@ -40,11 +39,6 @@ class Poller:
         self._beat = 0  # counts writes: a count of cycles would skip, and could show a small register the same value
         self.linked = False
         self.read_errors = 0
-
-    @classmethod
-    def of(cls, name: str, source: Source, config: Config, stacks: Mapping[str, LiveStack]) -> Self:
-        own = [stack for stack in stacks.values() if stack.settings.source == name]
-        return cls(name, source, own, config.agent.poll_interval_s)
 
     def start(self) -> asyncio.Task[None] | None:
         """Begin a poll, unless the last one is still under way."""

@@ -4,7 +4,7 @@ import asyncio
 import sqlite3
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from edge_agent.agent.journal import SHOWN_EVENTS, Journal, since
@@ -19,6 +19,7 @@ from edge_agent.core.schema import Mistake
 from edge_agent.core.status import SITE, Event
 from edge_agent.io.outputs.tags import iso_time
 from edge_agent.io.sources import make_sources
+from edge_agent.io.sources.base import Source
 from edge_agent.io.store.edits import Edit, amend
 from edge_agent.io.store.experience import knowledge_of
 from edge_agent.io.store.folder import StateFolder
@@ -52,7 +53,7 @@ class Site:
             self.journal.note(event)
         self.journal.tell(site_changes(self._store, config))
         self.keeper = Keeper(folder, self.stacks, self.journal)
-        self.pollers = [Poller.of(*source, config, self.stacks) for source in make_sources(config).items()]
+        self.pollers = self._pollers(make_sources(config), config)
 
     def note(self, stack: str, event: Event) -> None:
         """For what an output has to put on record."""
@@ -86,9 +87,7 @@ class Site:
                 else:
                     self.stacks[taken.news.stack] = LiveStack(taken, events)
             self.stacks.update({name: self.stacks.pop(name) for name in config.stacks})  # in the file's order
-            self.pollers += (
-                Poller.of(*each, config, self.stacks) for each in sources.items() if each[0] not in unchanged
-            )
+            self.pollers += self._pollers({name: sources[name] for name in sources if name not in unchanged}, config)
             self.config = config
             self.journal.tell(site_news)
             adopt(config)
@@ -96,6 +95,12 @@ class Site:
         told += [f"stack {taken.news.stack}: {event.text}" for taken, _ in results for event in taken.news.events]
         later = [f"These keys take effect only at the next start: {', '.join(waiting_keys)}"] if waiting_keys else []
         return [*(told or ["nothing has changed"]), *later]
+
+    def _pollers(self, sources: Mapping[str, Source], config: Config) -> list[Poller]:
+        stacks = defaultdict(list)
+        for stack in self.stacks.values():
+            stacks[stack.settings.source].append(stack)
+        return [Poller(name, source, stacks[name], config.agent.poll_interval_s) for name, source in sources.items()]
 
     def _read_again(self, path: Path) -> tuple[Config, list[str], list[str]]:
         """The settings that can be taken now, the keys that cannot, and the stacks that are new or changed."""

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 from edge_agent.agent.host import steady_s
 from edge_agent.agent.journal import Journal, Outage
-from edge_agent.agent.moment import Moment, Published, Reading
+from edge_agent.agent.moment import Moment, Polled, Published
 from edge_agent.agent.throttle import Condition, Throttle
 from edge_agent.core.bins import Bin
 from edge_agent.core.status import Event, Forecast, Input
@@ -35,7 +35,7 @@ class LiveStack:
         self.journal = Journal(self.name, events)
         self._watched_utc_s = seen.watched_utc_s or time.time()
         good_s = steady_s() - max(time.time() - (seen.read_utc_s or self._watched_utc_s), 0.0)
-        self._reading = Reading(Input.NO_LINK, "not read yet", good_s, seen.read_utc_s, None, {}, _NONE, 0.0, None)
+        self._polled = Polled(Input.NO_LINK, "not read yet", good_s, seen.read_utc_s, None, {}, _NONE, 0.0, None)
         self._is_calm = False  # no outage is open, and the log has nothing left to tell
         self._outages = {kind: Outage(kind, seen.outages.get(kind)) for kind in ("link", "signal")}
         self._signal_fault, self._throttles = Condition(), defaultdict[tuple[str, bool], Throttle](Throttle)
@@ -52,8 +52,8 @@ class LiveStack:
         self._monitor, self.measurer, self.forecaster = taken.monitor, taken.monitor.measurer, taken.monitor.forecaster
         self.channels, self._signal_count = self.settings.signals.channels(), len(plausible_ranges(self.settings))
         self.sampler, self._cells, self._spare_screen = Sampler(self.channels), CellWatch(self.settings.direction), None
-        signals = {kind: value for kind, value in self._reading.signals.items() if getattr(self.settings.signals, kind)}
-        self._reading = self._reading._replace(signals=signals, operating_hours=self.measurer.hours, cells=None)
+        signals = {kind: value for kind, value in self._polled.signals.items() if getattr(self.settings.signals, kind)}
+        self._polled = self._polled._replace(signals=signals, operating_hours=self.measurer.hours, cells=None)
         self.waiting: list[Bin] = []  # closed, and not yet forecast on
         self.unsaved: list[Forecast] = []
         self.published = self.latest  # it follows that once the bin is on disk
@@ -76,7 +76,7 @@ class LiveStack:
     @property
     def memos(self) -> dict[str, Any]:
         seen = self._seen.showing(self.forecaster.forecast)
-        seen.watched_utc_s, seen.read_utc_s = self._watched_utc_s, self._reading.read_utc_s
+        seen.watched_utc_s, seen.read_utc_s = self._watched_utc_s, self._polled.read_utc_s
         seen.measured_utc_s = self.measured_utc_s
         seen.outages = {kind: each.since_utc_s for kind, each in self._outages.items() if each.since_utc_s is not None}
         return self.journal.memos | seen.memo(self.name)
@@ -87,11 +87,11 @@ class LiveStack:
             _, plausible, (input, reason, _) = self._screened(sample, outcome)
         except Exception as error:  # a fault in one stack must leave the others running
             plausible, input, reason = {}, Input.BAD_SIGNAL, f"internal error: {error!r}"
-        last, is_bad = self._reading, input is _BAD_SIGNAL
+        last, is_bad = self._polled, input is _BAD_SIGNAL
         if sample.cell_voltages_v and input is Input.RUNNING:
             self._cells.update(sample.cell_voltages_v)
         signals = plausible if len(plausible) == self._signal_count else last.signals | plausible
-        self._reading = Reading(
+        self._polled = Polled(
             input,
             (is_bad and problem) or reason,
             last.good_s if is_bad else sample.time_s,
@@ -103,12 +103,12 @@ class LiveStack:
             self._cells.spread if sample.cell_voltages_v else None,
         )
         if is_bad or not self._is_calm:
-            self._follow_signals(self._reading.problem if is_bad else "", sample)
+            self._follow_signals(self._polled.problem if is_bad else "", sample)
 
     def measure(self, sample: Sample) -> None:
         """One that is not of the present poll."""
         self._note_measured(sample, self.measurer.take(sample))
-        self._reading = self._reading._replace(operating_hours=self.measurer.hours)
+        self._polled = self._polled._replace(operating_hours=self.measurer.hours)
 
     def hold(self) -> None:
         self.held = deque(maxlen=_MOST_HELD)
@@ -144,9 +144,9 @@ class LiveStack:
                 self._tell_sparingly(event)
 
     def lose_link(self, problem: str, *, is_outage: bool = True) -> None:
-        self._reading, self._is_calm = self._reading._replace(input=Input.NO_LINK, problem=problem), False
+        self._polled, self._is_calm = self._polled._replace(input=Input.NO_LINK, problem=problem), False
         if is_outage:  # it began with the last reply, since a time-out may have passed since
-            self._follow("link", problem, steady_s(), self._reading.polled_utc_s or time.time())
+            self._follow("link", problem, steady_s(), self._polled.polled_utc_s or time.time())
 
     def note(self, event: Event) -> None:
         is_placed = event.operating_hours is not None
@@ -157,7 +157,7 @@ class LiveStack:
         self.journal.log(event)
 
     def moment(self) -> Moment:
-        return Moment(self._reading, self.published, self.journal.latest, self.catching_up, self._monitor)
+        return Moment(self._polled, self.published, self.journal.latest, self.catching_up, self._monitor)
 
     def _note_measured(self, sample: Sample, outcome: Outcome) -> None:
         self.measured_utc_s = sample.utc_s

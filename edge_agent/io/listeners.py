@@ -9,11 +9,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-import structlog
+from edge_agent.io.logs import Seldom
 
 LOOK_EVERY_S = 1.0
-
-log = structlog.get_logger()
 
 
 class Listening:
@@ -32,7 +30,7 @@ class Listening:
         self._close_server()
 
     async def _keep_open(self) -> None:
-        told = False
+        log = Seldom()  # a port scanner could close the socket every second
         while True:
             await asyncio.sleep(LOOK_EVERY_S)
             if self._server.sockets and all(listener.fileno() >= 0 for listener in self._server.sockets):
@@ -42,9 +40,7 @@ class Listening:
                 self._server = await asyncio.get_running_loop().create_server(
                     self._accept, self._host, self._port, **self._options
                 )
-                if not told:  # a port scanner could cause this every second
-                    log.warning("listener_reopened", port=self._port, detail="the system had closed the socket")
-                told = True
+                log.warning("listener_reopened", port=self._port, detail="the system had closed the socket")
 
     def _close_server(self) -> None:
         with suppress(ValueError):  # some loops refuse to forget a socket that is closed already

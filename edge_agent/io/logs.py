@@ -3,8 +3,28 @@
 import logging
 import sys
 from contextlib import suppress
+from math import inf
+from time import monotonic
 
 import structlog
+
+_MOST_REMEMBERED = 100
+
+
+class Seldom:
+    """A log that repeats no line, or only after `every_s`, however often its cause comes back."""
+
+    def __init__(self, every_s: float = inf) -> None:
+        self._every_s, self._told_s = every_s, dict[str, float]()
+
+    def warning(self, event: str, **about: object) -> bool:
+        """False if the line was held back."""
+        line, now_s = f"{event} {about}", monotonic()
+        if now_s - self._told_s.get(line, -inf) < self._every_s:
+            return False
+        self._told_s = dict([*self._told_s.items(), (line, now_s)][-_MOST_REMEMBERED:])
+        structlog.get_logger().warning(event, **about)
+        return True
 
 
 class _Stderr:

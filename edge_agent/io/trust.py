@@ -8,12 +8,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import structlog
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.serialization import Encoding
 
+from edge_agent.io.logs import Seldom
 from edge_agent.io.pki import general_name, parse_certificate, write_whole
 
 MOST_REJECTED = 50
@@ -22,8 +22,6 @@ SHORTEST_KEY = 2048  # bits, as all three security policies demand
 
 _PEM_BLOCK = re.compile(rb"-----BEGIN (CERTIFICATE|X509 CRL)-----[^-]+-----END \1-----")
 _UNREADABLE = (ValueError, TypeError, x509.InvalidVersion, x509.DuplicateExtension, UnsupportedAlgorithm)
-
-log = structlog.get_logger()
 
 
 class Untrusted(Exception):
@@ -46,7 +44,7 @@ class TrustList:
 
     def __init__(self, folder: Path) -> None:
         self.trusted, self.rejected = folder / "trusted", folder / "rejected"
-        self._outdated: set[x509.Name] = set()  # the issuers whose lists have been logged as such
+        self._log = Seldom()
         with suppress(OSError):  # a read-only disk trusts what it holds
             self.trusted.mkdir(parents=True, exist_ok=True)
             self.rejected.mkdir(exist_ok=True)
@@ -94,11 +92,9 @@ class TrustList:
             )
         # An outdated list still counts, or a forgotten renewal would blank every screen of the plant.
         now = datetime.now(UTC)
-        if own and all((each.next_update_utc or now) < now for each in own) and issuer.subject not in self._outdated:
-            self._outdated.add(issuer.subject)
-            log.warning(
-                "revocation_list_outdated", issuer=issuer.subject.rfc4514_string(), remedy=f"renew it in {self.trusted}"
-            )
+        if own and all((each.next_update_utc or now) < now for each in own):
+            name = issuer.subject.rfc4514_string()
+            self._log.warning("revocation_list_outdated", issuer=name, remedy=f"renew it in {self.trusted}")
         return bool(own)
 
     def _files(self) -> tuple[list[x509.Certificate], list[x509.CertificateRevocationList]]:

@@ -1,14 +1,10 @@
 """The users of a server, and the log of whom it has turned away."""
 
 import hmac
-from collections import deque
 from collections.abc import Mapping
 
-import structlog
-
 from edge_agent.config.secret import Secret
-
-log = structlog.get_logger()
+from edge_agent.io.logs import Seldom
 
 
 class Login:
@@ -16,7 +12,7 @@ class Login:
         """Reads the passwords, so that a missing one stops the start."""
         self._passwords = {name: secret.read().encode() for name, secret in users.items()}
         self._table, self._event, self.is_needed = table, event, bool(users)
-        self._logged: deque[str] = deque(maxlen=100)
+        self._log = Seldom()  # a refused client tries again every few seconds
 
     def admits(self, user: str, password: bytes) -> bool:
         known = self._passwords.get(user)
@@ -27,6 +23,4 @@ class Login:
         return False
 
     def log_refusal(self, reason: str) -> None:
-        if reason not in self._logged:  # a refused client tries again every few seconds
-            self._logged.append(reason)
-            log.warning(self._event, reason=reason)
+        self._log.warning(self._event, reason=reason)

@@ -288,7 +288,7 @@ async def test_an_expired_certificate_is_let_in_only_if_trusted_and_by_its_key(p
         async with opened(lenient) as (source,):
             assert await values(source) == await values(source) == [140]
             assert [line["event"] for line in logs] == ["certificate_expired"]
-            monkeypatch.setattr(security, "monotonic", lambda: time.monotonic() + security.WARN_EVERY_S)
+            monkeypatch.setattr("edge_agent.io.logs.monotonic", lambda: time.monotonic() + security.WARN_EVERY_S)
             assert await values(source) == await values(source) == [140] and len(logs) == 2
 
 

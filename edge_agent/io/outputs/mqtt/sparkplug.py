@@ -7,17 +7,14 @@ from contextlib import suppress
 from math import inf
 from typing import Any
 
-import structlog
-
 from edge_agent.config.mqtt import MqttSettings
 from edge_agent.core.status import Event
+from edge_agent.io.logs import Seldom
 from edge_agent.io.outputs.mqtt.backlog import BIN_TAGS, LIFE
 from edge_agent.io.outputs.mqtt.connection import HostLeft
 from edge_agent.io.outputs.mqtt.message import Message, Value, topic_level
 from edge_agent.io.outputs.mqtt.payload import DATA_TYPES, DecodeError, Payload, add_property
 from edge_agent.io.outputs.tags import Quality, Tag
-
-log = structlog.get_logger()
 
 _NAMESPACE = "spBv1.0"
 _QUALITIES = {Quality.BAD_SIGNAL: 500, Quality.NO_LINK: 500, Quality.UNKNOWN: 0}
@@ -42,7 +39,7 @@ class Sparkplug:
         self.may_publish, self.births_due = not settings.primary_host, True
         self.host_session: float | None = None  # the time stamp of the primary host's last STATE
         self._seq = self._event_ms = 0
-        self._logged_unreadable = False
+        self._log = Seldom()
 
     def will(self) -> Message:
         """It is also sent when the session ends in order."""
@@ -67,11 +64,8 @@ class Sparkplug:
                         self.host_session = time_ms
                         self._follow_host(online, is_new=time_ms > last)
                     return
-        if not self._logged_unreadable:
-            self._logged_unreadable = True
-            log.warning(
-                "mqtt_state_unreadable", topic=message.topic, detail="it should be JSON with online and timestamp"
-            )
+        remedy = "it should be JSON with online and timestamp"
+        self._log.warning("mqtt_state_unreadable", topic=message.topic, detail=remedy)
 
     def _follow_host(self, online: bool, is_new: bool) -> None:
         """A host that is back under another client id says so before its will has come, and knows nothing of us."""

@@ -12,6 +12,7 @@ import structlog
 
 from edge_agent.config.root import Config
 from edge_agent.core.status import AgentStatus, Archive
+from edge_agent.io.logs import Seldom
 from edge_agent.io.outputs.links import LinkWatch
 from edge_agent.io.outputs.mqtt.backlog import Backlog
 from edge_agent.io.outputs.mqtt.connection import Connection, HostLeft, Lost, Unreachable, tls_context
@@ -47,8 +48,8 @@ class MqttUplink:
         self._lost: set[str] = set()
         # A daemon, since nothing can cut short a look-up of the broker's name.
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
-        self._logged_s: dict[str, float] = {}  # when each problem was
-        self._logged_up = False
+        self._broker = f"{config.mqtt.host}:{config.mqtt.broker_port}"
+        self._problems, self._logged_up = Seldom(_SAME_PROBLEM_EVERY_S), False
 
     async def start(self) -> None:
         settings = self._settings
@@ -128,7 +129,7 @@ class MqttUplink:
             if not self._logged_up:
                 self._logged_up = True
                 waiting = {"waiting_for": settings.primary_host} if settings.primary_host else {}
-                log.info("mqtt_connected", broker=f"{settings.host}:{settings.broker_port}", **waiting)
+                log.info("mqtt_connected", broker=self._broker, **waiting)
             try:
                 while not self._stopping.is_set():
                     session.tick(*self._take_news())
@@ -143,8 +144,5 @@ class MqttUplink:
 
     def _log_problem(self, problem: str) -> None:
         """An uplink that comes and goes gives a few lines a day."""
-        now_s = time.monotonic()
-        self._logged_s = {text: at_s for text, at_s in self._logged_s.items() if now_s < at_s + _SAME_PROBLEM_EVERY_S}
-        if problem not in self._logged_s:
-            self._logged_s[problem], self._logged_up = now_s, False
-            log.warning("mqtt_down", broker=f"{self._settings.host}:{self._settings.broker_port}", detail=problem)
+        if self._problems.warning("mqtt_down", broker=self._broker, detail=problem):
+            self._logged_up = False

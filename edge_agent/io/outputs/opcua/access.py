@@ -4,19 +4,17 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-import structlog
 from asyncua import ua
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.user_managers import UserManager
 
 from edge_agent.config.server import ServerSettings
+from edge_agent.io.logs import Seldom
 from edge_agent.io.outputs.login import Login
 from edge_agent.io.pki import Identity, own_certificate
 from edge_agent.io.trust import TrustList, Untrusted, check_use
 
 _NOTICE_OF_EXPIRY = timedelta(days=90)
-
-log = structlog.get_logger()
 
 
 class Access(UserManager):
@@ -30,14 +28,14 @@ class Access(UserManager):
         self._login = Login(settings.users, "opcua_server", "opcua_client_refused")
         self.tokens = (ua.UserNameIdentityToken if self._login.is_needed else ua.AnonymousIdentityToken,)
         self.identity: Identity | None = None
-        self._expiry_logged = False
+        self._log = Seldom()
         if settings.encrypted:
             names = [settings.local_host, *settings.names]
             self.identity, self._trust = own_certificate(folder, names, role="server"), TrustList(folder)
             path = self.identity.certificate_path
             self._renewal = f"delete {path}, restart, and approve the new certificate in each client"
             if lacking := self.identity.lacks(names):
-                log.warning("opcua_certificate_lacks_names", names=lacking, remedy=self._renewal)
+                self._log.warning("opcua_certificate_lacks_names", names=lacking, remedy=self._renewal)
 
     def check_channel(self, certificate: bytes | None, application_uri: str | None) -> None:
         """Raises the status code for a client that may not go on to log in."""
@@ -60,6 +58,5 @@ class Access(UserManager):
 
     def warn_of_expiry(self, utc_s: float) -> None:
         expires = self.identity and self.identity.certificate.not_valid_after_utc
-        if expires and not self._expiry_logged and utc_s > (expires - _NOTICE_OF_EXPIRY).timestamp():
-            self._expiry_logged = True
-            log.warning("opcua_certificate_expires", date=f"{expires:%Y-%m-%d}", remedy=self._renewal)
+        if expires and utc_s > (expires - _NOTICE_OF_EXPIRY).timestamp():
+            self._log.warning("opcua_certificate_expires", date=f"{expires:%Y-%m-%d}", remedy=self._renewal)

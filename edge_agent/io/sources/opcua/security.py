@@ -3,12 +3,9 @@
 import asyncio
 from datetime import UTC, datetime
 from functools import cached_property
-from math import inf
 from pathlib import Path
-from time import monotonic
 from urllib.parse import urlsplit
 
-import structlog
 from asyncua import ua
 from asyncua.client.client import Client
 from asyncua.crypto import security_policies
@@ -17,6 +14,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from edge_agent.config.sources import OpcuaSource
 from edge_agent.core.errors import Refusal
+from edge_agent.io.logs import Seldom
 from edge_agent.io.pki import Identity, load_identity, own_certificate, parse_certificate
 from edge_agent.io.trust import Expired, TrustList, Untrusted, check_use
 
@@ -42,7 +40,7 @@ class Security:
         self._settings, self._folder = settings, pki_folder
         self._identity: Identity | None = None
         self._server_expires: datetime | None = None
-        self._warned_s = -inf
+        self._once, self._daily = Seldom(), Seldom(WARN_EVERY_S)
 
     async def connect(self, client: Client) -> None:
         """Chooses an endpoint and logs in there. Files are read anew, so a remedy needs no restart."""
@@ -72,10 +70,9 @@ class Security:
     def warn_if_expired(self) -> None:
         """Once a day, so that a stopgap is not forgotten. A session may well outlast the certificate it began with."""
         expires = self._server_expires
-        if expires and expires < datetime.now(UTC) and monotonic() - self._warned_s >= WARN_EVERY_S:
-            self._warned_s = monotonic()
+        if expires and expires < datetime.now(UTC):
             detail = f"the server's certificate ran out on {expires:%Y-%m-%d}; renew it, and approve the new one"
-            structlog.get_logger().warning("certificate_expired", endpoint=self._settings.endpoint, detail=detail)
+            self._daily.warning("certificate_expired", endpoint=self._settings.endpoint, detail=detail)
 
     def advice(self, status: str) -> str:
         """What to do when the server turns a connection down with `status`, if there is anything to say."""
@@ -118,10 +115,7 @@ class Security:
         try:
             check_use(server, endpoint.Server.ApplicationUri)
         except Untrusted as fault:  # an old controller may be able to do no better
-            if server.not_valid_after_utc != self._server_expires:  # once for each certificate
-                structlog.get_logger().warning(
-                    "certificate_doubtful", endpoint=self._settings.endpoint, detail=str(fault)
-                )
+            self._once.warning("certificate_doubtful", endpoint=self._settings.endpoint, detail=str(fault))
         self._server_expires = server.not_valid_after_utc
         client.application_uri = identity.application_uri
         await client.set_security(
