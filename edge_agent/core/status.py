@@ -1,9 +1,9 @@
 """What the agent has to say. Every number here is finite; what is not known is None."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol
 
 from edge_agent.config.knowledge import Note
 from edge_agent.core.arrays import Array
@@ -213,39 +213,3 @@ class AgentStatus:
     changed: Collection[str]  # the stacks with another forecast or input than in the last status; at first, all
     spares: Spares = Spares()
     events: Sequence[Event] = ()  # the latest few of the agent as a whole
-
-
-BinCursor: TypeAlias = tuple[int, float]  # a bin's life and centre
-
-
-class Archive(Protocol):
-    """What the outputs may ask of the store. Calls block, so make them in a worker thread.
-
-    They give what can be read, and do not raise for a broken disk.
-    """
-
-    def overview(self, stack: str, most: int, also_at_h: Iterable[float] = ()) -> list[Forecast]:
-        """`most` forecasts spread evenly up to the present life's newest, and the first at or after some hours."""
-
-    def between(
-        self, stack: str, from_utc_s: float, to_utc_s: float, most: int, newest_first: bool
-    ) -> list[Forecast] | None:
-        """The first `most` forecasts dated within the two times, both included. None if the store cannot be read."""
-
-    def bins_after(self, stack: str, cursor: BinCursor | None, most: int) -> list[tuple[BinCursor, Forecast]]:
-        """The next bins of all the stack's lives, oldest first. None is before the first."""
-
-    def last_cursors(self) -> dict[str, BinCursor]:
-        """That of the newest bin of each stack that has one."""
-
-    def events_after(self, cursor: int, most: int) -> list[tuple[int, str, Event]]:
-        """The next events of all stacks, each with its cursor and its stack. 0 is before the first."""
-
-    def journal(self, stack: str | None, before: int | None, most: int) -> list[tuple[int, str, Event]]:
-        """Likewise, but backwards from a cursor, and of one stack if that is named."""
-
-    def recall(self, key: str) -> Any:
-        """What was remembered under `key`, or None."""
-
-    def remember(self, key: str, value: Any) -> bool:
-        """Keep a small JSON value across restarts. False if it could not be written."""

@@ -47,13 +47,10 @@ class Quality(Enum):
 
     @classmethod
     def of(cls, stack: StackStatus) -> "Quality":
-        return (
-            cls.NO_LINK
-            if stack.input is Input.NO_LINK
-            else cls.BAD_SIGNAL
-            if stack.input is Input.BAD_SIGNAL
-            else cls.GOOD
-        )
+        return _STALE.get(stack.input, cls.GOOD)
+
+
+_STALE = {Input.BAD_SIGNAL: Quality.BAD_SIGNAL, Input.NO_LINK: Quality.NO_LINK}
 
 
 @dataclass(frozen=True, eq=False)

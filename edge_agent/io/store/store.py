@@ -1,4 +1,7 @@
-"""Read and write the store. Every call outside `transaction` opens its own connection, so any thread may make it."""
+"""Read and write the store. Every call outside `transaction` opens its own connection, so any thread may make it.
+
+Calls block. Those that the outputs make give what can be read, and do not raise for a broken disk.
+"""
 
 import json
 import sqlite3
@@ -14,18 +17,20 @@ from typing import Any
 from edge_agent import __version__
 from edge_agent.config.knowledge import Note
 from edge_agent.core.errors import Refusal
-from edge_agent.core.status import BinCursor, Event, Forecast
+from edge_agent.core.status import Event, Forecast
 from edge_agent.io.files import drafted
 from edge_agent.io.store import schema
 from edge_agent.io.store.schema import Row, Update
 
 _OWN = "stack = ? AND life = ?"
+_CHECKPOINTS = "SELECT CAST(checkpoint AS BLOB), crc32 FROM lives"
 _PAGE = 2000  # rows a query, so that a long export never keeps the agent from writing
 _SMALL_CACHE = "PRAGMA cache_size = -64"  # KiB. A pass over the whole store gains nothing from the usual 2 MiB
 LAST_SAVE = "last save"  # the memo that dates a power cut, or a copy
 _RELEASE = "release"  # the memo that tells which one wrote last
 
 Key = tuple[str, int]  # a stack, and the number of one of its lives
+BinCursor = tuple[int, float]  # a bin's life and centre
 
 
 class Store:
@@ -149,7 +154,7 @@ class Store:
             for table in schema.SEALED_TABLES:
                 for _ in _checked(table, db.execute(f"SELECT * FROM {table}")):
                     pass
-            for row in db.execute("SELECT CAST(checkpoint AS BLOB), crc32 FROM lives"):
+            for row in db.execute(_CHECKPOINTS):
                 schema.sound_checkpoint(*row)
 
     def copy_to(self, path: Path) -> None:
@@ -160,9 +165,8 @@ class Store:
                 copy.execute(_SMALL_CACHE)
                 db.backup(copy)
             (made := Store(draft)).verify()
-            made.remember(
-                LAST_SAVE, {"utc_s": time.time(), "copied_utc_s": time.time()} | (made.recall(LAST_SAVE) or {})
-            )
+            dates = dict.fromkeys(("utc_s", "copied_utc_s"), time.time())
+            made.remember(LAST_SAVE, dates | (made.recall(LAST_SAVE) or {}))
 
     def lives(self) -> list[Key]:
         return self._query("SELECT stack, life FROM lives ORDER BY stack, life") if self.path.exists() else []
@@ -173,9 +177,7 @@ class Store:
         return int(rows[0][0] or 0)
 
     def checkpoint(self, stack: str, life: int) -> dict[str, Any]:
-        rows = (
-            self._query(f"SELECT CAST(checkpoint AS BLOB), crc32 FROM lives WHERE {_OWN}", stack, life) if life else []
-        )
+        rows = self._query(f"{_CHECKPOINTS} WHERE {_OWN}", stack, life) if life else []
         return json.loads(schema.sound_checkpoint(*rows[0])) if rows else {}
 
     def first(self, stack: str, life: int) -> Forecast | None:
@@ -196,6 +198,7 @@ class Store:
         return map(schema.forecast_from, self._pages(stack, life))
 
     def overview(self, stack: str, most: int, also_at_h: Iterable[float] = ()) -> list[Forecast]:
+        """`most` forecasts spread evenly up to the present life's newest, and the first at or after some hours."""
         with suppress(sqlite3.Error, OSError), self._connect() as db:
             store = Store(self.path, db)
             key = stack, store.present_life(stack)
@@ -211,6 +214,7 @@ class Store:
     def between(
         self, stack: str, from_utc_s: float, to_utc_s: float, most: int, newest_first: bool
     ) -> list[Forecast] | None:
+        """The first `most` forecasts dated within the two times, both included. None if the store cannot be read."""
         query = f"AND utc_s BETWEEN ? AND ? ORDER BY utc_s {'DESC' if newest_first else 'ASC'} LIMIT ?"
         with suppress(sqlite3.Error, OSError):
             life = self.present_life(stack)
@@ -218,6 +222,7 @@ class Store:
         return None
 
     def bins_after(self, stack: str, cursor: BinCursor | None, most: int) -> list[tuple[BinCursor, Forecast]]:
+        """The next bins of all the stack's lives, oldest first. None is before the first."""
         where = "stack = ? AND (life, centre_h) > (?, ?) ORDER BY life, centre_h LIMIT ?"
         with suppress(sqlite3.Error, OSError):
             rows = self._rows("bins", where, stack, *cursor or (0, 0.0), most)
@@ -225,6 +230,7 @@ class Store:
         return []
 
     def last_cursors(self) -> dict[str, BinCursor]:
+        """That of the newest bin of each stack that has one."""
         query = "SELECT life, centre_h FROM bins WHERE stack = ? ORDER BY life DESC, centre_h DESC LIMIT 1"
         with suppress(sqlite3.Error, OSError), self._connect() as db:
             stacks = db.execute("SELECT DISTINCT stack FROM lives").fetchall()
@@ -243,11 +249,13 @@ class Store:
         return [event for _, _, event in reversed(self.journal(stack, None, most))]
 
     def events_after(self, cursor: int, most: int) -> list[tuple[int, str, Event]]:
+        """The next events of all stacks, each with its cursor and its stack. 0 is before the first."""
         with suppress(sqlite3.Error, OSError):
             return self._events("id > ? ORDER BY id LIMIT ?", cursor, most)
         return []
 
     def journal(self, stack: str | None, before: int | None, most: int) -> list[tuple[int, str, Event]]:
+        """Likewise, but backwards from a cursor, and of one stack if that is named."""
         with suppress(sqlite3.Error, OSError):
             whose = "? IS NULL" if stack is None else "stack = ?"
             return self._events(f"{whose} AND id < ? ORDER BY id DESC LIMIT ?", stack, before or 2**62, most)
@@ -260,6 +268,7 @@ class Store:
         return None
 
     def remember(self, key: str, value: Any) -> bool:
+        """Keep a small JSON value across restarts. False if it could not be written."""
         with suppress(sqlite3.Error, OSError):
             self.path.stat()  # a store that has vanished is for its owner to put back
             self.write(Update("", 0, memos={key: value}))
@@ -273,9 +282,8 @@ class Store:
         return [(row["id"], row["stack"], schema.value_of(Event, row)) for row in self._rows("events", where, *values)]
 
     def _pages(self, stack: str, life: int, after_h: float = -inf) -> Iterator[Row]:
-        while rows := self._rows(
-            "bins", f"{_OWN} AND centre_h > ? ORDER BY centre_h LIMIT {_PAGE}", stack, life, after_h
-        ):
+        where = f"{_OWN} AND centre_h > ? ORDER BY centre_h LIMIT {_PAGE}"
+        while rows := self._rows("bins", where, stack, life, after_h):
             yield from rows
             after_h = rows[-1]["centre_h"]
 

@@ -9,9 +9,10 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 from zlib import crc32
 
-from edge_agent.core.status import Archive, BinCursor, Event, Forecast
+from edge_agent.core.status import Event, Forecast
 from edge_agent.io.outputs.mqtt.message import Value
 from edge_agent.io.outputs.tags import Basis, Tag, status_at
+from edge_agent.io.store.store import BinCursor, Store
 
 _STORED_AS, _FORMAT = "mqtt_cursors", 1
 LOOK_EVERY_S = 2.0
@@ -59,7 +60,7 @@ class Backlog:
     A message is first sent, then confirmed by the broker, and has arrived once the primary host has outlived it.
     """
 
-    def __init__(self, archive: Archive, stacks: Collection[str], waits_for_host: bool) -> None:
+    def __init__(self, archive: Store, stacks: Collection[str], waits_for_host: bool) -> None:
         self._archive, self.stacks = archive, stacks
         self._unsure_s = HOST_MAY_MISS_S if waits_for_host else 0.0
         self.host_session: float | None = None  # of the primary host that was last sent to

@@ -11,7 +11,7 @@ from dataclasses import replace
 import structlog
 
 from edge_agent.config.root import Config
-from edge_agent.core.status import AgentStatus, Archive
+from edge_agent.core.status import AgentStatus
 from edge_agent.io.logs import Seldom
 from edge_agent.io.outputs.links import LinkWatch
 from edge_agent.io.outputs.mqtt.backlog import Backlog
@@ -20,6 +20,7 @@ from edge_agent.io.outputs.mqtt.plain import PlainJson
 from edge_agent.io.outputs.mqtt.session import Session
 from edge_agent.io.outputs.mqtt.sparkplug import Sparkplug
 from edge_agent.io.outputs.tags import tags_by_stack
+from edge_agent.io.store.store import Store
 
 log = structlog.get_logger()
 
@@ -37,7 +38,7 @@ class _OtherMetrics(Exception):
 class MqttUplink:
     _status: AgentStatus
 
-    def __init__(self, config: Config, archive: Archive) -> None:
+    def __init__(self, config: Config, archive: Store) -> None:
         assert config.mqtt
         self._settings, self._archive, self._tags = config.mqtt, archive, tags_by_stack(config)
         self._next_tags = self._status_tags = self._tags  # after a reload; and those that go with the last status

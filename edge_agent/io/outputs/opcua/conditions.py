@@ -10,10 +10,11 @@ import structlog
 from asyncua import ua
 
 from edge_agent.config.server import ANYONE
-from edge_agent.core.status import AgentStatus, Archive, Event
+from edge_agent.core.status import AgentStatus, Event
 from edge_agent.io.outputs.links import LinkWatch
 from edge_agent.io.outputs.opcua.values import GOOD, Values, node_id, standard, variant
 from edge_agent.io.outputs.tags import FORECAST_TAGS, as_datetime, stack_path
+from edge_agent.io.store.store import Store
 
 log = structlog.get_logger()
 
@@ -71,6 +72,9 @@ class Condition(NamedTuple):
     @property
     def source(self) -> ua.NodeId:
         return node_id(stack_path(self.stack))
+
+    def changed(self, now_s: float, **changes: Any) -> "Condition":
+        return self._replace(event_id=secrets.token_hex(16), time_s=now_s, **changes)
 
     def node(self, path: str) -> ua.NodeId:
         return node_id(f"{stack_path(self.stack)}.{path}")
@@ -142,7 +146,7 @@ class Conditions:
         self,
         stacks: Collection[str],
         may_acknowledge: Collection[str],
-        archive: Archive,
+        archive: Store,
         values: Values,
         note: Callable[[str, Event], None],
     ) -> None:
@@ -177,17 +181,14 @@ class Conditions:
         # Clients learn of a change of Quality by an event. Only a link that counts as lost is worth one.
         links = (each.stack for each in changed if each.kind == NO_LINK)
         listed = (self._get(stack, flag.name) for stack in links for flag in _FLAGS)
-        self._keep(
-            [each._replace(event_id=secrets.token_hex(16), time_s=status.utc_s) for each in listed if each.retained]
-        )
+        self._keep([each.changed(status.utc_s) for each in listed if each.retained])
         if self._unsaved and time.monotonic() > self._tried_s + _RETRY_S:
             self._save_soon()
 
     def keep_only(self, stacks: Collection[str]) -> None:
         """The alarms of a stack that is gone leave the clients' lists."""
         gone, now_s = [each for each in self.retained if each.stack not in stacks], time.time()
-        ended: dict[str, Any] = {"active": False, "acknowledged": True, "time_s": now_s, "raised_s": now_s}
-        self._keep([each._replace(event_id=secrets.token_hex(16), **ended) for each in gone])
+        self._keep([each.changed(now_s, active=False, acknowledged=True, raised_s=now_s) for each in gone])
         self._stacks, self._unlinked = stacks, self._unlinked.intersection(stacks)
 
     def may_acknowledge(self, user: str) -> bool:
@@ -203,8 +204,8 @@ class Conditions:
         self._note(condition.stack, Event(now_s, f"alarm_{verb}", text, user=user or "anonymous"))
         # OPC 10000-9, 5.5.6: a comment with neither text nor locale leaves the last one as it is.
         if comment.Text or comment.Locale or not condition.comment:
-            condition = condition._replace(comment=(comment.Text or "")[:LONGEST_COMMENT], user=user, commented_s=now_s)
-        self._keep([condition._replace(event_id=secrets.token_hex(16), time_s=now_s)])
+            condition = condition._replace(comment=said, user=user, commented_s=now_s)
+        self._keep([condition.changed(now_s)])
 
     async def load(self) -> None:
         stored: Any = await asyncio.to_thread(self._archive.recall, _STORED_AS)
@@ -234,12 +235,11 @@ class Conditions:
         known = self._known.get((stack, kind))
         if active == bool(known and known.active):
             return None
-        event_id = secrets.token_hex(16)
         if active or not known:
+            event_id = secrets.token_hex(16)
             return Condition(stack, kind, True, False, event_id, event_id, now_s, now_s, now_s)
         # Where no one may acknowledge, an alarm that has cleared would stay in every list for good.
-        acknowledged = known.acknowledged or not self._allowed
-        return known._replace(active=False, acknowledged=acknowledged, event_id=event_id, time_s=now_s, raised_s=now_s)
+        return known.changed(now_s, active=False, acknowledged=known.acknowledged or not self._allowed, raised_s=now_s)
 
     def _keep(self, changed: list[Condition]) -> None:
         if changed:
@@ -255,10 +255,7 @@ class Conditions:
     async def _save(self) -> None:
         while self._unsaved:
             self._unsaved, self._tried_s = False, time.monotonic()
-            stored = {
-                "format": _FORMAT,
-                "conditions": [dict(zip(_STORED_FIELDS, each, strict=False)) for each in self.retained],
-            }
-            if not await asyncio.to_thread(self._archive.remember, _STORED_AS, stored):
+            rows = [dict(zip(_STORED_FIELDS, each, strict=False)) for each in self.retained]
+            if not await asyncio.to_thread(self._archive.remember, _STORED_AS, {"format": _FORMAT, "conditions": rows}):
                 self._unsaved = True
                 return

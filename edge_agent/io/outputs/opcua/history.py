@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from asyncua import ua
 
-from edge_agent.core.status import Archive
 from edge_agent.io.outputs.opcua.aggregates import AGGREGATES, Interval, Point, Series
 from edge_agent.io.outputs.opcua.parts import form_fault
 from edge_agent.io.outputs.opcua.values import GOOD, status_code, variant
 from edge_agent.io.outputs.tags import EPOCH, Tag, as_datetime, status_at
+from edge_agent.io.store.store import Store
 
 MOST_NODES = 100
 MOST_VALUES = 5000  # in one response, which is encoded between two polls
@@ -44,7 +44,7 @@ class _Unreadable(Exception):
 
 
 class History:
-    def __init__(self, find: Callable[[ua.NodeId], Recorded | None], archive: Archive) -> None:
+    def __init__(self, find: Callable[[ua.NodeId], Recorded | None], archive: Store) -> None:
         self._find, self._archive = find, archive
         self._turn = asyncio.Lock()  # clients share one worker thread, and leave the others to the agent
 

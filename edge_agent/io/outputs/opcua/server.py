@@ -14,7 +14,7 @@ from asyncua import Server, ua
 from edge_agent import __version__
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Failure
-from edge_agent.core.status import AgentStatus, Archive, Event
+from edge_agent.core.status import AgentStatus, Event
 from edge_agent.io.outputs.opcua.access import Access
 from edge_agent.io.outputs.opcua.aggregates import AGGREGATES
 from edge_agent.io.outputs.opcua.conditions import Conditions
@@ -25,6 +25,7 @@ from edge_agent.io.outputs.opcua.sessions import CAPABILITIES, Services
 from edge_agent.io.outputs.opcua.space import SharedSpace
 from edge_agent.io.outputs.opcua.values import Values, standard, variant
 from edge_agent.io.outputs.tags import NAMESPACE, tags_by_stack
+from edge_agent.io.store.store import Store
 
 _PRODUCT = "fuelcell-edge-agent"
 _ENCRYPTED = [
@@ -37,7 +38,7 @@ log = structlog.get_logger()
 
 
 class OpcuaServer:
-    def __init__(self, config: Config, archive: Archive, note: Callable[[str, Event], None] = lambda *_: None) -> None:
+    def __init__(self, config: Config, archive: Store, note: Callable[[str, Event], None] = lambda *_: None) -> None:
         """`note` puts an event of a stack in the journal."""
         self._settings, self._pki = config.opcua_server, config.agent.state_dir / "pki"
         self._tags, self._archive = tags_by_stack(config), archive

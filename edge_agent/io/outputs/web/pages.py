@@ -10,10 +10,11 @@ from markupsafe import Markup
 
 from edge_agent import __version__
 from edge_agent.config.root import Config
-from edge_agent.core.status import QUARTER_H, QUARTERS, SITE, Archive, Event, Forecast, StackStatus
+from edge_agent.core.status import QUARTER_H, QUARTERS, SITE, Event, Explanation, Forecast, StackStatus
 from edge_agent.io.outputs.web.document import Snapshot
 from edge_agent.io.outputs.web.spares import orders
 from edge_agent.io.outputs.web.view import StackView, day, link, local_time, tally
+from edge_agent.io.store.store import Store
 from edge_agent.views import reasons, style, templates_of
 from edge_agent.views.axis import Axis
 from edge_agent.views.life import life_charts
@@ -33,15 +34,12 @@ class Past(NamedTuple):
 
 
 class Pages:
-    def __init__(self, config: Config, archive: Archive) -> None:
+    def __init__(self, config: Config, archive: Store) -> None:
         self._stacks, self._archive = config.stacks, archive
         self.page_count = ceil(len(config.stacks) / STACKS_A_PAGE)
-        templates = templates_of(_PACKAGE, "templates")
+        self._templates = templates = templates_of(_PACKAGE, "templates")
         templates.filters.update({f.__name__: f for f in (day, duration, link, local_time, sentence, who_and_effect)})
         templates.globals.update(version=__version__)
-        self._overview, self._stack, self._journal, self._missing = (
-            templates.get_template(f"{name}.html") for name in ("overview", "stack", "journal", "missing")
-        )
         self._delivery_h = max(stack.lead_times.warning_h or 0.0 for stack in config.stacks.values())
 
     def overview(self, snapshot: Snapshot, page: int = 1) -> bytes:
@@ -55,18 +53,18 @@ class Pages:
         to_order = orders(snapshot.agent.spares, snapshot.agent.utc_s, self._delivery_h)
         spares = {"orders": to_order, "delivery_h": self._delivery_h, "closes_s": closes_s}
         events = _recent(snapshot, snapshot.agent.stacks)
-        return self._overview.render(
-            paging | spares, snapshot=snapshot, stacks=shown, events=events, scale=scale
-        ).encode()
+        return self._render("overview", snapshot, stacks=shown, events=events, scale=scale, **paging, **spares)
 
     def stack(self, snapshot: Snapshot, name: str, past: Past | None) -> bytes:
         """`past` is None if it is not ready."""
-        view, charts = self._view(snapshot, name), past.charts if past else None
+        view, events = self._view(snapshot, name), _recent(snapshot, [name])
         notes = reasons.noted(view.settings, view.status.notes, past.at_notes if past else [], day)
-        listings, events = [*view.listings, *notes], _recent(snapshot, [name])
-        return self._stack.render(
-            snapshot=snapshot, stack=view, charts=charts, listings=listings, events=events
-        ).encode()
+        why: dict[str, object] = {"advice": [], "basis": "", "listings": notes}
+        if view.status.forecast:
+            known = view.settings, view.status.forecast, view.status.explanation or Explanation()
+            listings = [*reasons.listings(*known), *notes]
+            why = {"advice": reasons.advice(*known), "basis": reasons.basis(*known), "listings": listings}
+        return self._render("stack", snapshot, stack=view, charts=past and past.charts, events=events, **why)
 
     def past(self, name: str, status: StackStatus) -> Past:
         if not (now := status.forecast):
@@ -82,12 +80,13 @@ class Pages:
         found = self._archive.journal(name, before, EVENTS_A_PAGE + 1)
         shown, query = found[:EVENTS_A_PAGE], {"name": name} if name else {}
         older = f"events?{urlencode(query | {'before': str(shown[-1][0])})}" if len(found) > len(shown) else ""
-        return self._journal.render(
-            snapshot=snapshot, name=name, events=[row[1:] for row in shown], older=older
-        ).encode()
+        return self._render("journal", snapshot, name=name, events=[row[1:] for row in shown], older=older)
 
     def missing(self, snapshot: Snapshot) -> bytes:
-        return self._missing.render(snapshot=snapshot).encode()
+        return self._render("missing", snapshot)
+
+    def _render(self, template: str, snapshot: Snapshot, **shown: object) -> bytes:
+        return self._templates.get_template(f"{template}.html").render(snapshot=snapshot, **shown).encode()
 
     def _view(self, snapshot: Snapshot, name: str) -> StackView:
         return StackView(name, self._stacks[name], snapshot.agent.stacks[name], snapshot.agent.utc_s)

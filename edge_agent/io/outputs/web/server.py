@@ -16,7 +16,7 @@ from edge_agent.config.root import Config
 from edge_agent.config.server import is_loopback
 from edge_agent.config.web import WebSettings
 from edge_agent.core.errors import Failure
-from edge_agent.core.status import AgentStatus, Archive
+from edge_agent.core.status import AgentStatus
 from edge_agent.io.listeners import Listening
 from edge_agent.io.outputs.login import Login
 from edge_agent.io.outputs.web import metrics
@@ -24,6 +24,7 @@ from edge_agent.io.outputs.web.document import Snapshot, status_json
 from edge_agent.io.outputs.web.pages import Pages, assets
 from edge_agent.io.outputs.web.worker import Worker
 from edge_agent.io.pki import load_tls_pair
+from edge_agent.io.store.store import Store
 
 log = structlog.get_logger()
 
@@ -45,7 +46,7 @@ _HEADERS = {
 class WebServer:
     _status: AgentStatus
 
-    def __init__(self, config: Config, archive: Archive) -> None:
+    def __init__(self, config: Config, archive: Store) -> None:
         self._settings = config.web or WebSettings()
         self._archive, self._pages, self._assets = archive, Pages(config, archive), assets()
         # Two threads, so that a slow disk holds up nothing but the charts and the journal.
@@ -100,13 +101,10 @@ class WebServer:
         if self._loopback_only and not self._is_own(request.headers.get("Host", "localhost")):
             return _refusal(421, f"This server answers only to its own address: open {self._settings.url}")
         if self._login.is_needed and request.path != "/health" and not self._is_logged_in(request):
-            response = _refusal(401, "Log in as one of web.users.")
-            response.headers["WWW-Authenticate"] = 'Basic realm="edge-agent", charset="UTF-8"'
-            return response
+            challenge = {"WWW-Authenticate": 'Basic realm="edge-agent", charset="UTF-8"'}
+            return _refusal(401, "Log in as one of web.users.", **challenge)
         if request.method not in ("GET", "HEAD"):
-            response = _refusal(405, "This server only reads: use GET.")
-            response.headers["Allow"] = "GET, HEAD"
-            return response
+            return _refusal(405, "This server only reads: use GET.", Allow="GET, HEAD")
         try:
             return await self._route(request)
         except Exception as error:
@@ -188,9 +186,9 @@ def _number(request: web.BaseRequest, key: str) -> int | None:
     return int(text) if text.isdecimal() and len(text) < 16 else None
 
 
-def _response(body: bytes, content_type: str, status: int = 200) -> web.Response:
-    return web.Response(body=body, status=status, headers={"Content-Type": content_type, **_HEADERS})
+def _response(body: bytes, content_type: str, status: int = 200, **headers: str) -> web.Response:
+    return web.Response(body=body, status=status, headers={"Content-Type": content_type, **_HEADERS, **headers})
 
 
-def _refusal(status: int, text: str) -> web.Response:
-    return _response(f"{text}\n".encode(), "text/plain; charset=utf-8", status)
+def _refusal(status: int, text: str, **headers: str) -> web.Response:
+    return _response(f"{text}\n".encode(), "text/plain; charset=utf-8", status, **headers)

@@ -1,7 +1,6 @@
 """What the page says of a stack."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime
 from math import inf
 from urllib.parse import urlencode
@@ -9,73 +8,34 @@ from urllib.parse import urlencode
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.signals import units_of
-from edge_agent.core.status import Explanation, Input, StackStatus, State
-from edge_agent.views import reasons, words
+from edge_agent.core.status import Input, StackStatus, State
+from edge_agent.views import words
 
 _INPUTS = {Input.RUNNING: "Running", Input.IDLE: "Idle", Input.BAD_SIGNAL: "Bad signal", Input.NO_LINK: "No link"}
 _SIGNALS = {"operating_hours": "Hour counter", "health": "Health value"}
 
 
-@dataclass(frozen=True)
 class StackView:
-    name: str
-    settings: StackSettings
-    status: StackStatus
-    now_s: float
+    def __init__(self, name: str, settings: StackSettings, status: StackStatus, now_s: float) -> None:
+        self.name, self.settings, self.status, self.now_s = name, settings, status, now_s
+        self.input, self.stale = _INPUTS[status.input], status.input in (Input.BAD_SIGNAL, Input.NO_LINK)
+        rul = status.rul if status.state is State.TRACKING else None  # with no trend, they rest on nothing
+        self.quantiles_h = [rul.quantiles_h[level] for level in STANDARD_LEVELS] if rul else []
 
     @property
     def life(self) -> words.Wording:
         return words.remaining_life(self.status.forecast, self.settings.forecast.horizon_h)
 
     @property
-    def stale(self) -> bool:
-        return self.status.input in (Input.BAD_SIGNAL, Input.NO_LINK)
-
-    @property
-    def input(self) -> str:
-        return _INPUTS[self.status.input]
-
-    @property
     def flags(self) -> list[words.Flag]:
         return words.flags(self.status.forecast) if self.status.forecast else []
 
     @property
-    def advice(self) -> list[reasons.Advice]:
-        forecast = self.status.forecast
-        return [*reasons.advice(self.settings, forecast, self._explanation)] if forecast else []
-
-    @property
-    def basis(self) -> str:
-        forecast = self.status.forecast
-        return reasons.basis(self.settings, forecast, self._explanation) if forecast else ""
-
-    @property
-    def listings(self) -> list[reasons.Listing]:
-        forecast = self.status.forecast
-        return [*reasons.listings(self.settings, forecast, self._explanation)] if forecast else []
-
-    @property
-    def _explanation(self) -> Explanation:
-        return self.status.explanation or Explanation()
-
-    @property
-    def quantiles_h(self) -> list[float]:
-        """P05, P50 and P95, if there is a trend to rest them on."""
-        rul = self.status.rul if self.status.state is State.TRACKING else None
-        return [rul.quantiles_h[level] for level in STANDARD_LEVELS] if rul else []
-
-    @property
     def urgency(self) -> tuple[float, ...]:
         """Sorts the most urgent first."""
-        forecast = self.status.forecast
-        ended = self.status.state is State.END_OF_LIFE
-        grave = [
-            ended,
-            forecast and forecast.alarm,
-            forecast and forecast.upset,
-            forecast and forecast.warning,
-            self.stale,
-        ]
+        last = self.status.forecast
+        flags = (last.alarm, last.upset, last.warning) if last else (False, False, False)
+        grave = self.status.state is State.END_OF_LIFE, *flags, self.stale
         # With no date, the stack is taken to run all the time.
         end_s = self._end_s or (self.now_s + 3600 * self.quantiles_h[1] if self.quantiles_h else inf)
         return *(not flag for flag in grave), end_s
