@@ -4,6 +4,7 @@ import asyncio
 import sqlite3
 import time
 from collections.abc import AsyncIterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from math import inf
 
@@ -36,6 +37,8 @@ class Keeper:
         """`stacks` may change while the store is lent."""
         self._folder, self._stacks, self._site = folder, stacks, site
         self._problem, self._condition = "", Condition()
+        # Its own, since the loop's pool adds threads by chance, and each one that has saved keeps a heap of its own.
+        self._thread = ThreadPoolExecutor(1, "keeper")
         self._task: asyncio.Task[None] | None = None
         self._is_lent = self._is_closing = False
         self._due: dict[str, LiveStack] = {}  # the stacks whose turn it is to be saved
@@ -119,7 +122,7 @@ class Keeper:
             self._report("")
 
     async def _back_up(self, now_s: float) -> None:
-        await asyncio.to_thread(self._folder.store.copy_to, self._folder.backup.path)
+        await asyncio.wrap_future(self._thread.submit(self._folder.store.copy_to, self._folder.backup.path))
         # A young store is small and changes much, so the pause grows with the time that the agent has run.
         self._backup_s = now_s + min(max(now_s - self._born_s, SAVE_EVERY_S), _BACKUP_AT_LEAST_EVERY_S)
 
@@ -132,7 +135,7 @@ class Keeper:
         results = [stack.latest for stack in stacks]
         memos = self._site.memos | {LAST_SAVE: {"utc_s": time.time(), "stopped": self._is_closing}}
         site = Update(self._site.name, 0, events=self._site.unsaved.copy(), memos=memos)
-        await asyncio.to_thread(self._folder.save, [site, *updates], after_failure=not self.ok)
+        await asyncio.wrap_future(self._thread.submit(self._folder.save, [site, *updates], after_failure=not self.ok))
         self._site.saved(site)
         for stack, update, result in zip(stacks, updates, results, strict=True):
             stack.published, self._saved[stack.name] = result, result.forecast
