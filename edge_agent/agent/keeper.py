@@ -3,6 +3,7 @@
 import asyncio
 import sqlite3
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
@@ -29,6 +30,7 @@ _RETRY_S, _LONGEST_RETRY_S = 5.0, 600.0
 _STUCK_S = 60.0
 _MOST_AT_ONCE = 250  # stacks in one save, or their checkpoints would hold up a cycle
 _BACKUP_AT_LEAST_EVERY_S = 86400.0
+_SNAPSHOT_EVERY_S, _SNAPSHOT_EVERY_BINS = 600.0, 10  # whichever comes first. It costs more than all else in a save
 _DISK_FAULTS = sqlite3.Error, OSError, Refusal
 
 
@@ -42,8 +44,12 @@ class Keeper:
         self._task: asyncio.Task[None] | None = None
         self._is_lent = self._is_closing = False
         self._due: dict[str, LiveStack] = {}  # the stacks whose turn it is to be saved
-        self._saved: dict[str, Forecast | None] = {}  # the forecast in each stack's stored snapshot, if that is known
         self._born_s = self._task_s = steady_s()
+        # The forecast in each stack's stored snapshot and its time, if they are known. A new life needs none yet.
+        self._snapshots: dict[str, tuple[Forecast | None, float]] = {
+            name: (None, self._born_s) for name, stack in stacks.items() if not stack.forecaster.forecast
+        }
+        self._bins_since = Counter[str]()  # saved after the snapshot
         self._save_s = -inf  # when each is next due
         self._backup_s = self._born_s + SAVE_EVERY_S if folder.backup.path.exists() else -inf
 
@@ -138,23 +144,32 @@ class Keeper:
         await asyncio.wrap_future(self._thread.submit(self._folder.save, [site, *updates], after_failure=not self.ok))
         self._site.saved(site)
         for stack, update, result in zip(stacks, updates, results, strict=True):
-            stack.published, self._saved[stack.name] = result, result.forecast
+            stack.published = result
+            self._bins_since[stack.name] += len(update.bins)
+            if update.snapshot:
+                self._snapshots[stack.name], self._bins_since[stack.name] = (result.forecast, steady_s()), 0
             written = {*map(id, update.bins)}
             stack.unsaved = [each for each in stack.unsaved if id(each) not in written]
             stack.journal.saved(update)
 
     def _update(self, stack: LiveStack) -> Update:
         stack.catch_up()  # the checkpoint has moved past the bins that wait, so they must be saved with it
-        changed = stack.forecaster.forecast is not self._saved.get(stack.name)
         return Update(
             stack.name,
             stack.life,
             checkpoint(stack.settings, stack.measurer),
             stack.unsaved.copy(),
             stack.journal.unsaved.copy(),
-            snapshot(stack.forecaster, stack.life) if changed else None,
+            snapshot(stack.forecaster, stack.life) if self._needs_snapshot(stack) else None,
             stack.memos,
         )
+
+    def _needs_snapshot(self, stack: LiveStack) -> bool:
+        """A start goes through the bins that it lacks, so it need not follow each of those that come quickly."""
+        forecast, taken_s = self._snapshots.get(stack.name, (None, -inf))
+        is_far_behind = self._bins_since[stack.name] + len(stack.unsaved) >= _SNAPSHOT_EVERY_BINS
+        is_due = is_far_behind or steady_s() - taken_s >= _SNAPSHOT_EVERY_S or self._is_closing or self._is_lent
+        return is_due and stack.forecaster.forecast is not forecast
 
     def _report(self, problem: str) -> None:
         self._problem = problem

@@ -13,6 +13,7 @@ from edge_agent.core.errors import Failure
 from edge_agent.core.status import SITE
 from edge_agent.io.store.folder import StateFolder
 from edge_agent.io.store.journal import take_up
+from edge_agent.io.store.snapshot import revived
 from tests.io.store.lives import plant, stack_table
 
 DAY_S = 86400
@@ -75,6 +76,24 @@ async def test_the_open_bin_is_saved_within_a_minute(kept):
     kept.read(2.25, 2.5)
     await kept.tend(after_s=59)
     assert kept.store.checkpoint("A", 1)["monitor"]["bin"]["samples"] == 3
+
+
+async def test_the_snapshot_follows_at_the_tenth_bin_or_after_ten_minutes_or_at_a_stop(kept):
+    def snapshot_h():
+        found = revived(kept.store.snapshot("A"), kept.stack.forecaster, 1)
+        return found and found.forecast.operating_hours
+
+    seen = []
+    for hour in range(3, 22):
+        kept.read(hour)
+        await kept.tend(after_s=1)
+        seen.append(snapshot_h())
+    assert seen == [None] * 7 + [9] * 10 + [19] * 2
+    await kept.tend(after_s=600)
+    assert snapshot_h() == 20
+    kept.read(22)
+    await kept.keeper.close()
+    assert snapshot_h() == 21
 
 
 async def test_the_backup_is_never_over_a_day_old(kept):

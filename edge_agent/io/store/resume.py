@@ -1,7 +1,7 @@
 """Take a stack's pipeline up again from the store."""
 
 from collections.abc import Container
-from math import isnan
+from math import inf, isnan
 
 from edge_agent import __version__
 from edge_agent.config.stack import StackSettings
@@ -53,19 +53,21 @@ def contradiction(store: Store, name: str, life: int, stack: StackSettings) -> t
 
 
 def stored_forecaster(store: Store, name: str, life: int, stack: StackSettings) -> Forecaster:
-    """From its snapshot if that is up to date, and else from all the life's bins."""
+    """From its snapshot, if it has one that suits, and the bins that this lacks."""
     fresh = Forecaster(knowledge_of(stack, store.notes(name, life), own_earlier_lives(store, name, life, stack)))
     if not (last := store.last(name, life)):
         return fresh
+    forecaster, known_h = fresh, -inf
     kept = revived(store.snapshot(name), fresh, life)
-    if kept and kept.forecast and kept.forecast.centre_h == last.centre_h:
-        return kept
+    if kept and kept.forecast and kept.forecast.centre_h <= last.centre_h:
+        forecaster, known_h = kept, kept.forecast.centre_h
     try:
-        fresh.go_through(store.forecasts(name, life), last)
+        if known_h < last.centre_h:
+            forecaster.go_through(store.forecasts(name, life, known_h), last)
     except (ArithmeticError, ValueError):  # a fault in one stack must not stop a start. Its next bin reports it
-        fresh.forecast = last
-        fresh.without_forecast(last)
-    return fresh
+        forecaster.forecast = last
+        forecaster.without_forecast(last)
+    return forecaster
 
 
 def unclaimed(store: Store, names: Container[str]) -> list[str]:

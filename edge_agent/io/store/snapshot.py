@@ -1,4 +1,4 @@
-"""A forecaster as it stood at its last bin, so that a start need not go through the whole life again.
+"""A forecaster as it stood at a recent bin, so that a start need not go through the whole life again.
 
 A snapshot is a cache, and no stored format. It is used only by the very code and settings that made it. Any other
 release, or any damage, finds it unusable and goes back to the bins. So it can follow the classes as they are, which

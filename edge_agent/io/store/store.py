@@ -121,7 +121,7 @@ class Store:
     def cut(self, stack: str, life: int, from_h: float = -inf) -> list[Forecast]:
         """Take a life's later bins out, and give them."""
         with self.transaction() as store:
-            later = [*map(schema.forecast_from, store._pages(stack, life, from_h))]
+            later = [*store.forecasts(stack, life, from_h)]
             store._query(f"DELETE FROM bins WHERE {_OWN} AND centre_h > ?", stack, life, from_h)
             store._query("DELETE FROM snapshots WHERE stack = ?", stack)
         return later
@@ -194,8 +194,8 @@ class Store:
         rows = self._rows("notes", f"{_OWN} ORDER BY at_h", stack, life) if life else []
         return [Note(**{key: value for key, value in row.items() if key in Note.model_fields}) for row in rows]
 
-    def forecasts(self, stack: str, life: int) -> Iterator[Forecast]:
-        return map(schema.forecast_from, self._pages(stack, life))
+    def forecasts(self, stack: str, life: int, after_h: float = -inf) -> Iterator[Forecast]:
+        return map(schema.forecast_from, self._pages(stack, life, after_h))
 
     def overview(self, stack: str, most: int, also_at_h: Iterable[float] = ()) -> list[Forecast]:
         """`most` forecasts spread evenly up to the present life's newest, and the first at or after some hours."""

@@ -4,6 +4,7 @@ import pytest
 
 from edge_agent.core.errors import Refusal
 from edge_agent.io.store.resume import resume
+from edge_agent.io.store.schema import Update
 from edge_agent.pipeline import Monitor
 from tests.io.store.lives import live_on, plant, samples, stack_table
 
@@ -66,6 +67,17 @@ def test_another_stack_is_refused_and_nothing_erased(folder, configure, stored, 
         live_on(folder, configure(changed), [])
     assert folder.store.path.read_bytes() == before
     assert resume(folder.store, "A", configure(TABLE).stacks["A"])[1].forecaster.forecast == stored[-1]
+
+
+def test_a_snapshot_that_lacks_the_last_bins_goes_on_as_one_that_has_them(folder, configure, stored):
+    stack, older = configure(TABLE).stacks["A"], folder.store.snapshot("A")
+    later = live_on(folder, configure(TABLE), samples(SOFC, 101, 109))
+    whole = resume(folder.store, "A", stack)[1]
+    folder.store.write(Update("A", 1, snapshot=older))
+    behind = resume(folder.store, "A", stack)[1]
+    assert behind.forecaster.forecast == later[-1]
+    for sample in samples(SOFC, 110, 130):
+        assert behind.feed(sample) == whole.feed(sample)
 
 
 def test_an_indicator_may_gain_a_unit_but_not_change_it(folder, configure, history):
