@@ -7,7 +7,7 @@ from edge_agent.core.status import AgentStatus
 
 
 class Output(Protocol):
-    """Built as `Output(config, archive)`."""
+    """Built as `Output(config, store)`."""
 
     async def start(self) -> None:
         """Begin to serve. Raises `Failure` or `Refusal` with the remedy, for instance when the port is taken."""

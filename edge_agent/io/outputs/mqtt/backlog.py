@@ -60,8 +60,8 @@ class Backlog:
     A message is first sent, then confirmed by the broker, and has arrived once the primary host has outlived it.
     """
 
-    def __init__(self, archive: Store, stacks: Collection[str], waits_for_host: bool) -> None:
-        self._archive, self.stacks = archive, stacks
+    def __init__(self, store: Store, stacks: Collection[str], waits_for_host: bool) -> None:
+        self._store, self.stacks = store, stacks
         self._unsure_s = HOST_MAY_MISS_S if waits_for_host else 0.0
         self.host_session: float | None = None  # of the primary host that was last sent to
         self._saved = self._arrived = self._load()
@@ -86,14 +86,14 @@ class Backlog:
         if time.monotonic() > self._looked_s + LOOK_EVERY_S:
             self._look()
         if self._more_events and most:
-            events = self._archive.events_after(self._sent.events, most)
+            events = self._store.events_after(self._sent.events, most)
             self._more_events, most = len(events) == most, most - len(events)
             for cursor, stack, event in events:
                 self._sent = self._sent._replace(events=cursor, event_digest=_digest(event))
                 yield stack, event
         while self._behind and most:
             stack = self._behind[0]
-            bins = self._archive.bins_after(stack, self._sent.bins.get(stack), most)
+            bins = self._store.bins_after(stack, self._sent.bins.get(stack), most)
             self._begun, most = len(bins) == most, most - len(bins)
             if not self._begun:
                 self._behind.popleft()
@@ -113,11 +113,11 @@ class Backlog:
 
     def save(self) -> None:
         self._saved_s, stored = time.monotonic(), {"format": _FORMAT, **self._arrived._asdict()}
-        if self._arrived != self._saved and self._archive.remember(_STORED_AS, stored):
+        if self._arrived != self._saved and self._store.remember(_STORED_AS, stored):
             self._saved = self._arrived
 
     def _look(self) -> None:
-        last = {} if self._behind else self._archive.last_cursors()
+        last = {} if self._behind else self._store.last_cursors()
         if self._sound(self._sent, last) != self._sent:  # an older store has been restored
             self._saved = self._arrived = self._load()
             self.rewind(host_missed=True)
@@ -125,18 +125,18 @@ class Backlog:
         self._looked_s, self._more_events = time.monotonic(), True
 
     def _load(self) -> _Cursors:
-        stored: Any = self._archive.recall(_STORED_AS)
+        stored: Any = self._store.recall(_STORED_AS)
         if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
             return _Cursors({})
-        last = self._archive.last_cursors()
+        last = self._store.last_cursors()
         bins = {name: (life, at_h) for name, (life, at_h) in stored["bins"].items() if name in last}
         return self._sound(_Cursors(bins, stored["events"], stored.get("event_digest")), last)
 
     def _sound(self, cursors: _Cursors, last: dict[str, BinCursor]) -> _Cursors:
         """Without those that point at what the store no longer has. One that cannot be read says nothing."""
         bins = {name: at for name, at in cursors.bins.items() if at <= last.get(name, at)}
-        if cursors.events and self._archive.events_after(0, 1):
-            found = self._archive.events_after(cursors.events - 1, 1)
+        if cursors.events and self._store.events_after(0, 1):
+            found = self._store.events_after(cursors.events - 1, 1)
             if not found or (
                 found[0][0] == cursors.events and cursors.event_digest not in (None, _digest(found[0][2]))
             ):

@@ -38,9 +38,9 @@ class _OtherMetrics(Exception):
 class MqttUplink:
     _status: AgentStatus
 
-    def __init__(self, config: Config, archive: Store) -> None:
+    def __init__(self, config: Config, store: Store) -> None:
         assert config.mqtt
-        self._settings, self._archive, self._tags = config.mqtt, archive, tags_by_stack(config)
+        self._settings, self._store, self._tags = config.mqtt, store, tags_by_stack(config)
         self._next_tags = self._status_tags = self._tags  # after a reload; and those that go with the last status
         self._tls: ssl.SSLContext | None = None
         self._links, self._stopping = LinkWatch(), threading.Event()
@@ -87,8 +87,8 @@ class MqttUplink:
         while not self._status.heartbeat:  # the births should have the first poll's values
             if self._stopping.wait(0.02):
                 return
-        backlog = Backlog(self._archive, self._tags, waits_for_host=bool(self._settings.primary_host))
-        last = self._archive.recall(_SESSION_STORED_AS)
+        backlog = Backlog(self._store, self._tags, waits_for_host=bool(self._settings.primary_host))
+        last = self._store.recall(_SESSION_STORED_AS)
         number, pause_s = self._next_session(last if isinstance(last, int) else -1), FIRST_PAUSE_S
         while not self._stopping.is_set():
             began_s, used, confirmed = time.monotonic(), True, backlog.confirmed
@@ -115,7 +115,7 @@ class MqttUplink:
     def _next_session(self, last: int) -> int:
         """It is stored before it is used, or a late will could end the session after a restart."""
         number, until_s = (last + 1) % 256, time.monotonic() + _STORE_WITHIN_S
-        while not self._archive.remember(_SESSION_STORED_AS, number):  # a new store takes a moment to appear
+        while not self._store.remember(_SESSION_STORED_AS, number):  # a new store takes a moment to appear
             if time.monotonic() > until_s or self._stopping.wait(0.1):
                 break
         return number

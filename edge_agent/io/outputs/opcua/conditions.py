@@ -146,11 +146,11 @@ class Conditions:
         self,
         stacks: Collection[str],
         may_acknowledge: Collection[str],
-        archive: Store,
+        store: Store,
         values: Values,
         note: Callable[[str, Event], None],
     ) -> None:
-        self._stacks, self._allowed, self._archive, self._values = stacks, may_acknowledge, archive, values
+        self._stacks, self._allowed, self._store, self._values = stacks, may_acknowledge, store, values
         self._known: dict[tuple[str, str], Condition] = {}  # those that have ever been raised
         self._links, self._note = LinkWatch(), note
         self._unlinked: set[str] = set()
@@ -208,7 +208,7 @@ class Conditions:
         self._keep([condition.changed(now_s)])
 
     async def load(self) -> None:
-        stored: Any = await asyncio.to_thread(self._archive.recall, _STORED_AS)
+        stored: Any = await asyncio.to_thread(self._store.recall, _STORED_AS)
         if isinstance(stored, dict) and stored.get("format") == _FORMAT:
             for each in (Condition(**row) for row in stored["conditions"]):
                 if each.stack in self._stacks and each.kind in KINDS and (each.active or self._allowed):
@@ -256,6 +256,6 @@ class Conditions:
         while self._unsaved:
             self._unsaved, self._tried_s = False, time.monotonic()
             rows = [dict(zip(_STORED_FIELDS, each, strict=False)) for each in self.retained]
-            if not await asyncio.to_thread(self._archive.remember, _STORED_AS, {"format": _FORMAT, "conditions": rows}):
+            if not await asyncio.to_thread(self._store.remember, _STORED_AS, {"format": _FORMAT, "conditions": rows}):
                 self._unsaved = True
                 return

@@ -113,10 +113,8 @@ class Processor(UaProcessor):
                 old.processor.session = None
                 old.transport.abort()
         for each in resumed.subscriptions.values():
-            each.pub_result_callback, each.pub_request_callback = (
-                self.forward_publish_response,
-                self.get_publish_request,
-            )
+            each.pub_result_callback = self.forward_publish_response
+            each.pub_request_callback = self.get_publish_request
         return True
 
     def _should_close_session_on_transport_loss(self) -> bool:

@@ -38,14 +38,18 @@ class _Window(NamedTuple):
     newest_first: bool
     skip: int = 0
 
+    @property
+    def step(self) -> int:
+        return -1 if self.newest_first else 1
 
-class _Unreadable(Exception):
-    """The store could not be read."""
+
+class _Refused(Exception):
+    """One node's read, with the name of its status code."""
 
 
 class History:
-    def __init__(self, find: Callable[[ua.NodeId], Recorded | None], archive: Store) -> None:
-        self._find, self._archive = find, archive
+    def __init__(self, find: Callable[[ua.NodeId], Recorded | None], store: Store) -> None:
+        self._find, self._store = find, store
         self._turn = asyncio.Lock()  # clients share one worker thread, and leave the others to the agent
 
     async def read(self, request: ua.HistoryReadParameters) -> list[ua.HistoryReadResult]:
@@ -62,22 +66,22 @@ class History:
         for place in range(len(nodes)):
             try:
                 yield self._result(nodes, place, details)
-            except _Unreadable:
-                yield _refusal("BadDataUnavailable")
+            except _Refused as refusal:
+                yield ua.HistoryReadResult(status_code(str(refusal)))
 
     def _result(self, nodes: list[ua.HistoryReadValueId], place: int, details: Any) -> ua.HistoryReadResult:
         recorded, point = self._find(nodes[place].NodeId), nodes[place].ContinuationPoint
         if (fault := form_fault(nodes[place])) or nodes[place].IndexRange:  # every tag with a history is a scalar
-            return _refusal(fault or "BadIndexRangeNoData")
+            raise _Refused(fault or "BadIndexRangeNoData")
         if recorded and isinstance(details, ua.ReadRawModifiedDetails) and not details.IsReadModified:
             return self._raw(recorded, details, point, MOST_VALUES // len(nodes))
         if not (recorded and isinstance(details, ua.ReadProcessedDetails)):
-            return _refusal("BadHistoryOperationUnsupported")
+            raise _Refused("BadHistoryOperationUnsupported")
         if len(details.AggregateType or ()) != len(nodes):
-            return _refusal("BadAggregateListMismatch")
+            raise _Refused("BadAggregateListMismatch")
         settings = details.AggregateConfiguration
         if settings.UseSlopedExtrapolation and not settings.UseServerCapabilitiesDefaults:
-            return _refusal("BadAggregateConfigurationRejected")
+            raise _Refused("BadAggregateConfigurationRejected")
         return self._processed(recorded, details, details.AggregateType[place], point, len(nodes))
 
     def _processed(
@@ -87,14 +91,14 @@ class History:
         times, step_ms = (details.StartTime, details.EndTime), details.ProcessingInterval
         start, end = ((time - EPOCH) // _MICROSECOND for time in times)
         if function not in AGGREGATES:
-            return _refusal("BadAggregateNotSupported")
+            raise _Refused("BadAggregateNotSupported")
         if start == end or min(times) <= ua.get_win_epoch() or not (step_ms == 0 or 1e-3 <= step_ms < _FAR_S * 1e3):
-            return _refusal("BadInvalidArgument")
+            raise _Refused("BadInvalidArgument")
         backwards = end < start
         step = (round(1000 * step_ms) or abs(end - start)) * (-1 if backwards else 1)
         starts = range(start, end, step)
         if point and (len(point) != _NEXT_INTERVAL.size or _NEXT_INTERVAL.unpack(point)[0] >= len(starts)):
-            return _refusal("BadContinuationPointInvalid")
+            raise _Refused("BadContinuationPointInvalid")
         first = _NEXT_INTERVAL.unpack(point)[0] if point else 0
         page = starts[first : first + MOST_VALUES // sharers]
         points: list[Point] = []
@@ -128,7 +132,7 @@ class History:
         window = _window(details.StartTime, details.EndTime)
         if point:
             if len(point) != _POINT.size or not isfinite(_POINT.unpack(point)[0]):
-                return _refusal("BadContinuationPointInvalid")
+                raise _Refused("BadContinuationPointInvalid")
             first_s, skip = _POINT.unpack(point)
             window = window._replace(first_s=first_s, skip=min(skip, MOST_VALUES))
         most = min(details.NumValuesPerNode or most, most)
@@ -146,24 +150,18 @@ class History:
 
     def _start_bound(self, recorded: Recorded, window: _Window) -> list[ua.DataValue]:
         """OPC 10000-11, 4.4. There is none to add if a value has the very time."""
-        start_us = round(1e6 * window.first_s) + (-1 if window.newest_first else 1)
+        start_us = round(1e6 * window.first_s) + window.step
         found = next(self._points(recorded, start_us, not window.newest_first), Point(start_us, nan))
-        return (
-            []
-            if found.time_us == start_us and isfinite(found.value)
-            else [_data_value(found.time_us / 1e6, found.value)]
-        )
+        if found.time_us == start_us and isfinite(found.value):
+            return []
+        return [_data_value(found.time_us / 1e6, found.value)]
 
     def _end_bound(self, recorded: Recorded, window: _Window) -> ua.DataValue:
-        step_us = -1 if window.newest_first else 1
+        start_us, end_us = round(1e6 * window.first_s), round(1e6 * window.last_s)
         if abs(window.last_s) == _FAR_S:  # with no end, the missing bound is dated a second beyond the last value
-            last = next(
-                self._points(recorded, round(1e6 * window.last_s), not window.newest_first),
-                Point(round(1e6 * window.first_s), nan),
-            )
-            return _data_value(last.time_us / 1e6 + step_us, nan)
-        end_us = round(1e6 * window.last_s)
-        found = next(self._points(recorded, end_us, window.newest_first), Point(end_us + step_us, nan))
+            last = next(self._points(recorded, end_us, not window.newest_first), Point(start_us, nan))
+            return _data_value(last.time_us / 1e6 + window.step, nan)
+        found = next(self._points(recorded, end_us, window.newest_first), Point(end_us + window.step, nan))
         return _data_value(found.time_us / 1e6, found.value)
 
     def _page(
@@ -173,9 +171,9 @@ class History:
         (stack, tag), (first_s, last_s, newest_first, skip) = recorded, window
         from_s, to_s = (last_s, first_s) if newest_first else (first_s, last_s)
         asked = skip + most + _MOST_BLANKS + 1
-        bins = self._archive.between(stack, from_s, to_s, asked, newest_first)
+        bins = self._store.between(stack, from_s, to_s, asked, newest_first)
         if bins is None:
-            raise _Unreadable
+            raise _Refused("BadDataUnavailable")
         values: list[tuple[float, float]] = []
         for place, stored in enumerate(bins[skip:], skip):
             assert stored.utc_s is not None
@@ -188,14 +186,10 @@ class History:
 
 def _data_value(time_s: float, value: float) -> ua.DataValue:
     """NaN is a bound that there is not."""
-    shown, status = (
-        (variant(value, "Double"), GOOD) if isfinite(value) else (ua.Variant(), status_code("BadBoundNotFound"))
-    )
-    return ua.DataValue(shown, status, as_datetime(time_s), as_datetime(time_s))
-
-
-def _refusal(name: str) -> ua.HistoryReadResult:
-    return ua.HistoryReadResult(status_code(name))
+    time = as_datetime(time_s)
+    if not isfinite(value):
+        return ua.DataValue(ua.Variant(), status_code("BadBoundNotFound"), time, time)
+    return ua.DataValue(variant(value, "Double"), GOOD, time, time)
 
 
 def _window(start: datetime, end: datetime) -> _Window:

@@ -38,12 +38,12 @@ log = structlog.get_logger()
 
 
 class OpcuaServer:
-    def __init__(self, config: Config, archive: Store, note: Callable[[str, Event], None] = lambda *_: None) -> None:
+    def __init__(self, config: Config, store: Store, note: Callable[[str, Event], None] = lambda *_: None) -> None:
         """`note` puts an event of a stack in the journal."""
         self._settings, self._pki = config.opcua_server, config.agent.state_dir / "pki"
-        self._tags, self._archive = tags_by_stack(config), archive
+        self._tags, self._store = tags_by_stack(config), store
         self._values, self._space = Values(), SharedSpace()
-        self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, archive, self._values, note)
+        self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, store, self._values, note)
         self._server: Server | None = None
 
     async def start(self) -> None:
@@ -89,7 +89,7 @@ class OpcuaServer:
             await self._conditions.saved()
 
     async def _build(self) -> Server:
-        history = History(self._space.with_history, self._archive)
+        history = History(self._space.with_history, self._store)
         services = Services(self._access, self._space, history, self._conditions)
         server, self._conditions.announce = Server(services), services.announce
         server.name, server.product_uri = "Fuel-cell edge agent", NAMESPACE

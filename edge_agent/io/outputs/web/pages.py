@@ -34,8 +34,8 @@ class Past(NamedTuple):
 
 
 class Pages:
-    def __init__(self, config: Config, archive: Store) -> None:
-        self._stacks, self._archive = config.stacks, archive
+    def __init__(self, config: Config, store: Store) -> None:
+        self._stacks, self._store = config.stacks, store
         self.page_count = ceil(len(config.stacks) / STACKS_A_PAGE)
         self._templates = templates = templates_of(_PACKAGE, "templates")
         templates.filters.update({f.__name__: f for f in (day, duration, link, local_time, sentence, who_and_effect)})
@@ -69,15 +69,15 @@ class Pages:
     def past(self, name: str, status: StackStatus) -> Past:
         if not (now := status.forecast):
             return Past([], [])
-        # The archive may be ahead of `status` or, with a full disk, behind it.
-        stored = self._archive.overview(name, _BINS_DRAWN, notes_h := [note.at_h for note in status.notes])
+        # The store may be ahead of `status` or, with a full disk, behind it.
+        stored = self._store.overview(name, _BINS_DRAWN, notes_h := [note.at_h for note in status.notes])
         history = [*(old for old in stored if old.centre_h < now.centre_h), now]
         charts = life_charts(self._stacks[name], history, status.life, status.explanation)
         at_notes = [next((each for each in history if each.centre_h >= at_h), now) for at_h in notes_h]
         return Past([chart.html() for chart in charts], at_notes)
 
     def journal(self, snapshot: Snapshot, name: str | None, before: int | None) -> bytes:
-        found = self._archive.journal(name, before, EVENTS_A_PAGE + 1)
+        found = self._store.journal(name, before, EVENTS_A_PAGE + 1)
         shown, query = found[:EVENTS_A_PAGE], {"name": name} if name else {}
         older = f"events?{urlencode(query | {'before': str(shown[-1][0])})}" if len(found) > len(shown) else ""
         return self._render("journal", snapshot, name=name, events=[row[1:] for row in shown], older=older)

@@ -46,9 +46,9 @@ _HEADERS = {
 class WebServer:
     _status: AgentStatus
 
-    def __init__(self, config: Config, archive: Store) -> None:
+    def __init__(self, config: Config, store: Store) -> None:
         self._settings = config.web or WebSettings()
-        self._archive, self._pages, self._assets = archive, Pages(config, archive), assets()
+        self._store, self._pages, self._assets = store, Pages(config, store), assets()
         # Two threads, so that a slow disk holds up nothing but the charts and the journal.
         self._writer: Worker[bytes] = Worker("web", keep_s=0.25)
         self._charts: Worker[Any] = Worker("charts", keep_s=1.5)
@@ -81,7 +81,7 @@ class WebServer:
             self._heartbeat, self._beat_s = status.heartbeat, time.monotonic()
 
     def reconfigure(self, config: Config) -> None:
-        self._pages = Pages(config, self._archive)
+        self._pages = Pages(config, self._store)
 
     async def stop(self) -> None:
         if self._listener:

@@ -79,19 +79,16 @@ class _Definitions:
             if ancestor is None:
                 break
             if (kind := _built_in(ancestor)) is not None:
-                if kind == ua.VariantType.ExtensionObject and not (
-                    allows_subtypes or await self._is_abstract(data_type)
-                ):
-                    return await self.layout(data_type)
-                return kind
+                if kind != ua.VariantType.ExtensionObject or allows_subtypes or await self._is_abstract(data_type):
+                    return kind
+                return await self.layout(data_type)
             ancestor = await self._supertype(ancestor)
         raise Unreadable(f"holds a member of the type {data_type.to_string()}, which the server does not describe")
 
     async def _is_abstract(self, data_type: ua.NodeId) -> bool:
-        return (
-            _built_in(data_type) is not None
-            or await self._session.attribute(data_type, AttributeIds.IsAbstract) is True
-        )
+        if _built_in(data_type) is not None:
+            return True
+        return await self._session.attribute(data_type, AttributeIds.IsAbstract) is True
 
     async def _supertype(self, data_type: ua.NodeId) -> ua.NodeId | None:
         return await self._session.follow(data_type, ObjectIds.HasSubtype, ua.BrowseDirection.Inverse)

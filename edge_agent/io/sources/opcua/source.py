@@ -49,13 +49,9 @@ class Nodes:
             found, members = await self._fresh_values(session), Members(session)
             for channel, signal in enumerate(self._signals):
                 try:
-                    if not (data := found.get(signal.node or "")):
+                    if not (data := found.get(node := signal.node or "")):
                         raise Unreadable(f"is not found: {NO_NAMESPACE}")
-                    if (
-                        self._subscribe
-                        and (answer := session.monitored.get(signal.node or ""))
-                        and not answer.is_good()
-                    ):
+                    if self._subscribe and (answer := session.monitored.get(node)) and not answer.is_good():
                         raise Unreadable(f"cannot be monitored, as subscribe asks: {answer.name}")
                     values[channel] = await read_signal(members, data, signal, partial(raw.__setitem__, channel))
                 except Unreadable as error:
