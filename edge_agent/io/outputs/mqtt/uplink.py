@@ -11,7 +11,8 @@ from dataclasses import replace
 import structlog
 
 from edge_agent.config.root import Config
-from edge_agent.core.status import AgentStatus, Archive
+from edge_agent.core.status import AgentStatus
+from edge_agent.io.logs import Seldom
 from edge_agent.io.outputs.links import LinkWatch
 from edge_agent.io.outputs.mqtt.backlog import Backlog
 from edge_agent.io.outputs.mqtt.connection import Connection, HostLeft, Lost, Unreachable, tls_context
@@ -19,6 +20,7 @@ from edge_agent.io.outputs.mqtt.plain import PlainJson
 from edge_agent.io.outputs.mqtt.session import Session
 from edge_agent.io.outputs.mqtt.sparkplug import Sparkplug
 from edge_agent.io.outputs.tags import tags_by_stack
+from edge_agent.io.store.store import Store
 
 log = structlog.get_logger()
 
@@ -36,9 +38,9 @@ class _OtherMetrics(Exception):
 class MqttUplink:
     _status: AgentStatus
 
-    def __init__(self, config: Config, archive: Archive) -> None:
+    def __init__(self, config: Config, store: Store) -> None:
         assert config.mqtt
-        self._settings, self._archive, self._tags = config.mqtt, archive, tags_by_stack(config)
+        self._settings, self._store, self._tags = config.mqtt, store, tags_by_stack(config)
         self._next_tags = self._status_tags = self._tags  # after a reload; and those that go with the last status
         self._tls: ssl.SSLContext | None = None
         self._links, self._stopping = LinkWatch(), threading.Event()
@@ -47,8 +49,8 @@ class MqttUplink:
         self._lost: set[str] = set()
         # A daemon, since nothing can cut short a look-up of the broker's name.
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
-        self._logged_s: dict[str, float] = {}  # when each problem was
-        self._logged_up = False
+        self._broker = f"{config.mqtt.host}:{config.mqtt.broker_port}"
+        self._problems, self._logged_up = Seldom(_SAME_PROBLEM_EVERY_S), False
 
     async def start(self) -> None:
         settings = self._settings
@@ -85,8 +87,8 @@ class MqttUplink:
         while not self._status.heartbeat:  # the births should have the first poll's values
             if self._stopping.wait(0.02):
                 return
-        backlog = Backlog(self._archive, self._tags, waits_for_host=bool(self._settings.primary_host))
-        last = self._archive.recall(_SESSION_STORED_AS)
+        backlog = Backlog(self._store, self._tags, waits_for_host=bool(self._settings.primary_host))
+        last = self._store.recall(_SESSION_STORED_AS)
         number, pause_s = self._next_session(last if isinstance(last, int) else -1), FIRST_PAUSE_S
         while not self._stopping.is_set():
             began_s, used, confirmed = time.monotonic(), True, backlog.confirmed
@@ -113,7 +115,7 @@ class MqttUplink:
     def _next_session(self, last: int) -> int:
         """It is stored before it is used, or a late will could end the session after a restart."""
         number, until_s = (last + 1) % 256, time.monotonic() + _STORE_WITHIN_S
-        while not self._archive.remember(_SESSION_STORED_AS, number):  # a new store takes a moment to appear
+        while not self._store.remember(_SESSION_STORED_AS, number):  # a new store takes a moment to appear
             if time.monotonic() > until_s or self._stopping.wait(0.1):
                 break
         return number
@@ -128,7 +130,7 @@ class MqttUplink:
             if not self._logged_up:
                 self._logged_up = True
                 waiting = {"waiting_for": settings.primary_host} if settings.primary_host else {}
-                log.info("mqtt_connected", broker=f"{settings.host}:{settings.broker_port}", **waiting)
+                log.info("mqtt_connected", broker=self._broker, **waiting)
             try:
                 while not self._stopping.is_set():
                     session.tick(*self._take_news())
@@ -143,8 +145,5 @@ class MqttUplink:
 
     def _log_problem(self, problem: str) -> None:
         """An uplink that comes and goes gives a few lines a day."""
-        now_s = time.monotonic()
-        self._logged_s = {text: at_s for text, at_s in self._logged_s.items() if now_s < at_s + _SAME_PROBLEM_EVERY_S}
-        if problem not in self._logged_s:
-            self._logged_s[problem], self._logged_up = now_s, False
-            log.warning("mqtt_down", broker=f"{self._settings.host}:{self._settings.broker_port}", detail=problem)
+        if self._problems.warning("mqtt_down", broker=self._broker, detail=problem):
+            self._logged_up = False

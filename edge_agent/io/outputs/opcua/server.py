@@ -14,7 +14,7 @@ from asyncua import Server, ua
 from edge_agent import __version__
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Failure
-from edge_agent.core.status import AgentStatus, Archive, Event
+from edge_agent.core.status import AgentStatus, Event
 from edge_agent.io.outputs.opcua.access import Access
 from edge_agent.io.outputs.opcua.aggregates import AGGREGATES
 from edge_agent.io.outputs.opcua.conditions import Conditions
@@ -25,6 +25,7 @@ from edge_agent.io.outputs.opcua.sessions import CAPABILITIES, Services
 from edge_agent.io.outputs.opcua.space import SharedSpace
 from edge_agent.io.outputs.opcua.values import Values, standard, variant
 from edge_agent.io.outputs.tags import NAMESPACE, tags_by_stack
+from edge_agent.io.store.store import Store
 
 _PRODUCT = "fuelcell-edge-agent"
 _ENCRYPTED = [
@@ -37,12 +38,12 @@ log = structlog.get_logger()
 
 
 class OpcuaServer:
-    def __init__(self, config: Config, archive: Archive, note: Callable[[str, Event], None] = lambda *_: None) -> None:
+    def __init__(self, config: Config, store: Store, note: Callable[[str, Event], None] = lambda *_: None) -> None:
         """`note` puts an event of a stack in the journal."""
         self._settings, self._pki = config.opcua_server, config.agent.state_dir / "pki"
-        self._tags, self._archive = tags_by_stack(config), archive
+        self._tags, self._store = tags_by_stack(config), store
         self._values, self._space = Values(), SharedSpace()
-        self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, archive, self._values, note)
+        self._conditions = Conditions(config.stacks, self._settings.may_acknowledge, store, self._values, note)
         self._server: Server | None = None
 
     async def start(self) -> None:
@@ -88,7 +89,7 @@ class OpcuaServer:
             await self._conditions.saved()
 
     async def _build(self) -> Server:
-        history = History(self._space.with_history, self._archive)
+        history = History(self._space.with_history, self._store)
         services = Services(self._access, self._space, history, self._conditions)
         server, self._conditions.announce = Server(services), services.announce
         server.name, server.product_uri = "Fuel-cell edge agent", NAMESPACE
