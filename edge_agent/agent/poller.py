@@ -11,14 +11,13 @@ import structlog
 
 from edge_agent.agent.backfill import Backfill
 from edge_agent.agent.host import steady_s
-from edge_agent.agent.stack import LiveStack, Outcome
+from edge_agent.agent.stack import LiveStack
 from edge_agent.agent.throttle import Condition
 from edge_agent.config.root import Config
 from edge_agent.config.signals import Target
 from edge_agent.io.outputs.write_back import write_back_values
 from edge_agent.io.sources.base import LinkError, Readings, Source
-from edge_agent.measure.measurer import Measurer
-from edge_agent.measure.sample import Sample
+from edge_agent.measure.together import together
 
 log = structlog.get_logger()
 
@@ -100,7 +99,7 @@ class Poller:
         samples = [stack.sampler(values[own], now_s, utc_s) for stack, own in zip(stacks, self._runs, strict=True)]
 
         live = [at for at, stack in enumerate(stacks) if stack.is_live]
-        measured = measure_together([stacks[at].measurer for at in live], [samples[at] for at in live])
+        measured = together(stacks[at].measurer.taking(samples[at]) for at in live)
 
         outcomes, problems = dict(zip(live, measured, strict=True)), self._by_stack(readings.problems)
         for at, stack in enumerate(stacks):
@@ -140,16 +139,6 @@ class Poller:
                 log.warning("link_lost", source=self.name, detail=problem)
             else:
                 log.info("link_up", source=self.name, detail="the link is up")
-
-
-def measure_together(measurers: Sequence[Measurer], samples: Sequence[Sample]) -> list[Outcome]:
-    outcomes: list[Outcome] = []
-    for measurer, sample in zip(measurers, samples, strict=True):
-        try:
-            outcomes.append(measurer.take(sample))
-        except Exception as error:  # a fault in one stack must leave the others running
-            outcomes.append(error)
-    return outcomes
 
 
 def _described(error: Exception) -> str:

@@ -76,7 +76,7 @@ def test_the_page_shows_the_latest_event_also_when_the_log_holds_it_back(stacks)
 
 async def test_an_error_in_one_stack_leaves_its_neighbour_on_the_same_source_running(stacks, monkeypatch):
     broken, sound = stacks
-    monkeypatch.setattr(broken.measurer, "take", lambda sample: 1 / 0)
+    monkeypatch.setattr(broken.measurer.screen, "take", lambda *_: 1 / 0)
     poller = Poller("plc", source := Scripted(), stacks)
     for hour in range(5):
         source.outcome = [1 + hour] * 4
