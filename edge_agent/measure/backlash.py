@@ -37,10 +37,11 @@ class Backlash:
                 self.play[i] = min(play * 1.01, self.most[i])
             elif play > self.least[i]:
                 self.play[i] = play / 1.01
-            slack = value - self.held[i]
+            if -play <= (slack := value - self.held[i]) <= play:
+                continue
             if abs(slack) > 2 * play:  # a clear step
                 self.held[i], moved = value, True
-            elif abs(slack) > play and abs(self.last[i] - self.held[i]) > play:  # a drift, and not one stray value
+            elif abs(self.last[i] - self.held[i]) > play:  # a drift, and not one stray value
                 self.held[i], moved = value - copysign(play, slack), True
         self.last = values
         return moved

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isfinite, nan
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from edge_agent.config.signals import Channel
 from edge_agent.core.signals import KINDS
@@ -59,7 +59,9 @@ class Sampler:
         ]
         for place, channel in self._codes:
             standard[place] = channel.standard(standard[place]) if isfinite(standard[place]) else nan
-        named: dict[str, Any] = {field: standard[place] for field, place in self._fields}
+        sample = Sample(time_s=time_s, utc_s=utc_s)
+        for field, place in self._fields:
+            setattr(sample, field, standard[place])
         for field, run in self._runs:
-            named[field] = standard[run]
-        return Sample(time_s=time_s, utc_s=utc_s, **named)
+            setattr(sample, field, standard[run])
+        return sample

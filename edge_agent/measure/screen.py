@@ -102,9 +102,10 @@ class Screen:
 
     def _is_starting(self, sample: Sample, plausible: dict[str, float]) -> bool:
         """A controller serves zeros while it starts. Zeros that outlast any start are believed."""
-        if any(plausible.get(kind, nan) for kind in self._needed):
-            self.zeros_since_s = nan
-            return False
+        for kind in self._needed:
+            if plausible.get(kind) != 0:
+                self.zeros_since_s = nan
+                return False
         if isnan(self.zeros_since_s):
             self.zeros_since_s = sample.time_s
         return sample.time_s - self.zeros_since_s < _LONGEST_START_S

@@ -13,7 +13,6 @@ import numpy as np
 
 from edge_agent.measure.curve import Curve
 from edge_agent.measure.step import Given, Stepped, step
-from edge_agent.models.base import Load
 
 _T = TypeVar("_T")
 Stepping: TypeAlias = Generator[tuple[Curve, Given], Stepped | Exception, _T]
@@ -60,14 +59,21 @@ def _finish(steppings: Sequence[Stepping[_T]]) -> list[_T | Exception]:
 
 def _step_all(curve: Curve, givens: Sequence[Given]) -> Iterable[Stepped | Exception]:
     if len(givens) >= _FEWEST:
-        batch: Any = Given._make(map(np.array, zip(*givens, strict=True)))
         with np.errstate(all="ignore"):  # a stack whose numbers fail gets NaN, which its tracker looks for
-            stepped = _step_one(curve, batch._replace(load=Load(*batch.load.T), point=batch.point.T))
+            stepped = _step_one(curve, _stacked(givens))
         if not isinstance(stepped, Exception):
             # Copies, or each stack that stops would keep a whole batch's arrays alive.
             x, P = (map(np.ndarray.copy, each) for each in (stepped.x, stepped.P))
             return map(Stepped, x, P, stepped.y.tolist(), stepped.S.tolist())
     return [_step_one(curve, given) for given in givens]
+
+
+def _stacked(items: Sequence[Any]) -> Any:
+    """One item like these, with an array over them in place of each number or array."""
+    if isinstance(first := items[0], tuple | list):
+        parts = [*map(_stacked, zip(*items, strict=True))]
+        return parts if isinstance(first, list) else type(first)(*parts)
+    return np.array(items)
 
 
 def _step_one(curve: Curve, given: Given) -> Stepped | Exception:

@@ -1,6 +1,7 @@
 """The checkpoint: all that measuring needs to carry on where it stopped, under names that no refactoring changes."""
 
 from collections.abc import Mapping
+from functools import cache
 from operator import attrgetter
 from typing import Any, TypeAlias
 
@@ -18,6 +19,7 @@ from edge_agent.measure.wear import VoltageWear
 # A stored key, and the attribute that it is kept in today. Keys may be added, and are never renamed. One that an older
 # checkpoint lacks keeps its starting value.
 Layout: TypeAlias = Mapping[str, "str | Layout"]
+_getter = cache(attrgetter)
 
 
 def _keys(holder: str, names: str) -> dict[str, str]:
@@ -147,7 +149,7 @@ def as_it_was(stack: StackSettings, stored: Mapping[str, Any]) -> StackSettings 
 
 def _saved(holder: object, layout: Layout) -> dict[str, Any]:
     saved = {
-        key: attrgetter(place)(holder) if isinstance(place, str) else _saved(holder, place)
+        key: _getter(place)(holder) if isinstance(place, str) else _saved(holder, place)
         for key, place in layout.items()
     }
     # These are copied, because the checkpoint is written in another thread while measuring goes on.
