@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from contextlib import AsyncExitStack, suppress
 from math import ceil
 from pathlib import Path
-from typing import Any
 
 import structlog
 
@@ -135,8 +134,6 @@ class Agent:
         moments = {name: stack.moment() for name, stack in self._site.stacks.items()}
         last, self._last_moments = self._last_moments, moments
         changed = [name for name, now in moments.items() if name not in last or now.is_news_after(last[name])]
-        # All that the count of spares asks of a status.
-        published: dict[str, Any] = {name: now.published for name, now in moments.items()}
         for poller in self._site.pollers:
             self._read_errors, poller.read_errors = self._read_errors + poller.read_errors, 0
         status = AgentStatus(
@@ -148,7 +145,7 @@ class Agent:
             store_ok=self._site.keeper.ok,
             stacks=Statuses(moments, steady_s()),
             changed=changed,
-            spares=self._spares.follow(published),
+            spares=self._spares.follow({name: now.published for name, now in moments.items()}),
             events=self._site.journal.latest,
         )
         config, self._new_config = self._new_config, None

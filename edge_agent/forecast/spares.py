@@ -8,12 +8,13 @@ be kept up to date one stack at a time.
 from collections.abc import Collection, Mapping
 from itertools import islice
 from math import sqrt
+from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from edge_agent.core.arrays import Array
-from edge_agent.core.status import QUARTER_H, QUARTERS, Count, Forecast, Spares, StackStatus
+from edge_agent.core.status import QUARTER_H, QUARTERS, Count, Forecast, Life, Spares
 from edge_agent.forecast.outlook import is_credible
 
 LEVEL = 0.9
@@ -26,6 +27,14 @@ _FACTOR = ndtri((np.arange(100) + 0.5) / 100)[:, None]  # equally likely values
 _QUARTER_ENDS_H = QUARTER_H * np.arange(1, QUARTERS + 1)
 
 
+class _Stack(Protocol):
+    @property
+    def forecast(self) -> Forecast | None: ...
+
+    @property
+    def life(self) -> Life | None: ...
+
+
 class SparesCounter:
     def __init__(self, stacks: Collection[str]) -> None:
         self._followed: dict[str, Forecast | None] = dict.fromkeys(stacks)  # the longest unchanged come first
@@ -34,7 +43,7 @@ class SparesCounter:
         self._mean, self._variance = np.zeros((2, len(_FACTOR), 2 * QUARTERS))
         self._spares = Spares(left_out=len(stacks))
 
-    def follow(self, stacks: Mapping[str, StackStatus]) -> Spares:
+    def follow(self, stacks: Mapping[str, _Stack]) -> Spares:
         changed = (name for name, followed in self._followed.items() if stacks[name].forecast is not followed)
         names = list(islice(changed, MOST_UPDATES))
         for name in names:

@@ -25,7 +25,7 @@ class Prior(NamedTuple):
     least_step: float  # a sudden move that is smaller than this is noise
 
 
-INDICATOR = Prior(0.56, 1.4, 8.9, 1.4, 1.3, 1.7, 0.32, 0.023, 0.081, 1.6, 0.12, 0.01, 0.4)
+INDICATOR = Prior(0.6, 1.4, 8.4, 1.3, 1.3, 1.6, 0.31, 0.021, 0.079, 1.7, 0.14, 0.01, 0.4)
 STACK = Prior(0.05, 1.05, 0.3, 0.7, 0.0, 0.6, 0.45, 0.01, 0.06, 2.0, 0.2, 0.03, 0.06)
 
 
