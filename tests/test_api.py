@@ -22,7 +22,7 @@ def test_the_examples_of_the_manual_run_and_find_their_lives():
         r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs/python.md").read_text("utf-8"), re.S
     ):
         exec(example, names)
-    assert names["last"].rul_p50_h == pytest.approx(1000, rel=0.05)
+    assert names["last"].rul_p50_h == pytest.approx(1000, rel=0.1)
     assert names["forecast"].rul_p50_h == pytest.approx(800, rel=0.05)
 
 

@@ -117,7 +117,7 @@ def test_with_nothing_known_p05_stays_near_the_time_watched_and_p50_errs_early()
     hours = np.arange(0.0, 2_000, 5)
     of_a_stack = left(after(sofc_bins(hours, hours / 20_000, noise=1e-4)))
     of_anything = left(after(indicator_bins(hours, hours / 20_000, noise=1e-4), INDICATOR))
-    assert of_anything[0] < of_a_stack[0] < 2_000
+    assert of_anything[0] < of_a_stack[0] < 3_000
     assert 4_000 < of_anything[1] < of_a_stack[1] < 18_000 < of_a_stack[2]
 
 

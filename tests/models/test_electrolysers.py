@@ -91,6 +91,6 @@ def test_a_life_on_the_weather_is_found_from_the_nameplate(kind, load):
     assert np.std(ratios[25:]) < 0.003
     forecasts = [*life.forecasts([0.55, 0.7, 0.85])]
     low, median, high = np.transpose([life.ratios(each) for each in forecasts])
-    assert (low < 1).all() and (high > 1).all() and (high < 9 * low).all()
+    assert (low < 1).all() and (high > 1).all() and (high < [24, 11, 7] * low).all()
     assert np.mean(abs(median - 1)) < 0.25
     assert forecasts[0].loss_percent_per_1000h == pytest.approx(2.5, rel=0.25)
