@@ -58,7 +58,7 @@ def beliefs(
     if sheet_h:
         sheet = StudentT(log(sheet_h), SHEET_SCALE, SHEET_FREEDOM)
         length = length.pooled_with(sheet) if length else sheet
-    return Beliefs(prior, _paths(prior, known), LengthPrior(length, prior.scale_free), causes)
+    return Beliefs(prior, _paths(prior, known), LengthPrior(length, prior), causes)
 
 
 @lru_cache(maxsize=256)
@@ -74,7 +74,7 @@ def population(earlier: EarlierLives, limit: float) -> Population | None:
     # Those that have ended are the short-lived. So the others are forecast, and the prior is learnt from all, in turns.
     for _ in range(2 if censored else 0):
         known = _length(lived, prior) if lived else None
-        length = LengthPrior(known and known._replace(scale=max(known.scale, 0.3)), prior.scale_free)
+        length = LengthPrior(known and known._replace(scale=max(known.scale, 0.3)), prior)
         lived = ended + [_completed(*each, Beliefs(prior, paths, length, Weights.prior({}))) for each in censored]
     return Population(tuple(lived), _length(lived, prior))
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import beta, expit
 
 from edge_agent.core.arrays import Array
+from edge_agent.forecast.adaptive.prior import Prior
 
 SHEET_SCALE, SHEET_FREEDOM = 0.335, 6.0  # a data sheet is right within a factor of two, nine times in ten
 _SPREAD_WORTH = 2.0  # so many lives, for which the usual spread among like stacks counts
@@ -40,7 +41,7 @@ class StudentT(NamedTuple):
 
 class LengthPrior(NamedTuple):
     known: StudentT | None
-    scale_free: float
+    prior: Prior
 
     def bounds(self, age_h: float) -> tuple[float, float]:
         """Of the lengths that are worth trying."""
@@ -51,7 +52,7 @@ class LengthPrior(NamedTuple):
         """Given that the stack still runs at this age, and given each path's shift, which explains some spread."""
         running: Array = np.log(1e-4 + expit((lengths - log(max(age_h, 1e-9)) - 0.045) / 0.018))
         if not self.known:
-            return running - self.scale_free * lengths
+            return running - self.prior.scale_free * np.maximum(lengths, log(self.prior.reach * max(age_h, 1e-9)))
         unrelated = StudentT(self.known.centre, _UNRELATED_SCALE, 4.0)
         (centre, scale, _), explained = self.known, float(longer @ longer / (np.count_nonzero(longer) or 1))
         left = np.where(longer, sqrt(max(1 - explained, 0.2)), 1.0)

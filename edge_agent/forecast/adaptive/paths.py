@@ -79,11 +79,11 @@ def _usual(course: str, count: int) -> tuple[list[Array], NDArray[np.bool_]]:
     """Paths that take one course, and whether each begins with wear-in."""
     age = np.minimum(AGES, 1.0)
     early, share, shape, settling, sharpness = _spread(count, 5)[:, :, None]
-    wear = age + 0 * shape
+    wear = age + np.interp(shape, [0, 0.25, 0.75, 1], [0.25, 0, 0, -0.25]) * age * (1 - age)  # straight, or nearly
     if course == "slowing":
         wear = age ** (0.45 + 0.45 * shape)
-    elif course == "knee":
-        knee = np.logaddexp(0, (age - 0.2 - 0.77 * shape**0.25) / (0.011 * 6**sharpness))
+    elif course == "knee":  # most are late and sharp, since an early or a gentle one shows while there is still time
+        knee = np.logaddexp(0, (age - 0.2 - 0.79 * shape**0.15) / (0.011 * 3**sharpness))
         wear = age + (0.08 + 0.85 * share) * (_unit(knee) - age)
     elif course == "runaway":
         growth = np.exp(np.interp(shape, [0, 0.15, 0.85, 1], np.log([1.5, 2.7, 9, 18])))

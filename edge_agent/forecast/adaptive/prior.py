@@ -16,6 +16,7 @@ class Prior(NamedTuple):
     wear_in: float
     shocks: float  # a record that scatters wears by many small shocks, which add up to a line and seldom speed up
     scale_free: float  # with nothing known, the density of log(life) falls as life to this power
+    reach: float  # but is flat up to so many times the age, so that a steady record is not bent toward a short life
     temper: float  # the power of the likelihood, since no path and no kind of noise is exactly right
     misfit: float  # how far a record bends away from the path that suits it, as a share of its wear so far
     blur: float  # the spread of log(remaining life) on one path
@@ -25,8 +26,8 @@ class Prior(NamedTuple):
     least_step: float  # a sudden move that is smaller than this is noise
 
 
-INDICATOR = Prior(0.6, 1.4, 8.4, 1.3, 1.3, 1.6, 0.31, 0.021, 0.079, 1.7, 0.14, 0.01, 0.4)
-STACK = Prior(0.05, 1.0, 0.15, 0.65, 0.0, 0.1, 0.45, 0.01, 0.06, 2.0, 0.2, 0.03, 0.06)
+INDICATOR = Prior(0.6, 1.4, 8.4, 1.3, 1.3, 1.6, 1.0, 0.31, 0.021, 0.079, 1.7, 0.14, 0.01, 0.4)
+STACK = Prior(0.05, 0.78, 0.15, 0.65, 0.0, 1.3, 12.0, 0.45, 0.01, 0.06, 2.0, 0.2, 0.03, 0.06)
 
 
 def prior_of(model: str) -> Prior:
