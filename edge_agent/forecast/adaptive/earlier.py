@@ -83,7 +83,7 @@ def population(earlier: EarlierLives, limit: float) -> Population | None:
 def _paths(prior: Prior, known: Population | None) -> Paths:
     lived = [each for each in known.lived if each.wear[-1] > 0.75] if known else []
     (centre, scale, _), some = known.length if known else (0, 1, 0), lived[:: 1 + len(lived) // _MOST_PATHS]
-    return paths_for(prior, [(each.at(AGES), (log(each.life_h) - centre) / scale) for each in some])
+    return paths_for(prior, [(each.at(AGES), prior.tie * (log(each.life_h) - centre) / scale) for each in some])
 
 
 def _length(lived: list[Lived], prior: Prior) -> StudentT:

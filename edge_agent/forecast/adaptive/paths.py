@@ -16,7 +16,7 @@ _LOG_AGES = np.arange(-275, 36) * _STEP
 AGES = np.exp(_LOG_AGES)
 _APART = 1e3  # more than any path's range
 _COURSES = {"steady": 32, "slowing": 16, "knee": 160, "runaway": 96}  # so many paths of each
-_BLENDS, _KEPT = 256, 0.9  # of earlier lives, and how much they keep of the tie between a path and its length
+_BLENDS = 256  # of earlier lives
 
 
 class Paths:
@@ -103,7 +103,7 @@ def _blends(paths: Array, longer: Array) -> Iterator[tuple[Array, float]]:
             shares = 0.7 * np.eye(lives)[n % lives] + np.exp(size / 5) * normals[3:] / 2 / max(lives - 1, 1) ** 0.5
             path = _carried_on(paths.mean(axis=0) + (shares := shares - shares.mean()) @ paths)
             bent = np.interp(AGES + sooner * np.sin(np.pi * age) + steeper * np.sin(2 * np.pi * age), AGES, path)
-            yield bent + straighter * (AGES - bent), _KEPT * float(shares @ longer)
+            yield bent + straighter * (AGES - bent), float(shares @ longer)
 
 
 def _carried_on(path: Array) -> Array:

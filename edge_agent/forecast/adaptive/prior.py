@@ -21,13 +21,14 @@ class Prior(NamedTuple):
     misfit: float  # how far a record bends away from the path that suits it, as a share of its wear so far
     blur: float  # the spread of log(remaining life) on one path
     kinship: float  # how many of the usual paths an earlier life is worth
+    tie: float  # how far the tie between path and length among earlier lives holds for the next
     life_spread: float  # of log(life) among like stacks, before any of them has been seen
     season: float  # the usual size of a yearly wave
     least_step: float  # a sudden move that is smaller than this is noise
 
 
-INDICATOR = Prior(0.6, 1.4, 8.4, 1.3, 1.3, 1.6, 1.0, 0.31, 0.021, 0.079, 1.7, 0.14, 0.01, 0.4)
-STACK = Prior(0.05, 0.78, 0.15, 0.65, 0.0, 1.3, 12.0, 0.45, 0.01, 0.06, 2.0, 0.2, 0.03, 0.06)
+INDICATOR = Prior(0.6, 1.4, 8.4, 1.3, 1.3, 1.6, 1.0, 0.31, 0.021, 0.079, 1.7, 0.9, 0.14, 0.01, 0.4)
+STACK = Prior(0.05, 0.78, 0.15, 0.65, 0.0, 1.3, 12.0, 0.45, 0.01, 0.06, 2.0, 0.4, 0.2, 0.03, 0.06)
 
 
 def prior_of(model: str) -> Prior:
