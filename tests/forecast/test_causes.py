@@ -118,3 +118,12 @@ def test_a_duty_that_hardens_with_age_goes_on_doing_so_unless_a_plan_holds_it():
     made = after(sofc_bins(hours, spans, celsius=celsius)[:400], plans={"held": {"temperature_c": 774}})
     assert left(made)[1] == pytest.approx(np.interp(1, spans, hours) - hours[399], rel=0.12)
     assert left(made.forecast.plans["held"])[1] == pytest.approx((1 - spans[399]) * 19_600 / 2**0.8, rel=0.05)
+
+
+def test_a_duty_that_has_eased_is_not_expected_to_ease_further():
+    hours = np.arange(0.0, 8_000, BIN_H)
+    celsius = 774 - 0.003 * hours + 8 * np.sign(np.sin(hours / 100))
+    spans = np.cumsum(2 ** ((celsius - 750) / 30)) * BIN_H / 19_600
+    assert left(after(sofc_bins(hours, spans, celsius=celsius)))[1] == pytest.approx(
+        (1 / spans[-1] - 1) * 8_000, rel=0.1
+    )

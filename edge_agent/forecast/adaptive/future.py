@@ -30,7 +30,8 @@ def as_lately(life: Life, weights: Weights, duties: Duties, recent: Duties, doub
         return np.asarray(np.log(aged + 1e-300))
 
     moves = np.diff(log_paces(_PARTS, watched_h / _PARTS)) * _PARTS / watched_h
-    drift = moves.mean() ** 3 / (np.mean(moves**2) + 1e-30)  # their mean, shrunk by the share of them that it explains
+    # Their mean, shrunk by the share of them that it explains. Wear eases no duty, so it is not negative.
+    drift = max(moves.mean(), 0.0) ** 3 / (np.mean(moves**2) + 1e-30)
     lag_h = watched_h - np.average(hours[1:] - duties.hours / 2, weights=recent.hours)
     spread = hypot(faster.sd, doubt, log_paces(16, min(life.usual_h, watched_h / 4)).std() / 2)
     return life.tabulated(faster.mean + drift * (lag_h + min(life.usual_h, watched_h) / 2), spread)

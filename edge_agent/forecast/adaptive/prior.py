@@ -27,7 +27,7 @@ class Prior(NamedTuple):
     least_step: float  # a sudden move that is smaller than this is noise
 
 
-INDICATOR = Prior(0.6, 1.4, 8.4, 1.3, 1.3, 1.6, 1.0, 0.31, 0.021, 0.079, 1.7, 0.9, 0.14, 0.01, 0.4)
+INDICATOR = Prior(0.7, 1.1, 9.0, 1.4, 1.4, 1.6, 1.0, 0.32, 0.021, 0.079, 1.6, 0.9, 0.14, 0.01, 0.4)
 STACK = Prior(0.05, 0.78, 0.15, 0.65, 0.0, 1.3, 12.0, 0.45, 0.01, 0.06, 2.0, 0.4, 0.2, 0.03, 0.06)
 
 
