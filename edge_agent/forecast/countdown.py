@@ -12,7 +12,7 @@ from edge_agent.forecast.base import Limit, Prediction
 from edge_agent.forecast.tabulated import Tabulated
 
 # A fit stands for so many bins, and for a share of P05 that lies between two shares of the record.
-REFIT_BINS, _SHARE_OF_P05, _SHARES_OF_RECORD = 96, 0.1, (0.004, 0.05)
+REFIT_BINS, _SHARE_OF_P05, _SHARES_OF_RECORD = 500, 0.1, (0.004, 0.05)
 _STRAYED, _LIMIT_MOVED = 0.06, 0.02  # it falls once the wear or the limit is off its course by these shares of the span
 _MEMORY = 2.0  # times as long as a fit may stand
 
