@@ -1,7 +1,8 @@
 """Fits an indicator's prior to the score on each family of lives, and scores each with that family left out.
 
-Priors are drawn evenly from wide ranges, and each is scored on every family. A parabola in each number's logarithm is
-fitted to the loss, and its lowest point is the fit. Leaving a family out then needs no further trial.
+Priors are drawn evenly from wide ranges, and each is scored on every family. The fit is the geometric mean of the
+best eighth, as in one round of the cross-entropy method. Leaving a family out then needs no further trial. Several
+numbers can stand in for one another, so the lowest point of a fitted surface lies far out, and scores worse.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from edge_agent.forecast.adaptive import population, prior
 
 RANGES = {
     "slowing": (0.2, 3),
+    "bend": (0.1, 1.5),
     "knee": (0.5, 6),
     "runaway": (1, 20),
     "wear_in": (0.4, 4),
@@ -26,7 +28,6 @@ RANGES = {
     "kinship": (0.4, 6),
     "life_spread": (0.08, 0.25),
 }
-_LEAST_CURVATURE = 0.02  # a number that the score hardly minds stays near the middle of its range
 
 
 def prior_at(place):
@@ -44,9 +45,8 @@ def scored(numbers, asked):
 
 def best(places, losses):
     """`losses` has a row for each place and a column for each family. Each family counts alike."""
-    design = np.hstack([places, places**2, np.ones((len(places), 1))])
-    slopes, curvatures = np.split(np.linalg.lstsq(design, np.log(losses).mean(axis=1))[0][:-1], 2)
-    return prior_at(np.clip(-slopes / 2 / np.maximum(curvatures, _LEAST_CURVATURE), -1, 1))
+    ranked = places[np.log(losses).mean(axis=1).argsort()]
+    return prior_at(ranked[: max(len(places) // 8, 1)].mean(axis=0))
 
 
 def main():

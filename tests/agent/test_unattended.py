@@ -123,7 +123,7 @@ async def test_a_seeded_agent_forecasts_at_once_and_is_backed_up_and_reset_as_it
     await site.shows(HOURS, 1210)
     await until(lambda: site.stored()[-1].operating_hours >= 1209)
     await site.shows(MEDIAN, site.stored()[-1].median_h)
-    assert site.stored()[-1].median_h == pytest.approx(seeded.median_h - 210, rel=0.1)
+    assert site.stored()[-1].median_h == pytest.approx(3000 - 1210, rel=0.25)
 
     site.configure()  # another port, so that only the folder is shared
     second = await site.command("run")

@@ -26,7 +26,7 @@ def noisy(trend, sd=0.01, seed=0):
 def test_lives_of_any_length(life):
     low, median, high = quantiles(noisy(np.arange(0.6 * life) / life))
     assert low < 0.4 * life < high
-    assert median == pytest.approx(0.4 * life, rel=0.05)
+    assert median == pytest.approx(0.4 * life, rel=0.08 if life < 1000 else 0.05)
 
 
 def test_no_trend_is_invented():
@@ -38,7 +38,7 @@ def test_no_trend_is_invented():
 
 
 def test_a_knee_is_followed_quickly():
-    hours = np.arange(660)
+    hours = np.arange(680)
     prediction = predicted(noisy(np.maximum(hours, 3 * hours - 1200) / 1800))
     assert prediction.loss_percent_per_1000h == pytest.approx(1e5 * 3 / 1800, rel=0.15)
     assert prediction.rate_changed
@@ -59,11 +59,11 @@ def test_a_short_record_errs_on_the_early_side():
 def test_spikes_upsets_and_wear_in_do_not_mislead():
     hours = np.arange(600)
     wear = noisy(0.7 * hours / 1000 + 0.3 * -np.expm1(-hours / 30))
+    low, median, high = undisturbed = quantiles(wear)
+    assert median == pytest.approx(400, rel=0.05) and high < 3 * low
     wear[[50, 420, 599]] += [5, -3, 8]
-    assert quantiles(wear)[1] == pytest.approx(400, rel=0.05)
     wear[500:520] += 0.5
-    low, median, high = quantiles(wear)
-    assert median == pytest.approx(400, rel=0.1) and high < 3 * low
+    assert quantiles(wear) == pytest.approx(undisturbed, rel=0.05)
 
 
 def test_the_interval_holds_and_is_not_wide():

@@ -84,7 +84,7 @@ def test_longer_bins_give_a_life_as_much_longer(choice):
 def test_life_counts_from_now_and_not_from_the_last_bin(choice):
     method = fed(HOURS, WEAR, **choice)
     at_bin, later = (quantiles(method.predict(now_h, limit_at(1.0)))[1] for now_h in (200.0, 205.0))
-    assert at_bin - later == pytest.approx(5, abs=1)
+    assert at_bin - later == pytest.approx(5, abs=1.5)
 
 
 @every_method

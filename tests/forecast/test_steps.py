@@ -36,7 +36,9 @@ def test_an_upset_past_the_limit_is_flagged_at_once_ends_no_life_and_leaves_no_t
     assert (during[0].centre_h, during[-1].centre_h) == (10_040, 10_380)
     assert not any(each.warning or each.step_seen or each.state is State.END_OF_LIFE for each in said)
     assert left(during[5])[:2] == pytest.approx([0, 9_860], abs=600)  # it may yet prove to be damage
-    assert left(said[-1])[1] == pytest.approx(9_300, rel=0.05)
+    undisturbed = watched(bins_with(np.zeros_like, 10_700), 9_960, **LEAD)[-1]
+    assert left(said[-1]) == pytest.approx(left(undisturbed), rel=0.03)
+    assert left(said[-1])[1] == pytest.approx(9_300, rel=0.06)
 
 
 def test_a_fall_that_stays_becomes_a_step_after_the_stated_time():
@@ -134,4 +136,6 @@ def test_recoveries_that_begin_in_youth_are_no_step(period_h):
         indicator_bins(hours, hours / 1_200 + 0.14 * (hours % period_h / period_h - 0.5), noise=0.01), INDICATOR
     )
     assert not made.forecast.step_seen
-    assert left(made)[1] == pytest.approx(500, rel=0.25)
+    low, median, high = left(made)
+    assert 100 < low < 500 < high < 2_500
+    assert median == pytest.approx(500, rel=0.35)

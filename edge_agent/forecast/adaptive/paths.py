@@ -15,7 +15,7 @@ LATTICE = _ROWS_PER_LENGTH * _STEP  # between the lengths of life that are tried
 _LOG_AGES = np.arange(-275, 36) * _STEP
 AGES = np.exp(_LOG_AGES)
 _APART = 1e3  # more than any path's range
-_COURSES = {"steady": 32, "slowing": 16, "knee": 160, "runaway": 96}  # so many paths of each
+_COURSES = {"steady": 32, "slowing": 16, "bend": 40, "knee": 160, "runaway": 96}  # so many paths of each
 _BLENDS = 256  # of earlier lives
 
 
@@ -48,8 +48,7 @@ class Paths:
         lengths, paths = pairs
         place = np.clip(_row_of(hours)[:, None] - _ROWS_PER_LENGTH * lengths, 0, len(AGES) - 1.000001)
         row = place.astype(int)
-        wear: Array = self._table[row, paths] * (row + 1 - place) + self._table[row + 1, paths] * (place - row)
-        return wear
+        return np.asarray(self._table[row, paths] * (row + 1 - place) + self._table[row + 1, paths] * (place - row))
 
     def hours_at(self, wear: Array, pairs: Indices) -> Array:
         """When such pairs reach `wear` for good."""
@@ -57,8 +56,7 @@ class Paths:
         wanted = np.clip(wear + _APART * paths, self._rising[first], self._rising[first + len(AGES) - 1])
         after = np.maximum(self._rising.searchsorted(wanted), first + 1)
         place = after - (self._rising[after] - wanted) / (self._rising[after] - self._rising[after - 1] + 1e-300)
-        hours: Array = np.exp(_LOG_AGES[0] + _STEP * (place - first) + LATTICE * lengths)
-        return hours
+        return np.asarray(np.exp(_LOG_AGES[0] + _STEP * (place - first) + LATTICE * lengths))
 
 
 def paths_for(prior: Prior, earlier: Sequence[tuple[Array, float]] = ()) -> Paths:
@@ -67,7 +65,7 @@ def paths_for(prior: Prior, earlier: Sequence[tuple[Array, float]] = ()) -> Path
     for course, count in _COURSES.items():
         paths, wears_in = _usual(course, count)
         odds = getattr(prior, course, 1.0) * np.where(wears_in, prior.wear_in / wears_in.sum(), 1 / (~wears_in).sum())
-        rows += [(*each, course in ("knee", "runaway"), 0.0) for each in zip(paths, odds, strict=True)]
+        rows += [(*each, course not in ("steady", "slowing"), 0.0) for each in zip(paths, odds, strict=True)]
     if earlier:
         weight = sum(row[1] for row in rows) * prior.kinship * len(earlier) / _BLENDS
         rows += [(path, weight, False, longer) for path, longer in _blends(*map(np.array, zip(*earlier, strict=True)))]
@@ -82,9 +80,10 @@ def _usual(course: str, count: int) -> tuple[list[Array], NDArray[np.bool_]]:
     wear = age + np.interp(shape, [0, 0.25, 0.75, 1], [0.25, 0, 0, -0.25]) * age * (1 - age)  # straight, or nearly
     if course == "slowing":
         wear = age ** (0.45 + 0.45 * shape)
-    elif course == "knee":  # most are late and sharp, since an early or a gentle one shows while there is still time
-        knee = np.logaddexp(0, (age - 0.2 - 0.79 * shape**0.15) / (0.011 * 3**sharpness))
-        wear = age + (0.08 + 0.85 * share) * (_unit(knee) - age)
+    elif course == "bend":  # in mid-life, and often gentle
+        wear = age + (0.1 + 0.6 * share) * (_hinge(age, 0.3 + 0.55 * shape, 0.015 * 6**sharpness) - age)
+    elif course == "knee":  # late and sharp, so that it shows when little time is left
+        wear = age + (0.08 + 0.85 * share) * (_hinge(age, 0.2 + 0.79 * shape**0.15, 0.011 * 3**sharpness) - age)
     elif course == "runaway":
         growth = np.exp(np.interp(shape, [0, 0.15, 0.85, 1], np.log([1.5, 2.7, 9, 18])))
         wear = age + (0.2 + 0.8 * share**0.4) * (_unit(np.exp(growth * age)) - age)
@@ -113,8 +112,7 @@ def _carried_on(path: Array) -> Array:
 
 
 def _row_of(hours: Array) -> Array:
-    row: Array = (np.log(np.maximum(hours, 1e-30)) - _LOG_AGES[0]) / _STEP
-    return row
+    return np.asarray((np.log(np.maximum(hours, 1e-30)) - _LOG_AGES[0]) / _STEP)
 
 
 def _spread(count: int, dimensions: int) -> Array:
@@ -122,10 +120,12 @@ def _spread(count: int, dimensions: int) -> Array:
     ratio = 2.0
     for _ in range(30):  # the golden ratio, and its kin in more dimensions
         ratio = (1 + ratio) ** (1 / (dimensions + 1))
-    points: Array = (0.5 + np.outer(ratio ** -np.arange(1, dimensions + 1), np.arange(count))) % 1
-    return points
+    return np.asarray((0.5 + np.outer(ratio ** -np.arange(1, dimensions + 1), np.arange(count))) % 1)
+
+
+def _hinge(age: Array, at: Array, width: Array) -> Array:
+    return _unit(np.logaddexp(0, (age - at) / width))
 
 
 def _unit(curves: Array) -> Array:
-    scaled: Array = (curves - curves[:, :1]) / (curves[:, -1:] - curves[:, :1])
-    return scaled
+    return np.asarray((curves - curves[:, :1]) / (curves[:, -1:] - curves[:, :1]))

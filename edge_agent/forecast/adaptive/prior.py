@@ -11,6 +11,7 @@ from edge_agent.models import MODELS
 class Prior(NamedTuple):
     # The odds of each course of wear against a steady one, and the odds that a life begins with wear-in.
     slowing: float
+    bend: float
     knee: float
     runaway: float
     wear_in: float
@@ -27,8 +28,8 @@ class Prior(NamedTuple):
     least_step: float  # a sudden move that is smaller than this is noise
 
 
-INDICATOR = Prior(0.7, 1.1, 9.0, 1.4, 1.4, 1.6, 1.0, 0.32, 0.021, 0.079, 1.6, 0.9, 0.14, 0.01, 0.4)
-STACK = Prior(0.05, 0.78, 0.15, 0.65, 0.0, 1.3, 12.0, 0.45, 0.01, 0.06, 2.0, 0.4, 0.2, 0.03, 0.06)
+INDICATOR = Prior(0.63, 0.51, 1.2, 9.9, 1.5, 1.4, 1.7, 2.5, 0.29, 0.021, 0.064, 1.4, 0.9, 0.15, 0.01, 0.4)
+STACK = Prior(0.05, 0.1, 0.74, 0.15, 0.65, 0.0, 1.3, 12.0, 0.45, 0.01, 0.06, 2.0, 0.4, 0.2, 0.03, 0.06)
 
 
 def prior_of(model: str) -> Prior:
