@@ -1,7 +1,7 @@
 """A posterior moves slowly, so between fits its last forecast is counted down. That saves most of the work.
 
 A tail's quantile also sways with the noise of the last few readings. So a new fit takes over from the countdown by
-degrees, unless there is news.
+degrees, unless there is news. A narrow forecast sways little and would only lag, so it is handed over sooner.
 """
 
 from dataclasses import replace
@@ -14,7 +14,7 @@ from edge_agent.forecast.tabulated import Tabulated
 # A fit stands for so many bins, and for a share of P05 that lies between two shares of the record.
 REFIT_BINS, _SHARE_OF_P05, _SHARES_OF_RECORD = 500, 0.1, (0.004, 0.05)
 _STRAYED, _LIMIT_MOVED = 0.06, 0.02  # it falls once the wear or the limit is off its course by these shares of the span
-_MEMORY = 2.0  # times as long as a fit may stand
+_MEMORY = 3.0  # times as long as a fit may stand, for the widest of forecasts
 
 
 class Countdown(NamedTuple):
@@ -35,11 +35,12 @@ class Countdown(NamedTuple):
         return None if moved or stale or news != self.news else self._after(passed_h)
 
     def handed_over(self, new: "Countdown") -> "Countdown":
-        passed_h, memory_h = new.fitted_h - self.fitted_h, _MEMORY * min(self._stands_h, new._stands_h)
+        passed_h, memory = new.fitted_h - self.fitted_h, _MEMORY * max(self._width, new._width)
+        memory_h = memory * min(self._stands_h, new._stands_h)
         if new.news != self.news or not (0 < new.bins - self.bins <= REFIT_BINS and 0 < passed_h < 2 * memory_h):
             return new
         old, fit = self._after(passed_h), new.prediction
-        kept = exp(-max(passed_h / memory_h, self._strayed(passed_h, new.wear) / _MEMORY))
+        kept = exp(-max(passed_h / memory_h, self._strayed(passed_h, new.wear) / memory))
 
         def pooled(was: object, now: object) -> Tabulated:
             assert isinstance(was, Tabulated) and isinstance(now, Tabulated)
@@ -53,10 +54,17 @@ class Countdown(NamedTuple):
         return new._replace(prediction=replace(fit, life=pooled(old.life, fit.life), calm_life=calm_life, plans=plans))
 
     @property
+    def _life(self) -> Tabulated:
+        assert isinstance(self.prediction.life, Tabulated)
+        return self.prediction.life
+
+    @property
+    def _width(self) -> float:
+        return 1 - self._life.quantile_h(0.05) / (self._life.quantile_h(0.5) or inf)
+
+    @property
     def _stands_h(self) -> float:
-        life = self.prediction.life
-        assert isinstance(life, Tabulated)
-        due_h = _SHARE_OF_P05 * (life.quantile_h(0.05) or inf)
+        due_h = _SHARE_OF_P05 * (self._life.quantile_h(0.05) or inf)
         return min(max(due_h, _SHARES_OF_RECORD[0] * self.watched_h), _SHARES_OF_RECORD[1] * self.watched_h)
 
     def _strayed(self, passed_h: float, wear: float) -> float:
@@ -67,10 +75,9 @@ class Countdown(NamedTuple):
 
     def _after(self, passed_h: float) -> Prediction:
         prediction = self.prediction
-        assert isinstance(prediction.life, Tabulated)
         return replace(
             prediction,
-            life=prediction.life.after(passed_h),
+            life=self._life.after(passed_h),
             calm_life=prediction.calm_life and prediction.calm_life.after(passed_h),
             wear=prediction.wear + self._worn_in(passed_h),
             plans={name: plan._replace(life=plan.life.after(passed_h)) for name, plan in prediction.plans.items()},

@@ -99,7 +99,7 @@ def _blends(paths: Array, longer: Array) -> Iterator[tuple[Array, float]]:
     for n, draw in enumerate(np.random.RandomState(0).normal(size=(_BLENDS // 2, lives + 4))):  # a frozen stream
         for size, normals in (draw[0], draw[1:]), (draw[0], -draw[1:]):
             sooner, steeper, straighter = np.exp(size / 2) * normals[:3] * [0.025, 0.0075, 0.06]
-            shares = 0.7 * np.eye(lives)[n % lives] + np.exp(size / 5) * normals[3:] / 2 / max(lives - 1, 1) ** 0.5
+            shares = 0.9 * np.eye(lives)[n % lives] + np.exp(size / 5) * normals[3:] / 3 / max(lives - 1, 1) ** 0.5
             path = _carried_on(paths.mean(axis=0) + (shares := shares - shares.mean()) @ paths)
             bent = np.interp(AGES + sooner * np.sin(np.pi * age) + steeper * np.sin(2 * np.pi * age), AGES, path)
             yield bent + straighter * (AGES - bent), float(shares @ longer)
