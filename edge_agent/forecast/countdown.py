@@ -14,7 +14,7 @@ from edge_agent.forecast.tabulated import Tabulated
 # A fit stands for so many bins, and for a share of P05 that lies between two shares of the record.
 REFIT_BINS, _SHARE_OF_P05, _SHARES_OF_RECORD = 500, 0.1, (0.004, 0.05)
 _STRAYED, _LIMIT_MOVED = 0.06, 0.02  # it falls once the wear or the limit is off its course by these shares of the span
-_MEMORY = 3.0  # times as long as a fit may stand, for the widest of forecasts
+_MEMORY, _WIDE = 2.0, 0.35  # times as long as a fit may stand, once P05 is so far under P50
 
 
 class Countdown(NamedTuple):
@@ -35,7 +35,7 @@ class Countdown(NamedTuple):
         return None if moved or stale or news != self.news else self._after(passed_h)
 
     def handed_over(self, new: "Countdown") -> "Countdown":
-        passed_h, memory = new.fitted_h - self.fitted_h, _MEMORY * max(self._width, new._width)
+        passed_h, memory = new.fitted_h - self.fitted_h, _MEMORY * min(max(self._width, new._width) / _WIDE, 1) ** 2
         memory_h = memory * min(self._stands_h, new._stands_h)
         if new.news != self.news or not (0 < new.bins - self.bins <= REFIT_BINS and 0 < passed_h < 2 * memory_h):
             return new

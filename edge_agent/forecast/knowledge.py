@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from functools import cached_property
 from hashlib import blake2s
+from math import exp, log
+from statistics import fmean
 
 from edge_agent.config.knowledge import Note, by_life
 from edge_agent.config.stack import StackSettings
@@ -22,8 +24,20 @@ class EarlierLives:
 
     def are_of_another_size(self, limit: Limit) -> bool:
         """An indicator's loss is in its own unit, so it says nothing of one that starts far nearer its limit."""
-        ratios = [life.loss_at_limit(limit.wear) / limit.span for life in self.lives if life.new_health is not None]
+        ratios = self._spans(limit)
         return bool(ratios) and not any(1 / 3 < ratio < 3 for ratio in ratios)
+
+    def head_start(self, limit: Limit, first_h: float) -> float:
+        """The logarithm of how many times further from its limit an indicator began than these did.
+
+        A record that begins late does not show that.
+        """
+        if not (ratios := [ratio for ratio in self._spans(limit) if 1 / 3 < ratio < 3]):
+            return 0.0
+        return -fmean(map(log, ratios)) * exp(-first_h / (0.02 * max(life.hours[-1] for life in self.lives)))
+
+    def _spans(self, limit: Limit) -> list[float]:
+        return [life.loss_at_limit(limit.wear) / limit.span for life in self.lives if life.new_health is not None]
 
 
 NO_LIVES = EarlierLives()

@@ -106,6 +106,17 @@ def test_experience_serves_another_limit(percent, life_h):
     assert left(made)[1] == pytest.approx(life_h, rel=0.15)
 
 
+@pytest.mark.parametrize(("new", "life_h"), [(0, 2_000), (-0.44, 2_400), (0.36, 1_600)])
+def test_an_indicator_that_begins_further_from_its_limit_lasts_longer(new, life_h):
+    made = after(indicator_bins([0, 1], [new, new]), INDICATOR, fleet(SHAPES["sharp knee"]))
+    assert left(made)[1] == pytest.approx(life_h, rel=0.05)
+
+
+def test_an_indicator_that_is_first_seen_late_is_not_taken_to_have_begun_near_its_limit():
+    made = after(life(SHAPES["slows"], 2_000, until=0.41)[150:], INDICATOR, fleet(SHAPES["slows"]))
+    assert left(made)[1] == pytest.approx(1_180, rel=0.12)
+
+
 def test_an_indicator_of_another_size_does_without_it_and_says_so():
     hours = np.arange(200.0)
     made = after(indicator_bins(hours, 0.9 + hours / 4000, noise=1e-4), INDICATOR, fleet(SHAPES["slows"]))

@@ -46,15 +46,15 @@ class Population:
 
 
 def beliefs(
-    model: str, known: Population | None, sheet_h: float | None, causes: Weights, duties: Duties | None
+    model: str, known: Population | None, sheet_h: float | None, causes: Weights, duties: Duties | None, ahead: float
 ) -> Beliefs:
-    prior, length, lived = prior_of(model), known.length if known else None, known.lived if known else ()
+    prior, lived = prior_of(model), known.lived if known else ()
+    length = known.length._replace(centre=known.length.centre + ahead / 2) if known else None  # half of it tells
     if length and duties and (theirs := [each.life.duty for each in lived[:24] if each.life.duty]):
         faster, watched_h = causes.compared(duties, Duties.of(theirs)), duties.hours.sum()
         settled = watched_h / (watched_h + 0.02 * exp(length.centre))  # the first days say little of a life's duty
-        length = StudentT(
-            length.centre - settled * faster.mean, hypot(length.scale, settled * faster.sd), length.freedom
-        )
+        centre, scale, freedom = length
+        length = StudentT(centre - settled * faster.mean, hypot(scale, settled * faster.sd), freedom)
     if sheet_h:
         sheet = StudentT(log(sheet_h), SHEET_SCALE, SHEET_FREEDOM)
         length = length.pooled_with(sheet) if length else sheet

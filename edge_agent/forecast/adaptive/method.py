@@ -13,11 +13,11 @@ from edge_agent.forecast.adaptive.changes import ChangePoints
 from edge_agent.forecast.adaptive.earlier import Population, beliefs, population
 from edge_agent.forecast.adaptive.length import StudentT
 from edge_agent.forecast.adaptive.life import Life
-from edge_agent.forecast.adaptive.posterior import Posterior
+from edge_agent.forecast.adaptive.posterior import Beliefs, Posterior
 from edge_agent.forecast.adaptive.prior import prior_of
 from edge_agent.forecast.adaptive.terms import Readings
 from edge_agent.forecast.base import Limit, Prediction
-from edge_agent.forecast.causes import Weights, paces, shares
+from edge_agent.forecast.causes import Duties, Weights, paces, shares
 from edge_agent.forecast.countdown import Countdown
 from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.tabulated import Tabulated
@@ -51,16 +51,15 @@ class Adaptive:
 
     def expected_length(self, limit: Limit) -> StudentT | None:
         """What the data sheet and experience alone say of the logarithm of the life's length."""
-        stack = self._stack
-        return beliefs(stack.model, self._population(limit), stack.expected_life_h, self._causes, None).length.known
+        return self._beliefs(limit, None, inf).length.known
 
     def posterior(self, now_h: float, limit: Limit, asked_h: Sequence[float] = ()) -> Posterior | None:
         """None while there are too few readings."""
         if not (readings := self._readings(now_h, limit)):
             return None
-        stack, watched_h = self._stack, now_h - self.changes.record.first_h
-        believed = beliefs(stack.model, self._population(limit), stack.expected_life_h, self._causes, readings.duties)
-        enough = len(readings.hours) >= FEWEST_READINGS and watched_h >= _SHORTEST_RECORD * stack.forecast.bin_h
+        believed = self._beliefs(limit, readings.duties, self.changes.record.first_h)
+        watched_h = now_h - self.changes.record.first_h
+        enough = len(readings.hours) >= FEWEST_READINGS and watched_h >= _SHORTEST_RECORD * self._stack.forecast.bin_h
         return Posterior(readings, believed, asked_h) if enough or believed.length.known else None
 
     def predict_under(self, plans: Mapping[str, Plan], now_h: float, limit: Limit) -> Prediction | None:
@@ -139,6 +138,10 @@ class Adaptive:
             steps=[step._replace(size=step.size / span) for step in self.changes.steps],
             duties=sums.duties(self._stack.rated),
         )
+
+    def _beliefs(self, limit: Limit, duties: Duties | None, first_h: float) -> Beliefs:
+        stack, ahead = self._stack, self._knowledge.earlier.head_start(limit, first_h)
+        return beliefs(stack.model, self._population(limit), stack.expected_life_h, self._causes, duties, ahead)
 
     def _population(self, limit: Limit) -> Population | None:
         earlier = self._knowledge.earlier

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from edge_agent.core.arrays import Array, Indices
 from edge_agent.forecast.adaptive.prior import Prior
 
-_STEP = 0.04  # of the table, in the logarithm of age
-_ROWS_PER_LENGTH = 5
+_STEP, _ROWS_PER_LENGTH = 0.04, 5  # of the table, whose step is in the logarithm of age
 LATTICE = _ROWS_PER_LENGTH * _STEP  # between the lengths of life that are tried, in their logarithm
 _LOG_AGES = np.arange(-275, 36) * _STEP
 AGES = np.exp(_LOG_AGES)

@@ -79,8 +79,7 @@ class Posterior:
 
     def rates(self, hours: Array) -> Array:
         """The wear in an equivalent hour, between each two of `hours`."""
-        wear = self._amplitude * self.beliefs.paths.at(hours, self._pairs)
-        return np.asarray(np.diff(wear, axis=0) / np.diff(hours)[:, None])
+        return self._amplitude * np.diff(self.beliefs.paths.at(hours, self._pairs), axis=0) / np.diff(hours)[:, None]
 
     def _infer(self, asked_h: Array, causes_so_far: Array) -> None:
         readings, (prior, paths, _, causes), n = self.readings, self.beliefs, len(self.readings.hours)
