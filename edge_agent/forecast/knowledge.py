@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from functools import cached_property
 from hashlib import blake2s
 from math import exp, log
-from statistics import fmean
+
+import numpy as np
 
 from edge_agent.config.knowledge import Note, by_life
 from edge_agent.config.stack import StackSettings
+from edge_agent.core.arrays import Array
 from edge_agent.forecast.base import Limit
 from edge_agent.forecast.experience import EarlierLife
 
@@ -27,14 +29,19 @@ class EarlierLives:
         ratios = self._spans(limit)
         return bool(ratios) and not any(1 / 3 < ratio < 3 for ratio in ratios)
 
-    def head_start(self, limit: Limit, first_h: float) -> float:
+    def head_start(self, limit: Limit, hours: Array, wear: Array) -> float:
         """The logarithm of how many times further from its limit an indicator began than these did.
 
-        A record that begins late does not show that.
+        `wear` is in spans. Readings are compared at one early hour, since a life's value when new is only inferred.
         """
-        if not (ratios := [ratio for ratio in self._spans(limit) if 1 / 3 < ratio < 3]):
+        lives = [life for life, ratio in zip(self.lives, self._spans(limit), strict=False) if 1 / 3 < ratio < 3]
+        if not lives:
             return 0.0
-        return -fmean(map(log, ratios)) * exp(-first_h / (0.02 * max(life.hours[-1] for life in self.lives)))
+        at_h, usual_h = np.median([(life.hours[1], life.hours[-1]) for life in lives], axis=0)
+        theirs = np.median([life.loss_at_limit(limit.wear) - np.interp(at_h, life.hours, life.loss) for life in lives])
+        ratio = limit.span * (1 - np.interp(at_h, hours, wear)) / max(theirs, 1e-9 * limit.span)
+        shown = exp(-max(hours[0] - at_h, 0.0) / (0.02 * usual_h))  # a record that begins late does not show it
+        return shown * log(np.clip(ratio, 1 / 3, 3))
 
     def _spans(self, limit: Limit) -> list[float]:
         return [life.loss_at_limit(limit.wear) / limit.span for life in self.lives if life.new_health is not None]

@@ -106,7 +106,7 @@ def test_experience_serves_another_limit(percent, life_h):
     assert left(made)[1] == pytest.approx(life_h, rel=0.15)
 
 
-@pytest.mark.parametrize(("new", "life_h"), [(0, 2_000), (-0.44, 2_400), (0.36, 1_600)])
+@pytest.mark.parametrize(("new", "life_h"), [(0, 2_000), (-0.44, 2_630), (0.36, 1_430)])
 def test_an_indicator_that_begins_further_from_its_limit_lasts_longer(new, life_h):
     made = after(indicator_bins([0, 1], [new, new]), INDICATOR, fleet(SHAPES["sharp knee"]))
     assert left(made)[1] == pytest.approx(life_h, rel=0.05)

@@ -16,8 +16,7 @@ from edge_agent.core.bins import Bin
 from edge_agent.forecast.adaptive.record import Record
 
 _SCATTERS = 7.0  # a bin departs at so many mean deviations
-_LEARNING_BINS = 10
-_NOTE_TOLERANCE_H = 72.0
+_LEARNING_BINS, _NOTE_TOLERANCE_H = 10, 72.0
 _MOST_STEPS = 12  # an older one is left to the noise
 _HABIT = 3  # so many unexplained steps one way are how this stack wears
 _GLOOMY = 0.65  # the chance of that reading of an unexplained step which leaves less life: late is worse than early

@@ -19,6 +19,7 @@ from edge_agent.forecast.knowledge import EarlierLives
 
 LEAST_PROGRESS = 0.25  # of the way to the limit, which some life must have come
 _MOST_PATHS, _MOST_FORECAST = 16, 60
+_HEAD_START = 0.75  # life grows as this power of the way to the limit
 
 
 class Lived(NamedTuple):
@@ -49,7 +50,7 @@ def beliefs(
     model: str, known: Population | None, sheet_h: float | None, causes: Weights, duties: Duties | None, ahead: float
 ) -> Beliefs:
     prior, lived = prior_of(model), known.lived if known else ()
-    length = known.length._replace(centre=known.length.centre + ahead / 2) if known else None  # half of it tells
+    length = known.length._replace(centre=known.length.centre + _HEAD_START * ahead) if known else None
     if length and duties and (theirs := [each.life.duty for each in lived[:24] if each.life.duty]):
         faster, watched_h = causes.compared(duties, Duties.of(theirs)), duties.hours.sum()
         settled = watched_h / (watched_h + 0.02 * exp(length.centre))  # the first days say little of a life's duty

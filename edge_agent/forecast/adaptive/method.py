@@ -51,14 +51,14 @@ class Adaptive:
 
     def expected_length(self, limit: Limit) -> StudentT | None:
         """What the data sheet and experience alone say of the logarithm of the life's length."""
-        return self._beliefs(limit, None, inf).length.known
+        return self._beliefs(limit, None, 0.0).length.known
 
     def posterior(self, now_h: float, limit: Limit, asked_h: Sequence[float] = ()) -> Posterior | None:
         """None while there are too few readings."""
         if not (readings := self._readings(now_h, limit)):
             return None
-        believed = self._beliefs(limit, readings.duties, self.changes.record.first_h)
-        watched_h = now_h - self.changes.record.first_h
+        ahead = self._knowledge.earlier.head_start(limit, readings.hours, readings.wear)
+        believed, watched_h = self._beliefs(limit, readings.duties, ahead), now_h - self.changes.record.first_h
         enough = len(readings.hours) >= FEWEST_READINGS and watched_h >= _SHORTEST_RECORD * self._stack.forecast.bin_h
         return Posterior(readings, believed, asked_h) if enough or believed.length.known else None
 
@@ -139,9 +139,9 @@ class Adaptive:
             duties=sums.duties(self._stack.rated),
         )
 
-    def _beliefs(self, limit: Limit, duties: Duties | None, first_h: float) -> Beliefs:
-        stack, ahead = self._stack, self._knowledge.earlier.head_start(limit, first_h)
-        return beliefs(stack.model, self._population(limit), stack.expected_life_h, self._causes, duties, ahead)
+    def _beliefs(self, limit: Limit, duties: Duties | None, ahead: float) -> Beliefs:
+        known, sheet_h = self._population(limit), self._stack.expected_life_h
+        return beliefs(self._stack.model, known, sheet_h, self._causes, duties, ahead)
 
     def _population(self, limit: Limit) -> Population | None:
         earlier = self._knowledge.earlier
