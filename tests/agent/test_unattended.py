@@ -135,7 +135,8 @@ async def test_a_seeded_agent_forecasts_at_once_and_is_backed_up_and_reset_as_it
     assert site.folder.store.lives() == [("A", 1), ("A", 2)]
     plc.until_h = 1215
     await site.shows(HOURS, 5)
-    await site.shows(MEDIAN, pytest.approx(3000, rel=0.3))  # from the life that has just ended
+    # From the life that has just ended. The plant was not renewed, so it has only the rest of that life to go.
+    await site.shows(MEDIAN, pytest.approx(3000 - 1215, rel=0.3))
     assert site.stored() == old_life
     assert (await site.command("export", "--out=lives.csv")).stdout.startswith(f"{len(old_life) + 5} bins")
 
