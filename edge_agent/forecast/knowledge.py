@@ -26,16 +26,14 @@ class EarlierLives:
 
     def are_of_another_size(self, limit: Limit) -> bool:
         """An indicator's loss is in its own unit, so it says nothing of one that starts far nearer its limit."""
-        ratios = self._spans(limit)
-        return bool(ratios) and not any(1 / 3 < ratio < 3 for ratio in ratios)
+        return any(life.new_health is not None for life in self.lives) and not self._of_like_size(limit)
 
     def head_start(self, limit: Limit, hours: Array, wear: Array) -> float:
         """The logarithm of how many times further from its limit an indicator began than these did.
 
         `wear` is in spans. Readings are compared at one early hour, since a life's value when new is only inferred.
         """
-        lives = [life for life, ratio in zip(self.lives, self._spans(limit), strict=False) if 1 / 3 < ratio < 3]
-        if not lives:
+        if not (lives := self._of_like_size(limit)):
             return 0.0
         at_h, usual_h = np.median([(life.hours[1], life.hours[-1]) for life in lives], axis=0)
         theirs = np.median([life.loss_at_limit(limit.wear) - np.interp(at_h, life.hours, life.loss) for life in lives])
@@ -43,8 +41,9 @@ class EarlierLives:
         shown = exp(-max(hours[0] - at_h, 0.0) / (0.02 * usual_h))  # a record that begins late does not show it
         return shown * log(np.clip(ratio, 1 / 3, 3))
 
-    def _spans(self, limit: Limit) -> list[float]:
-        return [life.loss_at_limit(limit.wear) / limit.span for life in self.lives if life.new_health is not None]
+    def _of_like_size(self, limit: Limit) -> list[EarlierLife]:
+        indicators = (life for life in self.lives if life.new_health is not None)
+        return [life for life in indicators if 1 / 3 < life.loss_at_limit(limit.wear) / limit.span < 3]
 
 
 NO_LIVES = EarlierLives()
