@@ -34,6 +34,18 @@ def inner(a: Array, b: Array) -> Real:
     return float(a.dot(b)) if a.ndim == 1 else np.vecdot(a, b)
 
 
+def outer(vectors: Array) -> Array:
+    """Each vector's product with itself, which is symmetric to the last bit."""
+    column, row = vectors[..., None], vectors[..., None, :]
+    product: Array = column.dot(row) if vectors.ndim == 1 else column * row
+    return product
+
+
+def transformed(matrices: Array, covs: Array) -> Array:
+    product: Array = matrices.dot(covs).dot(matrices.T) if covs.ndim == 2 else matrices @ covs @ matrices.mT
+    return product
+
+
 def applied(matrices: Array, vectors: Array) -> Array:
     product: Array = matrices.dot(vectors) if vectors.ndim == 1 else (matrices @ vectors[..., None])[..., 0]
     return product

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from edge_agent.core.arrays import Array
-from edge_agent.core.elementwise import Real, applied, entry, inner, sqrt
+from edge_agent.core.elementwise import Real, applied, entry, inner, outer, sqrt, transformed
 
 
 class Innovation(NamedTuple):
@@ -39,7 +39,7 @@ class Ukf:
             x.T[0] += mean
             F = F.copy()
             F.T[0, 0] += slope
-        P = F @ self.P @ F.mT
+        P = transformed(F, self.P)
         P += Q
         P.T[0, 0] += leftover
         self.x, self.P = x, 0.5 * (P + P.mT)
@@ -55,9 +55,7 @@ class Ukf:
 
     def update(self, innovation: Innovation) -> None:
         y, S, Pxz = innovation
-        self.x = self.x + (Pxz.T * (y / S)).T
-        root = (Pxz.T / sqrt(S)).T  # an outer product of one vector with itself is symmetric to the last bit
-        self.P = self.P - root[..., None] * root[..., None, :]
+        self.x, self.P = self.x + (Pxz.T * (y / S)).T, self.P - outer((Pxz.T / sqrt(S)).T)
 
     def _unscented(self, function: Callable[[Real], Real]) -> tuple[Real, Real, Real]:
         """The mean of function(x₀), its regression on x₀, and the variance that this line leaves."""
