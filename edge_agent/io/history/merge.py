@@ -4,14 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import inf, isnan, nan
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-from edge_agent.io.history.spool import Entry, unpack
+from edge_agent.io.history.spool import Entry, pack
 from edge_agent.io.history.tally import Tally
 
 CONFLICT = "same time as an earlier row, other values"
-
-Values: TypeAlias = tuple[float, int, int, list[float]]  # an `Entry`, unpacked
 
 _FLOAT32_ROUNDING = 1e-6
 _START_SCANS = 10  # in which every column may be logged, as a logger starts
@@ -36,35 +34,35 @@ class _Moment:
 
     key: float = nan
     number: int = 0
-    cells: bytes = b""
+    values: list[float] = field(default_factory=list)
     earlier: set[bytes] = field(default_factory=set)
     in_first_export: bool = True
 
 
-def deduplicated(entries: Iterable[Entry], coarse: bool, tally: Tally) -> Iterator[Values]:
+def deduplicated(entries: Iterable[Entry], coarse: bool, tally: Tally) -> Iterator[Entry]:
     """Drops what exports repeat. With `coarse` keys, such as whole minutes, successive rows share theirs by right."""
     moments = defaultdict[int, _Moment](_Moment)
-    for key, group, number, cells in entries:
+    for key, group, number, values in entries:
         moment = moments[group]
         if key != moment.key:
             moment.key, moment.in_first_export = key, True
             moment.earlier.clear()
         else:
             if len(moment.earlier) < _MOST_REMEMBERED:
-                moment.earlier.add(moment.cells)
+                moment.earlier.add(pack(moment.values))
             moment.in_first_export &= abs(number - moment.number) == 1
-            if cells in moment.earlier and not (coarse and moment.in_first_export):
+            if pack(values) in moment.earlier and not (coarse and moment.in_first_export):
                 reason = "repeated"
             elif coarse or moment.in_first_export:
                 reason = ""
             else:
-                reason = _against(unpack(moment.cells), unpack(cells))
+                reason = _against(moment.values, values)
             if reason:
                 moment.number = number
                 tally.rows_dropped[reason] += 1
                 continue
-        moment.number, moment.cells = number, cells
-        yield key, group, number, unpack(cells)
+        moment.number, moment.values = number, values
+        yield key, group, number, values
 
 
 def _against(first: Sequence[float], again: Sequence[float]) -> str:
@@ -85,7 +83,7 @@ def _same_but_for_digits(a: float, b: float) -> bool:
 
 
 def joined(
-    entries: Iterable[Values],
+    entries: Iterable[Entry],
     groups: Sequence[Sequence[int]],
     within_s: float,
     holds: Sequence[Hold],

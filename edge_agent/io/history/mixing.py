@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeAlias
 
 from edge_agent.core.errors import Refusal
 from edge_agent.io.history.layout import Group, Layout
-from edge_agent.io.history.merge import Values
 from edge_agent.io.history.names import letters, listed, plain
 from edge_agent.io.history.numbers import number_and_unit
+from edge_agent.io.history.spool import Entry
 from edge_agent.io.history.tally import Tally
 
 _ONE_STACK = "If all rows are of one stack, set one_stack = true under [history]"
@@ -93,7 +93,7 @@ class Mixing:
         )
 
 
-def refusing_overlaps(rows: Iterable[Values], label: str, tally: Tally) -> Iterator[Values]:
+def refusing_overlaps(rows: Iterable[Entry], label: str, tally: Tally) -> Iterator[Entry]:
     """Passes sorted rows on, unless two files, sheets or parts of a table cover one period with different values.
 
     The rows of one series were neighbours in their file, which their numbers tell.

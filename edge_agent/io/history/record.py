@@ -1,7 +1,6 @@
 """Any number of exported files as one record, in time order."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
 from math import inf, nan
 from pathlib import Path
 
@@ -11,10 +10,10 @@ from edge_agent.io.history import clock
 from edge_agent.io.history.by_counter import runs_by_counter
 from edge_agent.io.history.date_order import date_orders
 from edge_agent.io.history.header import layouts_of
-from edge_agent.io.history.merge import CONFLICT, Hold, Values, deduplicated, joined
+from edge_agent.io.history.merge import CONFLICT, Hold, deduplicated, joined
 from edge_agent.io.history.mixing import refusing_overlaps
 from edge_agent.io.history.numbers import COUNTER, FLAG
-from edge_agent.io.history.spool import Run, Spool, explaining_a_full_disk
+from edge_agent.io.history.spool import Entry, Run, Spool, blocks, explaining_a_full_disk
 from edge_agent.io.history.stacks import Splitter
 from edge_agent.io.history.table import Table
 from edge_agent.io.history.tally import Tally
@@ -26,7 +25,6 @@ USUAL_HOLD_H = 8.0  # historians that log on change repeat a steady value about 
 _SHOWS_WEAR = ("", "voltage", "cell_voltages", "health", COUNTER)  # kinds of signal that never stand still for long
 _SHORTEST_SCAN_S, _LONGEST_SCAN_S = 1.0, 60.0  # a logger stamps the tags of one scan a little apart
 _READING_SHARE = 0.15  # of the progress; the rest passes while the caller works on the rows
-_PROGRESS_ROWS = 2000
 
 
 def column_names(path: Path, settings: HistorySettings, known: Sequence[str] = ()) -> list[str]:
@@ -71,11 +69,11 @@ class Record:
         self.tally = Tally()
         with explaining_a_full_disk():
             tables = self._read(spool := Spool())
-            for count, row in enumerate(self._rows(spool, tables) if tables else ()):
-                if not count % _PROGRESS_ROWS:
-                    done = min(count * len(self._groups) / spool.count, 1.0)
-                    self._on_progress(_READING_SHARE + (1 - _READING_SHARE) * done)
-                yield row
+            done = 0
+            for block in blocks(self._rows(spool, tables) if tables else ()):
+                self._on_progress(_READING_SHARE + (1 - _READING_SHARE) * min(done / spool.count, 1.0))
+                done += len(block) * len(self._groups)
+                yield from block
             if self.tally.rows_dropped[CONFLICT] > max(spool.count / 4, 10):
                 raise Refusal(
                     f"{self._label}: {self.tally.rows_dropped[CONFLICT]} rows have the time of another row but other "
@@ -102,7 +100,8 @@ class Record:
             ids = [self._groups.setdefault(tuple(group.columns), len(self._groups)) for group in table.layout.groups]
             # The numbers leave a gap, so that rows of two tables are never neighbours.
             before, entries = spool.count, table.entries(order, self._counter, ids, first=place << 40)
-            while spool.add(islice(entries, _PROGRESS_ROWS)):
+            for block in blocks(entries):
+                spool.add(block)
                 self._on_progress(_READING_SHARE * (place + table.layout.sheet.fraction_read) / len(tables))
             table.rows = range(before + 1, spool.count + 1)
             table.order = spool.order(table.rows)
@@ -161,7 +160,7 @@ class Record:
         fill = bool(settings.hold_h) and not is_log
         return joined(unique, groups, _scan_s(tables), [*map(self._hold, self._columns)], fill, self.tally)
 
-    def _unique(self, spool: Spool, tables: Sequence[Table], sparse: bool) -> Iterator[Values]:
+    def _unique(self, spool: Spool, tables: Sequence[Table], sparse: bool) -> Iterator[Entry]:
         """The entries in order, without those that are repeated."""
         if len(self._groups) == 1 and tables[0].order.rises == spool.count - 1:  # they already are
             return ((key, 0, number, values) for number, (key, values) in enumerate(spool.along(tables[0].run)))

@@ -1,19 +1,20 @@
 """Rows wait in a temporary database, which sorts any number of them in fixed memory."""
 
+import marshal
 import sqlite3
 import weakref
-from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, islice
-from typing import NamedTuple, TypeAlias
+from itertools import islice
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from edge_agent.core.errors import Failure
 
-# Its time or counter reading, its group, its number among that group's rows, and its packed values.
-Entry: TypeAlias = tuple[float, int, int, bytes]
+# Its time or counter reading, its group, its number among that group's rows, and its values.
+Entry: TypeAlias = tuple[float, int, int, list[float]]
 
-_BATCH = 200  # rows to a statement, which is twice as fast as one by one
+_T = TypeVar("_T")
+_BLOCK = 200  # an older SQLite takes no more than 999 values in a statement
 
 
 class Run(NamedTuple):
@@ -58,12 +59,14 @@ class Period(NamedTuple):
         return self.earliest <= key <= self.latest
 
 
+def blocks(items: Iterable[_T]) -> Iterator[list[_T]]:
+    rest = iter(items)
+    return iter(lambda: list(islice(rest, _BLOCK)), [])
+
+
 def pack(values: list[float]) -> bytes:
-    return array("d", values).tobytes()
-
-
-def unpack(cells: bytes) -> list[float]:
-    return array("d", cells).tolist()
+    """Equal rows give equal bytes, even with NaN. Later versions of the format also record what objects are shared."""
+    return marshal.dumps(values, 2)
 
 
 class Spool:
@@ -73,13 +76,11 @@ class Spool:
         database.execute("CREATE TABLE entries (key REAL, group_id INTEGER, number INTEGER, cells BLOB)")
         database.execute("CREATE TABLE runs (rank INTEGER PRIMARY KEY, low, high, era, direction)")
 
-    def add(self, entries: Iterable[Entry]) -> int:
-        """Gives how many there were. Rows are numbered from 1."""
-        entries, before = iter(entries), self.count
-        while batch := list(islice(entries, _BATCH)):
-            query = "INSERT INTO entries VALUES " + ", ".join(["(?, ?, ?, ?)"] * len(batch))
-            self.count += self._database.execute(query, list(chain.from_iterable(batch))).rowcount
-        return self.count - before
+    def add(self, block: Sequence[Entry]) -> None:
+        """Rows are numbered from 1. One statement for all is twice as fast as one for each."""
+        fields = [field for key, group, number, values in block for field in (key, group, number, pack(values))]
+        self._database.execute("INSERT INTO entries VALUES " + ", ".join(["(?, ?, ?, ?)"] * len(block)), fields)
+        self.count += len(block)
 
     def order(self, rows: range) -> Order:
         query = """
@@ -123,16 +124,17 @@ class Spool:
 
     def along(self, *runs: Run) -> Iterator[tuple[float, list[float]]]:
         """Each row's key and values."""
-        return ((key, unpack(cells)) for run in runs for key, cells in self._select("key, cells", run))
+        return ((key, marshal.loads(cells)) for run in runs for key, cells in self._select("key, cells", run))
 
     def in_order(self, runs: Sequence[Run]) -> Iterator[Entry]:
         """By era and key. Rows that share both keep the order of `runs`."""
         ranked = ((rank, *sorted(run[:2]), run.era, run.direction) for rank, run in enumerate(runs))
         self._database.executemany("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", ranked)
-        return self._database.execute(
+        found = self._database.execute(
             "SELECT key, group_id, number, cells FROM runs CROSS JOIN entries ON entries.rowid BETWEEN low AND high "
             "ORDER BY era, key, rank, direction * entries.rowid"
         )
+        return ((key, group, number, marshal.loads(cells)) for key, group, number, cells in found)
 
     def _select(self, columns: str, run: Run) -> sqlite3.Cursor:
         order = "ASC" if run.direction > 0 else "DESC"

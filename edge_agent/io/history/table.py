@@ -10,7 +10,7 @@ from edge_agent.io.history.layout import Group, Layout
 from edge_agent.io.history.mixing import Mixing
 from edge_agent.io.history.numbers import MixedUnits, Numbers, decimal_marks
 from edge_agent.io.history.quality import Quality
-from edge_agent.io.history.spool import Entry, Order, Run, pack
+from edge_agent.io.history.spool import Entry, Order, Run
 from edge_agent.io.history.tally import Tally
 from edge_agent.io.history.timestamps import duration_h, is_time_of_day
 from edge_agent.io.history.units import Column
@@ -57,7 +57,7 @@ class Table:
             self.gappy += isnan(sum(values))
             own, numbers = groups[group]
             number = next(numbers)
-            yield number if isnan(key) else key, own, number, pack(values)
+            yield number if isnan(key) else key, own, number, values
         if self.layout.tag is not None:
             self.present = {group.columns[0] for groups in self.layout.tags_seen.values() for group in groups}
 
