@@ -37,9 +37,9 @@ def column_names(path: Path, settings: HistorySettings, known: Sequence[str] = (
 
 
 class Record:
-    """Iterating yields `(utc_s, values)`, with the values in the order of `columns` and NaN for those missing.
+    """Iterating, once, yields `(utc_s, values)`, with the values in the order of `columns` and NaN for those missing.
 
-    Without a time column `utc_s` is NaN, and the `counter` orders the rows. Without that too, they come as they stand.
+    Without a time column `utc_s` is NaN, and the hour counter orders the rows; with neither, they come as they stand.
     With `history.stack` in the settings, only the rows of `stack` count. Records of several may share a `splitter`.
     """
 
@@ -48,25 +48,20 @@ class Record:
         paths: Sequence[Path],
         columns: Sequence[Column],
         settings: HistorySettings,
-        counter: Column | None = None,
         on_progress: Callable[[float], None] = lambda share: None,
         stack: str = "",
         splitter: Splitter | None = None,
     ) -> None:
-        self._paths, self._settings, self._width, self._columns = paths, settings, len(columns), list(columns)
+        self._paths, self.columns, self._settings, self._on_progress = paths, columns, settings, on_progress
         self._label = f"{paths[0]}{' and the other files' if len(paths) > 1 else ''}"
         self._stack, self._splitter = stack, splitter or (settings.stack and Splitter(settings.stack, [stack]))
-        self._counter: int | None = None
-        if counter and not settings.time:
-            self._columns += [] if counter in columns else [counter]
-            self._counter = self._columns.index(counter)
-        self._names = [column.name for column in self._columns]
-        self._on_progress = on_progress
+        self._counters = [n for n, column in enumerate(columns) if column.kind == COUNTER]
+        self._counter = self._counters[0] if self._counters and not settings.time else None
+        self._names = [column.name for column in columns]
         self._groups: dict[tuple[int, ...], int] = {}  # by their columns, which tables of one kind share
         self.tally = Tally()
 
     def __iter__(self) -> Iterator[tuple[float, list[float]]]:
-        self.tally = Tally()
         with explaining_a_full_disk():
             tables = self._read(spool := Spool())
             done = 0
@@ -90,7 +85,7 @@ class Record:
         layouts = [layout for path in self._paths for layout in layouts_of(path, self._names, settings, self.tally)]
         if self._splitter:
             self._splitter.keep_to(self._stack, layouts, str(self._paths[0]))
-        tables = [Table(layout, self._columns, settings, self.tally) for layout in layouts]
+        tables = [Table(layout, self.columns, settings, self.tally) for layout in layouts]
         self._refuse_missing_columns(tables)  # before the wait, as far as the headers tell
         if time and not time.date_order and not time.format:
             orders = date_orders(layouts, self.tally)
@@ -114,7 +109,7 @@ class Record:
     def _refuse_missing_columns(self, tables: Sequence[Table]) -> None:
         """A table may lack a column only if another has it for the same time, as with a file per tag or per stack."""
         for table in tables:
-            for column in sorted(set(range(len(self._columns))) - table.present):
+            for column in sorted(set(range(len(self.columns))) - table.present):
                 others = [other for other in tables if column in other.present and self._settings.time]
                 if table.rows and table.layout.tag is None:  # a log of changes may rightly be silent on a tag
                     others = [other for other in others if other.rows and other.order.overlaps(table.order)]
@@ -122,7 +117,7 @@ class Record:
                     raise table.layout.lacks(self._names[column])
 
     def _note_empty_columns(self, tables: Sequence[Table]) -> None:
-        measured = [n for n in range(len(self._columns)) if n != self._counter] or [0]
+        measured = [n for n in range(len(self.columns)) if n != self._counter] or [0]
         empty = [self._names[n] for n in measured if not any(n in table.with_numbers for table in tables)]
         flagged = self.tally.cells_dropped["bad quality"]
         remedy = "list the good flags in history.good_quality" if flagged else "check the column and the export"
@@ -137,9 +132,8 @@ class Record:
         sparse = bool(settings.time) and not is_log and sum(table.gappy for table in tables) > spool.count / 2
         whole_rows = len(groups) == 1 and not (is_log or sparse or settings.hold_h)
         strays = clock.stray_periods(spool, tables) if settings.time else []
-        counters = [n for n, column in enumerate(self._columns) if column.kind == COUNTER]
-        is_counted = settings.time and whole_rows and counters
-        if is_counted and (runs := clock.runs_against_the_clock(spool, tables, counters, bool(strays))):
+        is_counted = settings.time and whole_rows and self._counters
+        if is_counted and (runs := clock.runs_against_the_clock(spool, tables, self._counters, bool(strays))):
             return clock.by_counter(spool, runs, strays, self.tally)
         if strays:
             clock.drop(strays, spool, self._label, self.tally)
@@ -149,16 +143,13 @@ class Record:
         unique = self._unique(spool, tables, sparse)
         if not settings.time and settings.hold_h and self._counter is not None:  # the keys are the counter's hours
             holds = [Hold(name, settings.hold_h, settings.hold_h) for name in self._names]
-            filled = joined(unique, groups, 0, holds, True, self.tally)
-            return ((nan, values[: self._width]) for _, values in filled)
-        if not settings.time:
-            return ((nan, values[: self._width]) for _, _, _, values in unique)
-        if whole_rows:
-            return ((utc_s, values) for utc_s, _, _, values in unique)
+            return ((nan, values) for _, values in joined(unique, groups, 0, holds, True, self.tally))
+        if whole_rows or not settings.time:
+            return ((key if settings.time else nan, values) for key, _, _, values in unique)
         if sparse and settings.hold_h is None:
             self.tally.note('most rows have empty cells; if those mean "no change", set history.hold_h')
         fill = bool(settings.hold_h) and not is_log
-        return joined(unique, groups, _scan_s(tables), [*map(self._hold, self._columns)], fill, self.tally)
+        return joined(unique, groups, _scan_s(tables), [*map(self._hold, self.columns)], fill, self.tally)
 
     def _unique(self, spool: Spool, tables: Sequence[Table], sparse: bool) -> Iterator[Entry]:
         """The entries in order, without those that are repeated."""

@@ -1,8 +1,9 @@
 """Recorded files as the samples of each stack."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from math import isnan, nan
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from edge_agent.core.errors import Refusal
 from edge_agent.core.signals import units_of
 from edge_agent.io.history.merge import Held
 from edge_agent.io.history.record import Record
+from edge_agent.io.history.spool import blocks
 from edge_agent.io.history.stacks import Splitter, StackAbsent
 from edge_agent.io.history.tally import Tally
 from edge_agent.io.history.units import Column
@@ -37,33 +39,25 @@ class StackSamples:
             raise Refusal("\n".join(mistakes))
         self.stacks = list(stacks)
         self._settings, self._paths, self._on_progress = config.history, paths, on_progress
-        self._channels = {name: stack.signals.channels() for name, stack in stacks.items()}
         # Stacks share a pass over the files, unless each has rows of its own or a counter of its own orders them.
-        self._passes: dict[tuple[str, Column | None], list[str]] = {}
-        for name, channels in self._channels.items():
+        self._passes: dict[tuple[str, Column | None], dict[str, Sequence[Channel]]] = {}
+        for name, stack in stacks.items():
+            channels = stack.signals.channels()
             counter = None if timed else columns_of([each for each in channels if each.kind == "operating_hours"])[0]
-            self._passes.setdefault((name if config.history.stack else "", counter), []).append(name)
+            self._passes.setdefault((name if config.history.stack else "", counter), {})[name] = channels
         self.tally = Tally()  # complete once all samples have been read
 
     def __iter__(self) -> Iterator[tuple[str, Sample]]:
         splitter = Splitter(self._settings.stack, self.stacks) if self._settings.stack else None
         self.tally, absent = splitter.tally if splitter else Tally(), []
-        for done, ((stack, counter), names) in enumerate(self._passes.items()):
-            columns = columns_of([channel for name in names for channel in self._channels[name]])
-            record = Record(
-                self._paths, columns, self._settings, counter, partial(self._tell_progress, done), stack, splitter
-            )
-            pickers = [(name, Picker(self._channels[name], columns)) for name in names]
+        for done, ((stack, _), channels) in enumerate(self._passes.items()):
+            columns = columns_of([*chain.from_iterable(channels.values())])
+            record = Record(self._paths, columns, self._settings, partial(self._tell_progress, done), stack, splitter)
             try:
-                for utc_s, row in record:
-                    for name, picker in pickers:
-                        if sample := picker.sample(utc_s, row, record.tally):
-                            yield name, sample
+                yield from samples_of(record, channels)
             except StackAbsent as refusal:
                 absent.append(refusal)
                 record.tally.note(refusal.reason)
-            for _, picker in pickers:
-                picker.remark(record.tally)
             self.tally.add(record.tally, same_rows=not splitter)
         if len(absent) == len(self.stacks):
             raise absent[0]
@@ -95,11 +89,22 @@ def _column(channel: Channel) -> Column:
     return Column(signal.column or "", kind, unit)
 
 
-class Picker:
+def samples_of(record: Record, stacks: Mapping[str, Sequence[Channel]]) -> Iterator[tuple[str, Sample]]:
+    """The record's tally is complete after the last sample."""
+    pickers = [(name, _Picker(channels, record.columns, record.tally)) for name, channels in stacks.items()]
+    found = ((name, each) for utc_s, row in record for name, picker in pickers if (each := picker.sample(utc_s, row)))
+    # Made one by one, samples cost twice as much: the caller's work on each empties the processor's caches.
+    for block in blocks(found):
+        yield from block
+    for _, picker in pickers:
+        picker.remark()
+
+
+class _Picker:
     """Takes one stack's sample out of a row of values."""
 
-    def __init__(self, channels: Sequence[Channel], columns: Sequence[Column]) -> None:
-        self._sampler = Sampler(channels)
+    def __init__(self, channels: Sequence[Channel], columns: Sequence[Column], tally: Tally) -> None:
+        self._sampler, self._tally = Sampler(channels), tally
         place_of = {column: place for place, column in enumerate(columns)}
         self._places = [place_of[_column(channel)] for channel in channels]
         self._measured = [self._places[n] for n, channel in enumerate(channels) if channel.kind != "operating_hours"]
@@ -113,9 +118,9 @@ class Picker:
         self._current = next((channel.signal for channel in channels if channel.kind == "current"), None)
         self._names = [channel.signal.column for channel in channels]
         self._rows, self._missing = 0, Counter[str | None]()  # rows without a value, by column
-        self._drawn_a = self._fed_a = 0.0  # sums of the positive currents, and of the negative ones
+        self._net_a = 0.0  # the sum of the currents
 
-    def sample(self, utc_s: float, row: Sequence[float], tally: Tally) -> Sample | None:
+    def sample(self, utc_s: float, row: Sequence[float]) -> Sample | None:
         for place in self._measured:
             if not isnan(row[place]) and type(row[place]) is not Held:
                 break
@@ -128,7 +133,7 @@ class Picker:
         for n, code in self._sentinels:
             if abs(values[n] - code) <= _FLOAT32_ROUNDING * abs(code):
                 values[n] = nan
-                tally.cells_dropped["sentinel"] += 1
+                self._tally.cells_dropped["sentinel"] += 1
         for n, bit in self._bits:
             if not isnan(values[n]) and (n in self._words or abs(values[n]) > 1):
                 self._words.add(n)
@@ -136,22 +141,20 @@ class Picker:
         for n, scale, offset in self._scales:
             values[n] = values[n] * scale + offset
         sample = self._sampler(values, utc_s, utc_s)
-        if sample.current_a > 0:
-            self._drawn_a += sample.current_a
-        elif sample.current_a < 0:
-            self._fed_a -= sample.current_a
+        if not isnan(sample.current_a):
+            self._net_a += sample.current_a
         return sample
 
-    def remark(self, tally: Tally) -> None:
+    def remark(self) -> None:
         """After the last row."""
         for name, count in self._missing.most_common(1):
             if _OFTEN * self._rows < count < self._rows:
-                tally.note(
+                self._tally.note(
                     f"column {name!r} has no value in {count} of its stack's {self._rows} rows. If it is logged only "
                     "when it changes, set history.hold_h to the hours for which a value may stand"
                 )
-        if self._current and self._fed_a > self._drawn_a:
-            tally.note(
+        if self._current and self._net_a < 0:
+            self._tally.note(
                 f"the current in column {self._current.column!r} is mostly negative. If that is how it counts the "
                 f"power that the stack gives, set column_scale = {-self._current.column_scale:g} in signals.current"
             )

@@ -67,7 +67,7 @@ class CellSource:
         columns = [Column(name, unit=self._selection.unit) for name in self.names] + [Column(time, COUNTER)] * bool(
             unit
         )
-        record = Record([self._path], columns, self._settings, Column(time, COUNTER), stack=self._selection.stack)
+        record = Record([self._path], columns, self._settings, stack=self._selection.stack)
         first_s = nan
         for utc_s, row in record:
             first_s = utc_s if isnan(first_s) else first_s

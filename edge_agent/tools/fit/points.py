@@ -16,7 +16,7 @@ from edge_agent.core.errors import Refusal
 from edge_agent.core.status import Input
 from edge_agent.io.history.names import plain
 from edge_agent.io.history.record import Record, column_names
-from edge_agent.io.history.samples import Picker, columns_of
+from edge_agent.io.history.samples import columns_of, samples_of
 from edge_agent.io.history.stacks import StackAbsent
 from edge_agent.measure.hours import Counter as HourCounter
 from edge_agent.measure.hours import Tick
@@ -111,11 +111,9 @@ def _series(
     columns = {kind: each for kind, each in wanted.items() if kind in needed or any(file.has(each) for file in group)}
     signals = Signals.model_construct(**{kind: getattr(stack.signals, kind) for kind in columns})
     timed, counted = bool(settings.time), "operating_hours" in columns
-    names = columns_of(signals.channels())
-    counter_column = next((column for column in names if column.kind == "operating_hours"), None)
-    record = Record([each.path for each in group], names, settings, counter_column, on_progress, name)
-    picker, model = Picker(signals.channels(), names), stack.physics()
-    samples = filter(None, (picker.sample(utc_s, row, record.tally) for utc_s, row in record))
+    channels, model = signals.channels(), stack.physics()
+    record = Record([each.path for each in group], columns_of(channels), settings, on_progress, name)
+    samples = (sample for _, sample in samples_of(record, {name: channels}))
     left_out: Counter[str] = Counter()
     steady = _screened(samples, stack.model_copy(update={"signals": signals, "frozen_after_s": 0}), left_out)
     if timed or counted:
@@ -128,7 +126,6 @@ def _series(
         load = model.load(sample.current_a, sample.fuel_flow_slpm, sample.air_flow_slpm)
         point = Point(row, hours, load, sample.temperature_c + 273.15, sample.voltage_v / stack.cells)
         thinner.add(round(_LOAD_BANDS * sample.current_a / stack.rated.current_a), point)
-    picker.remark(record.tally)
     reasons = ", ".join(f"{count} {reason}" for reason, count in (left_out + record.tally.rows_dropped).most_common())
     remarks = [f"left out: {reasons}"] * bool(reasons) + record.tally.notes
     if "temperature" not in columns:

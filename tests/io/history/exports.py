@@ -10,6 +10,7 @@ from edge_agent.io.history.record import Record
 from edge_agent.io.history.units import Column
 
 COLUMNS = ["Amps", "Volts", "Wärme (°C)"]
+HOURS = Column("h", "operating_hours", "h")
 ISO = "%Y-%m-%d %H:%M:%S"
 
 
@@ -41,12 +42,12 @@ def save(folder, *contents):
     return paths
 
 
-def record(folder, *contents, columns=COLUMNS, hours=None, time=(), **settings):
+def record(folder, *contents, columns=COLUMNS, time=(), **settings):
     """`time` has further keys of history.time, or is None for no time column."""
     timing = {} if time is None else {"time": {"column": "Time", **dict(time)}}
     wanted = [each if isinstance(each, Column) else Column(each) for each in columns]
     settings = HistorySettings.model_validate(settings | timing)
-    return Record(save(folder, *contents), wanted, settings, hours and Column(hours))
+    return Record(save(folder, *contents), wanted, settings)
 
 
 def read(folder, *contents, **how):

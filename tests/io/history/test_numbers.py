@@ -59,7 +59,9 @@ def test_a_sign_counts_wherever_it_stands(tmp_path_factory, cents, form, mark):
     ],
 )
 def test_each_cell_is_converted_by_its_own_unit(tmp_path, kind, unit, cells, value):
-    assert column(tmp_path, cells, wanted=Column("x", kind, unit)) == pytest.approx([value] * len(cells))
+    text = "x\tn\n" + "".join(f"{cell}\t{n}\n" for n, cell in enumerate(cells))  # or a counter's rows are repeats
+    rows = read(tmp_path, text, columns=[Column("x", kind, unit), "n"], time=None)
+    assert [x for _, (x, _) in rows] == pytest.approx([value] * len(cells))
 
 
 def test_a_unit_of_something_else_gives_no_value_and_is_named(tmp_path):

@@ -13,7 +13,7 @@ from edge_agent.config.history import HistorySettings
 from edge_agent.core.errors import Refusal
 from edge_agent.io.history.record import Record
 from edge_agent.io.history.units import Column
-from tests.io.history.exports import COLUMNS, ROWS, expected, read, readings, record, save, table
+from tests.io.history.exports import COLUMNS, HOURS, ROWS, expected, read, readings, record, save, table
 
 
 def counted(rows):
@@ -21,7 +21,7 @@ def counted(rows):
 
 
 def by_counter(folder, *parts):
-    found = read(folder, *map(counted, parts), columns=["h", "x"], hours="h", time=None)
+    found = read(folder, *map(counted, parts), columns=[HOURS, "x"], time=None)
     return [tuple(values) for _, values in found]
 
 
@@ -82,7 +82,7 @@ def test_files_around_a_restart_must_come_in_order(tmp_path):
         with pytest.raises(Refusal, match="from the oldest to the newest"):
             by_counter(tmp_path, *(parts[n] for n in wrong))
     # Another order may be a life too, with one more restart.
-    found = record(tmp_path, *(counted(parts[n]) for n in (1, 2, 0)), columns=["h", "x"], hours="h", time=None)
+    found = record(tmp_path, *(counted(parts[n]) for n in (1, 2, 0)), columns=[HOURS, "x"], time=None)
     assert [tuple(values) for _, values in found] == parts[1] + parts[2] + parts[0]
     assert "in the order given" in found.tally.notes[0]
 

@@ -136,8 +136,8 @@ def test_a_damaged_file_is_read_in_order_or_refused(tmp_path_factory, form, at, 
 
 def test_the_measured_files_read_as_they_are(data):
     file = data / "phm2014/FC1_Ageing_part3.csv"
-    ageing = Record([file], [Column("TinWAT (°C)")], HistorySettings(), Column("Time (h)"))
-    rows = [values for _, values in ageing]
+    ageing = Record([file], [Column("TinWAT (°C)"), Column("Time (h)", "operating_hours")], HistorySettings())
+    rows = [values[:1] for _, values in ageing]
     assert (len(rows), rows[0], rows[-1]) == (12_792, [53.226], [53.211])
     curve = Record([data / "phm2014/FC1_Pola_T000.xlsx"], [Column("I (A)"), Column("Ustack (V)")], HistorySettings())
     lines = (data / "phm2014/FC1_Pola_T000.csv").read_text().splitlines()[1:]

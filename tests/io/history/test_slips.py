@@ -10,10 +10,9 @@ from hypothesis import strategies as st
 from edge_agent.core.errors import Refusal
 from edge_agent.io.history.samples import StackSamples
 from edge_agent.io.history.units import Column
-from tests.io.history.exports import COLUMNS, ROWS, expected, read, readings, record, save, table
+from tests.io.history.exports import COLUMNS, HOURS, ROWS, expected, read, readings, record, save, table
 from tests.io.history.test_samples import TIMED, stack
 
-HOURS = Column("h", "operating_hours", "h")
 LONG = readings(step=timedelta(hours=1), count=700)
 
 
