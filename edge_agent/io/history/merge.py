@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import inf, isnan, nan
-from typing import NamedTuple
 
 from edge_agent.io.history.spool import Entry, pack
 from edge_agent.io.history.tally import Tally
@@ -20,12 +19,31 @@ class Held(float):
     """A value that was logged earlier, and still stands."""
 
 
-class Hold(NamedTuple):
-    """How long a column's value stands."""
+@dataclass
+class Hold:
+    """A column's value from scan to scan, and how long it stands."""
 
     column: str
     usual_s: float
     seldom_s: float  # if most scans lack the column, as they do one that is logged when it changes
+    _value: float = nan
+    _logged_s: float = -inf
+    _lead: int = 0  # by how many the scans with the column outnumber those without it
+    _lead_when_logged: int = 0
+
+    def at(self, scan_s: float, logged: float | None, fill: bool, tally: Tally) -> float:
+        if logged is None:
+            self._lead -= 1
+        else:
+            self._lead = self._lead_when_logged = self._lead + 1
+            if not (fill and isnan(logged)):
+                self._value, self._logged_s = logged, scan_s
+                return logged
+        age_s = scan_s - self._logged_s
+        hold_s = self.usual_s if self._lead_when_logged > _START_SCANS else self.seldom_s
+        if self.usual_s < age_s < hold_s:
+            tally.note(f"{self.column!r} seems to be logged when it changes, so its values stand (history.hold_h)")
+        return Held(self._value) if age_s <= hold_s else nan
 
 
 @dataclass(slots=True)
@@ -94,12 +112,11 @@ def joined(
 
     A missing value ends that, unless `fill` says that it only means "no change".
     """
-    columns = [_Standing(hold, fill, tally) for hold in holds]
     scan: dict[int, float] = {}
     scan_s = -inf
 
     def row() -> list[float]:
-        return [column.at(scan_s, scan.get(n)) for n, column in enumerate(columns)]
+        return [hold.at(scan_s, scan.get(n), fill, tally) for n, hold in enumerate(holds)]
 
     for utc_s, group, _, values in entries:
         news = list(zip(groups[group], values, strict=True))
@@ -112,27 +129,3 @@ def joined(
                 scan[column] = value
     if scan:
         yield scan_s, row()
-
-
-class _Standing:
-    """A column's value from scan to scan."""
-
-    def __init__(self, hold: Hold, fill: bool, tally: Tally) -> None:
-        self._hold, self._fill, self._tally = hold, fill, tally
-        self._value, self._logged_s = nan, -inf
-        # By how many the scans with the column outnumbered those without it: so far, and when it was last logged.
-        self._lead = self._lead_then = 0
-
-    def at(self, scan_s: float, logged: float | None) -> float:
-        if logged is None:
-            self._lead -= 1
-        else:
-            self._lead = self._lead_then = self._lead + 1
-            if not (self._fill and isnan(logged)):
-                self._value, self._logged_s = logged, scan_s
-                return logged
-        name, usual_s, seldom_s = self._hold
-        age_s, hold_s = scan_s - self._logged_s, usual_s if self._lead_then > _START_SCANS else seldom_s
-        if usual_s < age_s < hold_s:
-            self._tally.note(f"{name!r} seems to be logged when it changes, so its values stand (history.hold_h)")
-        return Held(self._value) if age_s <= hold_s else nan

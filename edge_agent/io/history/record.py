@@ -65,7 +65,7 @@ class Record:
         with explaining_a_full_disk():
             tables = self._read(spool := Spool())
             done = 0
-            for block in blocks(self._rows(spool, tables) if tables else ()):
+            for block in blocks(self._rows(spool, tables)):
                 self._on_progress(_READING_SHARE + (1 - _READING_SHARE) * min(done / spool.count, 1.0))
                 done += len(block) * len(self._groups)
                 yield from block
