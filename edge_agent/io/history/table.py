@@ -9,7 +9,7 @@ from edge_agent.core.errors import Refusal
 from edge_agent.io.history.layout import Group, Layout
 from edge_agent.io.history.mixing import Mixing
 from edge_agent.io.history.numbers import MixedUnits, Numbers, decimal_marks
-from edge_agent.io.history.quality import Quality
+from edge_agent.io.history.quality import judge_of_flags
 from edge_agent.io.history.spool import Entry, Order, Run
 from edge_agent.io.history.tally import Tally
 from edge_agent.io.history.timestamps import duration_h, is_time_of_day
@@ -66,12 +66,12 @@ class Table:
         layout, settings, tally = self.layout, self._settings, self._tally
         marks = settings.decimal or decimal_marks(layout)
         flagged = {place for group in layout.groups for place in group.qualities if place is not None}
-        qualities = {place: Quality(layout, place, settings.good_quality, tally) for place in flagged}
+        judges = {place: judge_of_flags(layout, place, settings.good_quality, tally) for place in flagged}
         readers = {
             group: (
                 Numbers(group.places, [self._columns[n] for n in group.columns], marks, tally),
                 UtcReader(settings.time, date_order) if settings.time else None,
-                [(n, place, qualities[place]) for n, place in enumerate(group.qualities) if place is not None],
+                [(n, place, judges[place]) for n, place in enumerate(group.qualities) if place is not None],
             )
             for group in layout.groups
         }
@@ -103,8 +103,8 @@ class Table:
                 continue
             if words:
                 tally.cells_dropped["not a number"] += words
-            for n, place, quality in flags:
-                if not quality.is_good(row[place]) and not isnan(values[n]):
+            for n, place, is_good in flags:
+                if not is_good(row[place]) and not isnan(values[n]):
                     values = [*values[:n], nan, *values[n + 1 :]]  # a copy, since `numbers` remembers what it read
                     tally.cells_dropped["bad quality"] += 1
             good += 1
