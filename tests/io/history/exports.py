@@ -31,6 +31,10 @@ def table(rows=ROWS, stamp=ISO, separator=",", number=str, header=("Time", *COLU
     return "".join(separator.join(line) + "\n" for line in lines)
 
 
+def one_tag(place, rows=ROWS):
+    return table([(row[0], row[place]) for row in rows], header=("Time", COLUMNS[place - 1]))
+
+
 def comma(value):
     return str(value).replace(".", ",")
 

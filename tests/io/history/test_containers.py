@@ -24,7 +24,7 @@ from odf.text import P
 from edge_agent.core.errors import Refusal
 from edge_agent.io.history import archives
 from edge_agent.io.history.sheets import LONGEST_LINE
-from tests.io.history.exports import COLUMNS, ROWS, expected, read, record, table, workbook
+from tests.io.history.exports import COLUMNS, ROWS, expected, one_tag, read, record, table, workbook
 
 CELLS = [["Time", *COLUMNS], *ROWS]
 
@@ -84,10 +84,6 @@ def tar(content):
     return saved(write)
 
 
-def one_tag(place):
-    return table([(row[0], row[place]) for row in ROWS], header=("Time", COLUMNS[place - 1]))
-
-
 FORMS = {
     "zip": zipped({"export.csv": table().encode("utf-16")}),
     "zip of periods, with what a Mac adds": zipped(
@@ -102,6 +98,7 @@ FORMS = {
     ),
     "bzip2": bz2.compress(table().encode()),
     "xz": lzma.compress(table().encode()),
+    "xlsx": workbook(Data=CELLS),
     "xls": xls(CELLS),
     "ods": ods([["Rig 4"], *CELLS]),
     "parquet": parquet(row_group_size=7),
@@ -167,7 +164,9 @@ def test_plain_and_packed_files_have_the_same_size_limit(tmp_path, monkeypatch, 
         read(tmp_path, pack(table().encode()))
 
 
-@pytest.mark.parametrize(("form", "package"), [("ods", "python-calamine"), ("parquet", "pyarrow")])
+@pytest.mark.parametrize(
+    ("form", "package"), [("xlsx", "openpyxl"), ("ods", "python-calamine"), ("parquet", "pyarrow")]
+)
 def test_a_missing_library_is_named(tmp_path, monkeypatch, form, package):
     monkeypatch.setitem(sys.modules, package.replace("-", "_"), None)
     with pytest.raises(Refusal, match=f"pip install {package}`, which is in the extra `offline`"):

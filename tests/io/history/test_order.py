@@ -13,7 +13,7 @@ from edge_agent.config.history import HistorySettings
 from edge_agent.core.errors import Refusal
 from edge_agent.io.history.record import Record
 from edge_agent.io.history.units import Column
-from tests.io.history.exports import COLUMNS, HOURS, ROWS, expected, read, readings, record, save, table
+from tests.io.history.exports import COLUMNS, HOURS, ROWS, expected, one_tag, read, readings, record, save, table
 
 
 def counted(rows):
@@ -110,12 +110,9 @@ def test_without_any_time_rows_come_as_they_stand(tmp_path):
 
 
 def test_a_file_may_lack_a_column_only_if_another_has_it_for_that_time(tmp_path):
-    def only(place, rows=ROWS):
-        return table([(row[0], row[place]) for row in rows], header=("Time", COLUMNS[place - 1]))
-
-    assert read(tmp_path, only(3), only(1), only(2)) == expected()
+    assert read(tmp_path, one_tag(3), one_tag(1), one_tag(2)) == expected()
     with pytest.raises(Refusal, match=r"part1\.csv: there is no column 'Volts'"):
-        read(tmp_path, table(ROWS[:20]), only(1, ROWS[20:]))
+        read(tmp_path, table(ROWS[:20]), one_tag(1, ROWS[20:]))
 
 
 def test_memory_does_not_grow_with_the_rows_and_progress_only_rises(tmp_path):

@@ -1,7 +1,6 @@
 """Encodings, containers, separators, headers and limits."""
 
 import gzip
-import sys
 from contextlib import suppress
 from math import isnan
 
@@ -33,6 +32,7 @@ FORMS = {
     "footer": f"{HEADER}{BODY},,,\nAverage,101,61,20\nEnd of report\n",
     "names changed": f'# TIME , amps,"VOLTS ","wärme\n（ºC）"\n{BODY}',
     "comment over two lines": f'{HEADER[:-1]},Note\n{LINES[0][:-1]},"valve\nswapped"\n{"".join(LINES[1:])}',
+    "no line break at the end": table()[:-1],
     "last line half written": f"{HEADER}{BODY}2024-06-30 00:00:00,9",
     "workbook": workbook(Notes=[["Volts", "are good"]], Data=[["Rig 4"], [], ["Time", *COLUMNS], *ROWS]),
     "sheet per week": workbook(B=[["Time", *COLUMNS], *ROWS[20:]], A=[["Time", *COLUMNS], *ROWS[:20]]),
@@ -95,12 +95,6 @@ def test_sheets_of_two_stacks_are_not_mixed(tmp_path):
     with pytest.raises(Refusal, match=r"history\.sheet"):
         read(tmp_path, content)
     assert read(tmp_path, content, sheet="right") == expected(other)
-
-
-def test_a_workbook_without_openpyxl_says_what_to_install(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(Refusal, match="pip install openpyxl"):
-        read(tmp_path, FORMS["workbook"])
 
 
 @pytest.mark.parametrize("form", ["utf-16", "cp1252", "decimal commas", "titles and units", "workbook"])

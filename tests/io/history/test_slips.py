@@ -72,10 +72,6 @@ def test_wherever_a_copy_is_cut_in_its_last_row_that_row_is_left_out(tmp_path_fa
     assert ":41: the file seems to end within this row" in found.tally.notes[0]
 
 
-def test_a_whole_last_row_needs_no_line_break(tmp_path):
-    assert read(tmp_path, table()[:-1]) == expected()
-
-
 def restamped(start, *stretches):
     rows = list(LONG)
     for stretch in stretches:
