@@ -117,6 +117,11 @@ def test_unknown_columns_and_flags_are_settled_by_the_keys_that_the_refusals_nam
     assert np.isnan(values(read(tmp_path, renamed, **keys))).sum() == 1
 
 
+def test_a_late_flag_that_makes_zero_doubtful_is_refused(tmp_path):
+    with pytest.raises(Refusal, match=r"part0\.csv: both 0 and 192 may mean good in 'Quality'; list the good ones"):
+        read(tmp_path, "x,Quality\n" + "1,0\n" * 5000 + "1,192\n", columns=["x"], time=None)
+
+
 def test_a_path_is_listed_as_it_is_written(tmp_path):
     with pytest.raises(Refusal) as refusal:
         read(tmp_path, log("OPC Classic", [(when, rf"\\PI\{tag}", value) for when, tag, value in ENTRIES]))
