@@ -25,8 +25,8 @@ RANGES = {
     "temper": (0.2, 0.55),
     "misfit": (0.01, 0.05),
     "blur": (0.04, 0.12),
-    "kinship": (0.4, 6),
-    "life_spread": (0.08, 0.25),
+    "kinship": (0.2, 2),
+    "life_spread": (0.07, 0.2),
 }
 
 

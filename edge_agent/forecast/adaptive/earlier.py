@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import exp, hypot, log
+from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
 
+from edge_agent.config.stack import StackSettings
 from edge_agent.core.arrays import Array
 from edge_agent.forecast.adaptive.length import SHEET_FREEDOM, SHEET_SCALE, LengthPrior, StudentT
 from edge_agent.forecast.adaptive.paths import AGES, Paths, paths_for
@@ -15,11 +16,11 @@ from edge_agent.forecast.adaptive.prior import Prior, prior_of
 from edge_agent.forecast.adaptive.terms import Readings
 from edge_agent.forecast.causes import Duties, Weights
 from edge_agent.forecast.experience import EarlierLife
+from edge_agent.forecast.head_start import HeadStart
 from edge_agent.forecast.knowledge import EarlierLives
 
 LEAST_PROGRESS = 0.25  # of the way to the limit, which some life must have come
 _MOST_PATHS, _MOST_FORECAST = 16, 60
-_HEAD_START = 0.75  # life grows as this power of the way to the limit
 
 
 class Lived(NamedTuple):
@@ -43,21 +44,20 @@ class Population:
     """Earlier lives, held against one limit."""
 
     lived: tuple[Lived, ...]
-    length: StudentT
+    head_start: HeadStart
+    length: StudentT  # of a life that has no head start
 
 
-def beliefs(
-    model: str, known: Population | None, sheet_h: float | None, causes: Weights, duties: Duties | None, ahead: float
-) -> Beliefs:
-    prior, lived = prior_of(model), known.lived if known else ()
-    length = known.length._replace(centre=known.length.centre + _HEAD_START * ahead) if known else None
+def beliefs(stack: StackSettings, known: Population | None, causes: Weights, seen: Readings | None) -> Beliefs:
+    prior, lived, duties = prior_of(stack.model), known.lived if known else (), seen and seen.duties
+    gaps = seen and (seen.hours, seen.span * (1 - seen.wear))
+    length = known.length.shifted(*known.head_start.gain(gaps)) if known else None
     if length and duties and (theirs := [each.life.duty for each in lived[:24] if each.life.duty]):
         faster, watched_h = causes.compared(duties, Duties.of(theirs)), duties.hours.sum()
         settled = watched_h / (watched_h + 0.02 * exp(length.centre))  # the first days say little of a life's duty
-        centre, scale, freedom = length
-        length = StudentT(centre - settled * faster.mean, hypot(scale, settled * faster.sd), freedom)
-    if sheet_h:
-        sheet = StudentT(log(sheet_h), SHEET_SCALE, SHEET_FREEDOM)
+        length = length.shifted(-settled * faster.mean, settled * faster.sd)
+    if stack.expected_life_h:
+        sheet = StudentT(log(stack.expected_life_h), SHEET_SCALE, SHEET_FREEDOM)
         length = length.pooled_with(sheet) if length else sheet
     return Beliefs(prior, _paths(prior, known), LengthPrior(length, prior), causes)
 
@@ -77,19 +77,22 @@ def population(earlier: EarlierLives, limit: float) -> Population | None:
         known = _length(lived, prior) if lived else None
         length = LengthPrior(known and known._replace(scale=max(known.scale, 0.3)), prior)
         lived = ended + [_completed(*each, Beliefs(prior, paths, length, Weights.prior({}))) for each in censored]
-    return Population(tuple(lived), _length(lived, prior))
+    start = HeadStart.among([(each.life, each.life_h) for each in lived], limit, prior.life_spread)
+    return Population(tuple(lived), start, _length(lived, prior, start.gains))
 
 
 @lru_cache(maxsize=8)
 def _paths(prior: Prior, known: Population | None) -> Paths:
-    lived = [each for each in known.lived if each.wear[-1] > 0.75] if known else []
-    (centre, scale, _), some = known.length if known else (0, 1, 0), lived[:: 1 + len(lived) // _MOST_PATHS]
-    return paths_for(prior, [(each.at(AGES), prior.tie * (log(each.life_h) - centre) / scale) for each in some])
+    if not known:
+        return paths_for(prior)
+    longer = np.log([each.life_h for each in known.lived]) - known.head_start.gains - known.length.centre
+    worn = [pair for pair in zip(known.lived, longer / known.length.scale, strict=True) if pair[0].wear[-1] > 0.75]
+    return paths_for(prior, [(each.at(AGES), prior.tie * by) for each, by in worn[:: 1 + len(worn) // _MOST_PATHS]])
 
 
-def _length(lived: list[Lived], prior: Prior) -> StudentT:
+def _length(lived: list[Lived], prior: Prior, gains: Array | float = 0.0) -> StudentT:
     logs, sds = np.transpose([(log(each.life_h), each.log_sd) for each in lived])
-    return StudentT.of_lives(logs, sds, prior.life_spread)
+    return StudentT.of_lives(logs - gains, sds, prior.life_spread)
 
 
 def _end_h(life: EarlierLife, wear: Array) -> float:

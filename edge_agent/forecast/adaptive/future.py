@@ -33,8 +33,9 @@ def as_lately(life: Life, weights: Weights, duties: Duties, recent: Duties, doub
     # Their mean, shrunk by the share of them that it explains. Wear eases no duty, so it is not negative.
     drift = max(moves.mean(), 0.0) ** 3 / (np.mean(moves**2) + 1e-30)
     lag_h = watched_h - np.average(hours[1:] - duties.hours / 2, weights=recent.hours)
-    spread = hypot(faster.sd, doubt, log_paces(16, min(life.usual_h, watched_h / 4)).std() / 2)
-    return life.tabulated(faster.mean + drift * (lag_h + min(life.usual_h, watched_h) / 2), spread)
+    left_h = np.exp(np.average(life.log_median, weights=life.weights))
+    spread = hypot(faster.sd, doubt, log_paces(16, min(left_h, watched_h / 4)).std() / 2)
+    return life.tabulated(faster.mean + drift * (lag_h + min(left_h, watched_h) / 2), spread)
 
 
 def under(

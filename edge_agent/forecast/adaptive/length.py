@@ -1,6 +1,6 @@
 """The prior of the length of a life: scale-free, or from the data sheet and earlier lives. Lengths are logarithms."""
 
-from math import log, sqrt
+from math import hypot, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,9 @@ class StudentT(NamedTuple):
         squares = float(((logs - centre) ** 2 + sds**2 / 2).mean()) * count + _SPREAD_WORTH * usual_spread**2
         freedom = count - 1 + _SPREAD_WORTH  # one life goes to the centre
         return cls(centre, sqrt(squares / freedom * (1 + 1 / count)), freedom)
+
+    def shifted(self, by: float, sd: float) -> "StudentT":
+        return StudentT(self.centre + by, hypot(self.scale, sd), self.freedom)
 
     def pooled_with(self, other: "StudentT") -> "StudentT":
         """Two independent opinions, which are the less sure the more they differ."""

@@ -35,10 +35,6 @@ class Life(NamedTuple):
         ended, running = _ENDED_ODDS * float((weights * (1 - alive)).sum()), (weights * alive).ravel()
         return cls(ended / (total := ended + running.sum()), running / total + 1e-300, median, log_sd)
 
-    @property
-    def usual_h(self) -> float:
-        return float(np.exp(np.average(self.log_median, weights=self.weights)))
-
     def tabulated(self, log_pace: float = 0.0, log_pace_sd: float = 0.0) -> Tabulated:
         """In operating hours, each of which is worth a log-normal number of equivalent hours."""
         medians, (below, above) = self.log_median - log_pace, np.hypot(self.log_sd, log_pace_sd)

@@ -13,11 +13,11 @@ from edge_agent.forecast.adaptive.changes import ChangePoints
 from edge_agent.forecast.adaptive.earlier import Population, beliefs, population
 from edge_agent.forecast.adaptive.length import StudentT
 from edge_agent.forecast.adaptive.life import Life
-from edge_agent.forecast.adaptive.posterior import Beliefs, Posterior
+from edge_agent.forecast.adaptive.posterior import Posterior
 from edge_agent.forecast.adaptive.prior import prior_of
 from edge_agent.forecast.adaptive.terms import Readings
 from edge_agent.forecast.base import Limit, Prediction
-from edge_agent.forecast.causes import Duties, Weights, paces, shares
+from edge_agent.forecast.causes import Weights, paces, shares
 from edge_agent.forecast.countdown import Countdown
 from edge_agent.forecast.knowledge import Knowledge
 from edge_agent.forecast.tabulated import Tabulated
@@ -51,14 +51,14 @@ class Adaptive:
 
     def expected_length(self, limit: Limit) -> StudentT | None:
         """What the data sheet and experience alone say of the logarithm of the life's length."""
-        return self._beliefs(limit, None, 0.0).length.known
+        return beliefs(self._stack, self._population(limit), self._causes, None).length.known
 
     def posterior(self, now_h: float, limit: Limit, asked_h: Sequence[float] = ()) -> Posterior | None:
         """None while there are too few readings."""
         if not (readings := self._readings(now_h, limit)):
             return None
-        ahead = self._knowledge.earlier.head_start(limit, readings.hours, readings.wear)
-        believed, watched_h = self._beliefs(limit, readings.duties, ahead), now_h - self.changes.record.first_h
+        believed = beliefs(self._stack, self._population(limit), self._causes, readings)
+        watched_h = now_h - self.changes.record.first_h
         enough = len(readings.hours) >= FEWEST_READINGS and watched_h >= _SHORTEST_RECORD * self._stack.forecast.bin_h
         return Posterior(readings, believed, asked_h) if enough or believed.length.known else None
 
@@ -129,6 +129,7 @@ class Adaptive:
             (wear - limit.new_wear) / span,
             sums.readings[used],
             max(now_h, 1e-6),
+            span,
             limit=(limit.wear - limit.new_wear) / span,
             level_share=limit.loss_share if limit.loss_share and not limit.new_known else 1.0,
             new_known=limit.new_known,
@@ -138,10 +139,6 @@ class Adaptive:
             steps=[step._replace(size=step.size / span) for step in self.changes.steps],
             duties=sums.duties(self._stack.rated),
         )
-
-    def _beliefs(self, limit: Limit, duties: Duties | None, ahead: float) -> Beliefs:
-        known, sheet_h = self._population(limit), self._stack.expected_life_h
-        return beliefs(self._stack.model, known, sheet_h, self._causes, duties, ahead)
 
     def _population(self, limit: Limit) -> Population | None:
         earlier = self._knowledge.earlier

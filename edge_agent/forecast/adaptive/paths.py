@@ -15,7 +15,7 @@ _LOG_AGES = np.arange(-275, 36) * _STEP
 AGES = np.exp(_LOG_AGES)
 _APART = 1e3  # more than any path's range
 _COURSES = {"steady": 32, "slowing": 16, "bend": 40, "knee": 160, "runaway": 96}  # so many paths of each
-_BLENDS = 256  # of earlier lives
+_BLENDS = 512  # of earlier lives
 
 
 class Paths:
@@ -26,9 +26,7 @@ class Paths:
         self.log_weights, self.speeds_up, self.longer = np.log(weights / weights.sum()), speeds_up, longer
         # Each path's lattice is offset from the others', so that together they leave no length of life untried.
         self.offsets = LATTICE * _spread(len(wear), 1)[0]
-        shifted = [
-            np.interp(_LOG_AGES - offset, _LOG_AGES, row) for offset, row in zip(self.offsets, wear, strict=True)
-        ]
+        shifted = [np.interp(_LOG_AGES - by, _LOG_AGES, row) for by, row in zip(self.offsets, wear, strict=True)]
         self._table = np.ascontiguousarray(np.transpose(shifted))
         # All paths in a row, each made to rise, so that one search inverts them all.
         rising = np.minimum.accumulate(self._table[::-1])[::-1].T + 1e-9 * _LOG_AGES
@@ -46,8 +44,8 @@ class Paths:
         """The wear of pairs of a length and a path, with a row for each of `hours`."""
         lengths, paths = pairs
         place = np.clip(_row_of(hours)[:, None] - _ROWS_PER_LENGTH * lengths, 0, len(AGES) - 1.000001)
-        row = place.astype(int)
-        return np.asarray(self._table[row, paths] * (row + 1 - place) + self._table[row + 1, paths] * (place - row))
+        before = self._table.take(cells := place.astype(int) * len(self.offsets) + paths)
+        return np.asarray(before + (place - np.floor(place)) * (self._table.take(cells + len(self.offsets)) - before))
 
     def hours_at(self, wear: Array, pairs: Indices) -> Array:
         """When such pairs reach `wear` for good."""

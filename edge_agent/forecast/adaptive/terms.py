@@ -29,6 +29,7 @@ class Readings(NamedTuple):
     wear: Array
     bins: Array  # behind each point
     now_h: float
+    span: float = 1.0  # in the unit of the bins
     limit: float = 1.0
     level_share: float = 1.0  # of the level that counts toward the limit: little, for a loss from an unknown start
     new_known: bool = False

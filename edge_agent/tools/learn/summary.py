@@ -67,7 +67,7 @@ def sentences(kind: Kind) -> Iterator[str]:
     others = len(known.lived) - ended
     unfinished = f", and {others} did not" if others else ""
     yield f"{_lives(kind.size)} of model {kind.title}: {ended} reached the limit{unfinished}."
-    centre, scale, freedom = known.length
+    centre, scale, freedom = known.length.shifted(*known.head_start.gain())
     reach = scale * stdtrit(freedom, 0.95)
     low, middle, high = (hours(exp(centre + off)) for off in (-reach, 0, reach))
     yield f"A new stack like these will last about {middle}, and nine in ten from {low} to {high}."
