@@ -106,10 +106,27 @@ def test_experience_serves_another_limit(percent, life_h):
     assert left(made)[1] == pytest.approx(life_h, rel=0.15)
 
 
-@pytest.mark.parametrize(("new", "life_h"), [(0, 2_000), (-0.44, 2_630), (0.36, 1_430)])
-def test_an_indicator_that_begins_further_from_its_limit_lasts_longer(new, life_h):
-    made = after(indicator_bins([0, 1], [new, new]), INDICATOR, fleet(SHAPES["sharp knee"]))
-    assert left(made)[1] == pytest.approx(life_h, rel=0.05)
+def just_begun(gap, lives):
+    return left(after(indicator_bins([0, 1], [1 - gap, 1 - gap]), INDICATOR, lives))
+
+
+@pytest.mark.parametrize("power", [0, 1, 2])
+def test_earlier_lives_teach_how_much_longer_an_indicator_lasts_that_begins_further_from_its_limit(power):
+    lives = [
+        taught(life(lambda u, gap=gap: 1 - gap * (1 - u), 2_000 * gap**power, seed=seed), INDICATOR)
+        for seed, gap in enumerate(np.geomspace(0.8, 1.25, 8))
+    ]
+    for gap in (0.75, 1, 1.3):
+        low, median, high = just_begun(gap, lives)
+        assert median == pytest.approx(2_000 * gap**power, rel=0.06)
+        assert high < 1.8 * low
+
+
+@pytest.mark.parametrize("gap", [0.64, 1.44])
+def test_lives_that_all_began_alike_leave_the_worth_of_a_head_start_open(gap):
+    low, median, high = just_begun(gap, fleet(SHAPES["sharp knee"]))
+    assert median == pytest.approx(2_000 * gap, rel=0.15)
+    assert low < 2_000 < high < 6 * low
 
 
 def test_an_indicator_that_is_first_seen_late_is_not_taken_to_have_begun_near_its_limit():
