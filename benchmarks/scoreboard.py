@@ -5,14 +5,13 @@ interval than the honest one can lower it.
 """
 
 import argparse
-import os
 from copy import deepcopy
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks import families
+from benchmarks.papers.records import data_folder
 from edge_agent.forecast.forecaster import Forecaster
 from edge_agent.forecast.knowledge import EarlierLives
 from edge_agent.forecast.learning import Learner
@@ -69,7 +68,7 @@ def scores(asked):
 
 def measured_questions(seed):
     rng = np.random.default_rng(seed)
-    lives = families.measured(Path(os.environ["EDGE_AGENT_DATA"])) | families.synthetic(np.random.default_rng(seed))
+    lives = families.measured(data_folder()) | families.synthetic(np.random.default_rng(seed))
     return {name: [*questions(each, rng, name in families.FLEETS)] for name, each in lives.items()}
 
 
