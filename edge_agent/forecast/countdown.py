@@ -5,7 +5,7 @@ degrees, unless there is news. A narrow forecast sways little and would only lag
 """
 
 from dataclasses import replace
-from math import exp, inf, isnan
+from math import exp, inf, isnan, log
 from typing import NamedTuple
 
 from edge_agent.forecast.base import Limit, Prediction
@@ -15,6 +15,7 @@ from edge_agent.forecast.tabulated import Tabulated
 REFIT_BINS, _SHARE_OF_P05, _SHARES_OF_RECORD = 500, 0.1, (0.004, 0.05)
 _STRAYED, _LIMIT_MOVED = 0.06, 0.02  # it falls once the wear or the limit is off its course by these shares of the span
 _MEMORY, _WIDE = 2.0, 0.35  # times as long as a fit may stand, once P05 is so far under P50
+_FALL = 0.125  # in log(P50), at which the old forecast counts e times less: to lag behind a fall is to be late
 
 
 class Countdown(NamedTuple):
@@ -40,7 +41,8 @@ class Countdown(NamedTuple):
         if new.news != self.news or not (0 < new.bins - self.bins <= REFIT_BINS and 0 < passed_h < 2 * memory_h):
             return new
         old, fit = self._after(passed_h), new.prediction
-        kept = exp(-max(passed_h / memory_h, self._strayed(passed_h, new.wear) / memory))
+        fallen = max(log((old.life.quantile_h(0.5) + memory_h) / (fit.life.quantile_h(0.5) + memory_h)), 0.0)
+        kept = exp(-max(passed_h / memory_h, self._strayed(passed_h, new.wear) / memory) - fallen / _FALL)
 
         def pooled(was: object, now: object) -> Tabulated:
             assert isinstance(was, Tabulated) and isinstance(now, Tabulated)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from edge_agent.core.status import State
 from edge_agent.forecast.adaptive import population
 from edge_agent.forecast.knowledge import EarlierLives
-from tests.forecast.stacks import INDICATOR, SOFC, after, indicator_bins, left, sofc_bins, taught
+from tests.forecast.stacks import INDICATOR, SOFC, after, forecaster, indicator_bins, left, sofc_bins, taught
 
 SHAPES = {
     "sharp knee": lambda u: 0.35 * u + 0.65 * u**12,
@@ -91,6 +91,15 @@ def test_wrong_experience_loses():
     made = after(life(shape, 700, 0.88), INDICATOR, fleet(shape))
     assert made.forecast.unlike_experience
     assert left(made)[0] < 85 < left(made)[2]
+
+
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+def test_a_running_forecast_does_not_lag_behind_a_falling_one(shape):
+    lives, bins = fleet(shape), life(shape, 700, 0.9)
+    running = forecaster(INDICATOR, lives)
+    medians = [left(running.take(closed))[1] for closed in bins]
+    fresh = [left(after(bins[: count + 1], INDICATOR, lives))[1] for count in range(10, len(bins))]
+    assert np.log(np.divide(medians[10:], fresh)).mean() == pytest.approx(0, abs=0.04)
 
 
 def test_a_knee_that_no_earlier_life_had_is_followed():

@@ -49,10 +49,11 @@ class Population:
 
 
 def beliefs(stack: StackSettings, known: Population | None, causes: Weights, seen: Readings | None) -> Beliefs:
-    prior, lived, duties = prior_of(stack.model), known.lived if known else (), seen and seen.duties
-    gaps = seen and (seen.hours, seen.span * (1 - seen.wear))
-    length = known.length.shifted(*known.head_start.gain(gaps)) if known else None
-    if length and duties and (theirs := [each.life.duty for each in lived[:24] if each.life.duty]):
+    prior, length, duties = prior_of(stack.model), None, seen and seen.duties
+    if known:
+        prior = prior._replace(temper=prior.taught_temper)
+        length = known.length.shifted(*known.head_start.gain(seen and (seen.hours, seen.span * (1 - seen.wear))))
+    if known and length and duties and (theirs := [each.life.duty for each in known.lived[:24] if each.life.duty]):
         faster, watched_h = causes.compared(duties, Duties.of(theirs)), duties.hours.sum()
         settled = watched_h / (watched_h + 0.02 * exp(length.centre))  # the first days say little of a life's duty
         length = length.shifted(-settled * faster.mean, settled * faster.sd)

@@ -1,7 +1,4 @@
-"""The numbers of the prior. `python -m benchmarks.fit_prior` fits them to the score.
-
-Wear is in spans, from 0 when new to 1 at the limit.
-"""
+"""The numbers of the prior, with wear in spans. `python -m benchmarks.fit_prior` fits them to the score."""
 
 from typing import NamedTuple
 
@@ -19,6 +16,7 @@ class Prior(NamedTuple):
     scale_free: float  # with nothing known, the density of log(life) falls as life to this power
     reach: float  # but is flat up to so many times the age, so that a steady record is not bent toward a short life
     temper: float  # the power of the likelihood, since no path and no kind of noise is exactly right
+    taught_temper: float  # the same, once earlier lives have given paths that are nearer right
     misfit: float  # how far a record bends away from the path that suits it, as a share of its wear so far
     blur: float  # the spread of log(remaining life) on one path
     kinship: float  # how many of the usual paths an earlier life is worth
@@ -28,8 +26,8 @@ class Prior(NamedTuple):
     least_step: float  # a sudden move that is smaller than this is noise
 
 
-INDICATOR = Prior(0.63, 0.51, 1.2, 9.9, 1.5, 1.4, 1.7, 2.5, 0.29, 0.021, 0.064, 1.4, 0.9, 0.15, 0.01, 0.4)
-STACK = Prior(0.05, 0.1, 0.74, 0.15, 0.65, 0.0, 1.3, 12.0, 0.45, 0.01, 0.06, 2.0, 0.4, 0.2, 0.03, 0.06)
+INDICATOR = Prior(0.63, 0.51, 1.2, 9.9, 1.5, 1.4, 1.7, 2.5, 0.29, 0.38, 0.021, 0.064, 0.59, 0.9, 0.12, 0.01, 0.4)
+STACK = Prior(0.05, 0.1, 0.74, 0.15, 0.65, 0.0, 1.3, 12.0, 0.45, 0.45, 0.01, 0.06, 2.0, 0.4, 0.2, 0.03, 0.06)
 
 
 def prior_of(model: str) -> Prior:
