@@ -15,7 +15,7 @@ from edge_agent.forecast.tabulated import Tabulated
 REFIT_BINS, _SHARE_OF_P05, _SHARES_OF_RECORD = 500, 0.1, (0.004, 0.05)
 _STRAYED, _LIMIT_MOVED = 0.06, 0.02  # it falls once the wear or the limit is off its course by these shares of the span
 _MEMORY, _WIDE = 2.0, 0.35  # times as long as a fit may stand, once P05 is so far under P50
-_FALL = 0.125  # in log(P50), at which the old forecast counts e times less: to lag behind a fall is to be late
+_FALL = 0.25  # in log(P50), at which the old forecast counts e times less: to lag behind a fall is to be late
 
 
 class Countdown(NamedTuple):
@@ -42,7 +42,7 @@ class Countdown(NamedTuple):
             return new
         old, fit = self._after(passed_h), new.prediction
         fallen = max(log((old.life.quantile_h(0.5) + memory_h) / (fit.life.quantile_h(0.5) + memory_h)), 0.0)
-        kept = exp(-max(passed_h / memory_h, self._strayed(passed_h, new.wear) / memory) - fallen / _FALL)
+        kept = exp(-max(passed_h / memory_h, self._strayed(passed_h, new.wear) / memory) - (fallen / _FALL) ** 2)
 
         def pooled(was: object, now: object) -> Tabulated:
             assert isinstance(was, Tabulated) and isinstance(now, Tabulated)

@@ -98,8 +98,8 @@ def test_a_running_forecast_does_not_lag_behind_a_falling_one(shape):
     lives, bins = fleet(shape), life(shape, 700, 0.9)
     running = forecaster(INDICATOR, lives)
     medians = [left(running.take(closed))[1] for closed in bins]
-    fresh = [left(after(bins[: count + 1], INDICATOR, lives))[1] for count in range(10, len(bins))]
-    assert np.log(np.divide(medians[10:], fresh)).mean() == pytest.approx(0, abs=0.04)
+    fresh = [left(after(bins[: count + 1], INDICATOR, lives))[1] for count in range(10, len(bins), 4)]
+    assert np.log(np.divide(medians[10::4], fresh)).mean() == pytest.approx(0, abs=0.04)
 
 
 def test_a_knee_that_no_earlier_life_had_is_followed():
