@@ -58,7 +58,7 @@ class Tabulated:
         return Tabulated(hours, chances)
 
     def pooled_with(self, other: "Tabulated", share: float, small_h: float) -> "Tabulated":
-        """Each quantile is a mean of the two of order -2, which leans to the earlier. `small_h` keeps 0 from winning."""
+        """Each quantile is their mean of order -2, which leans to the earlier. `small_h` keeps a 0 from winning."""
         ours, theirs = (np.interp(_LEVELS, each.chances, each.hours) + small_h for each in (self, other))
         hours = np.maximum(((1 - share) / ours**2 + share / theirs**2) ** -0.5 - small_h, 0.0)
         ended = int(hours.searchsorted(1e-9 * small_h))

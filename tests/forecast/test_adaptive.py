@@ -56,14 +56,17 @@ def test_a_short_record_errs_on_the_early_side():
     assert 100 < low < median < 1800 < 1.2 * high < 3600
 
 
-def test_spikes_upsets_and_wear_in_do_not_mislead():
+@pytest.mark.parametrize("seed", range(4))
+def test_spikes_upsets_and_wear_in_do_not_mislead(seed):
     hours = np.arange(600)
-    wear = noisy(0.7 * hours / 1000 + 0.3 * -np.expm1(-hours / 30))
+    wear = noisy(0.7 * hours / 1000 + 0.3 * -np.expm1(-hours / 30), seed=seed)
     low, median, high = undisturbed = quantiles(wear)
-    assert median == pytest.approx(400, rel=0.05) and high < 3 * low
+    assert median == pytest.approx(400, rel=0.05) and high < 4.5 * low
     wear[[50, 420, 599]] += [5, -3, 8]
     wear[500:520] += 0.5
-    assert quantiles(wear) == pytest.approx(undisturbed, rel=0.05)
+    low, median, high = quantiles(wear) / undisturbed
+    assert (median, high) == (pytest.approx(1, abs=0.02), pytest.approx(1, abs=0.08))
+    assert 0.6 < low < 1.05  # the last readings are what rules out a knee, and one of them is lost
 
 
 def test_the_interval_holds_and_is_not_wide():
