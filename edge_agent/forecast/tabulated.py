@@ -58,9 +58,9 @@ class Tabulated:
         return Tabulated(hours, chances)
 
     def pooled_with(self, other: "Tabulated", share: float, small_h: float) -> "Tabulated":
-        """Each quantile is their mean of order -2, which leans to the earlier. `small_h` keeps a 0 from winning."""
+        """Each quantile is a harmonic mean of the two, which leans to the earlier. `small_h` keeps a 0 from winning."""
         ours, theirs = (np.interp(_LEVELS, each.chances, each.hours) + small_h for each in (self, other))
-        hours = np.maximum(((1 - share) / ours**2 + share / theirs**2) ** -0.5 - small_h, 0.0)
+        hours = np.maximum(1 / ((1 - share) / ours + share / theirs) - small_h, 0.0)
         ended = int(hours.searchsorted(1e-9 * small_h))
         chances = np.concatenate(([min(self.chances[0], other.chances[0])], _LEVELS[ended:], [1.0]))
         return Tabulated(np.concatenate(([0.0], hours[ended:], [max(hours[-1], self.hours[-1])])), chances)
