@@ -33,12 +33,12 @@ class Paths:
         self._rising = (rising + _APART * np.arange(len(wear))[:, None]).ravel()
 
     def on_lattice(self, hours: Array, lengths: Indices) -> Array:
-        """The wear at each of `hours`, for each length of life and each path: an array with those three axes."""
+        """The wear of every path at each of these lengths of life in turn, with a row for each of `hours`."""
         row, fraction = np.divmod(_row_of(hours), 1)
         rows = row.astype(int)[:, None] - _ROWS_PER_LENGTH * lengths
         wear: Array = self._table.take(rows, axis=0, mode="clip")
         wear += fraction[:, None, None] * (self._table.take(rows + 1, axis=0, mode="clip") - wear)
-        return wear
+        return wear.reshape(len(hours), -1)
 
     def at(self, hours: Array, pairs: Indices) -> Array:
         """The wear of pairs of a length and a path, with a row for each of `hours`."""

@@ -115,8 +115,10 @@ class Posterior:
         log_prior = length.log_density(LATTICE * lengths[:, None] + paths.offsets, now_h, paths.longer)
         log_prior += paths.log_weights - prior.shocks * rough * paths.speeds_up
         few = np.append(np.arange(n)[:: -(1 + n // 10)][::-1], [n, n + 1])
-        expected = _with_ends(paths.on_lattice(ages[few[:-2]], lengths).reshape(len(few) - 2, -1))
-        screen = prior.temper * Regression(y[few], cov[:, few[:, None], few]).fit(expected).log_likelihood[0]
+        # In parts, since the system takes longer to map a large array than NumPy takes to fill it.
+        parts = (_with_ends(paths.on_lattice(ages[few[:-2]], some)) for some in np.array_split(lengths, 4))
+        fits = map(Regression(y[few], cov[:, few[:, None], few]).fit, parts)
+        screen = prior.temper * np.concatenate([fit.log_likelihood[0] for fit in fits])
         kept, weights = thinned(log_prior.ravel() + screen, _HYPOTHESES)
         pairs = np.divmod(kept + lengths[0] * len(paths.offsets), len(paths.offsets))
         return np.array(pairs), np.log(weights) - screen[kept]
