@@ -3,7 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 OLDEST := $(VENV)/oldest/$(notdir $(BIN))
-PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+# Most of what is installed is never imported, so it is compiled at its first use.
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 INSTALL := $(BIN)/python $(PIP_INSTALL) --constraint constraints.txt --editable
 # More than a small machine has cores, since many tests spend their time waiting for another process.
 WORKERS ?= 4
@@ -68,7 +69,7 @@ $(VENV)/.dev: $(VENV)/.agent
 $(VENV)/oldest/.done: pyproject.toml .ci/floors.py
 	$(PYTHON) -m venv --clear $(@D)
 	$(PYTHON) .ci/floors.py >$(@D)/floors.txt
-	$(OLDEST)/python $(PIP_INSTALL) --no-compile --constraint $(@D)/floors.txt --editable ".[mqtt,offline]"
+	$(OLDEST)/python $(PIP_INSTALL) --constraint $(@D)/floors.txt --editable ".[mqtt,offline]"
 	touch $@
 
 $(VENV)/windows/.done: $(VENV)/.agent tests/windows/install.sh
