@@ -41,7 +41,8 @@ class Countdown(NamedTuple):
         if new.news != self.news or not (0 < new.bins - self.bins <= REFIT_BINS and 0 < passed_h < 2 * memory_h):
             return new
         old, fit = self._after(passed_h), new.prediction
-        fallen = max(log((old.life.quantile_h(0.5) + memory_h) / (fit.life.quantile_h(0.5) + memory_h)), 0.0)
+        was_h, now_h = self._life.quantile_h(0.5) - passed_h, new._life.quantile_h(0.5)
+        fallen = log((max(was_h, now_h) + memory_h) / (now_h + memory_h))
         kept = exp(-max(passed_h / memory_h, self._strayed(passed_h, new.wear) / memory) - (fallen / _FALL) ** 2)
 
         def pooled(was: object, now: object) -> Tabulated:
