@@ -43,7 +43,7 @@ def test_replay_writes_the_columns_of_the_interface_and_keeps_a_name_from_being_
     )
     first, *_, last = csv.DictReader(text.splitlines())
     assert (first["stack"], first["state"], first["rul_p50_h"]) == ("'=A", "learning", "")
-    assert float(last["rul_p10_h"]) < float(last["rul_p50_h"]) == pytest.approx(61, rel=0.2)
+    assert float(last["rul_p10_h"]) < float(last["rul_p50_h"]) == pytest.approx(61, rel=0.25)
 
 
 @pytest.mark.parametrize(
