@@ -53,10 +53,10 @@ def beliefs(stack: StackSettings, known: Population | None, causes: Weights, see
     if known:
         prior = prior._replace(temper=prior.taught_temper)
         length = known.length.shifted(*known.head_start.gain(seen and (seen.hours, seen.span * (1 - seen.wear))))
-    if known and length and duties and (theirs := [each.life.duty for each in known.lived[:24] if each.life.duty]):
-        faster, watched_h = causes.compared(duties, Duties.of(theirs)), duties.hours.sum()
-        settled = watched_h / (watched_h + 0.02 * exp(length.centre))  # the first days say little of a life's duty
-        length = length.shifted(-settled * faster.mean, settled * faster.sd)
+        if duties and (theirs := [each.life.duty for each in known.lived[:24] if each.life.duty]):
+            faster, watched_h = causes.compared(duties, Duties.of(theirs)), duties.hours.sum()
+            settled = watched_h / (watched_h + 0.02 * exp(length.centre))  # the first days say little of a life's duty
+            length = length.shifted(-settled * faster.mean, settled * faster.sd)
     if stack.expected_life_h:
         sheet = StudentT(log(stack.expected_life_h), SHEET_SCALE, SHEET_FREEDOM)
         length = length.pooled_with(sheet) if length else sheet
