@@ -27,9 +27,9 @@ def stack_ukf(stack, samples, step_h):
     alone(tracker.update(samples[0], 0.0))
     health = tracker.memory.first_health
 
-    def fx(x, dt, load, cell_v):
+    def fx(x, dt, warming):
         x = x.copy()
-        x[TEMPERATURE] += model.warming_k(load, float(x[TEMPERATURE]), cell_v, 3600 * dt)
+        x[TEMPERATURE] += warming(float(x[TEMPERATURE]))
         x[WEAR] += dt * x[RATE]
         return x
 
@@ -43,7 +43,7 @@ def stack_ukf(stack, samples, step_h):
     H[WEAR], H[OFFSET], H[SHAPE] = -1.0, 1.0, 0.01
     for sample in samples:
         load, cell_v = model.load(sample.current_a), sample.voltage_v / stack.cells
-        ukf.predict(load=load, cell_v=cell_v)
+        ukf.predict(warming=model.warming(load, cell_v, 3600 * step_h))
         ukf.update(np.array([sample.temperature_c + 273.15, cell_v]), load=load, H=H)
 
 

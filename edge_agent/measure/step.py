@@ -55,8 +55,7 @@ def _predict(curve: Curve, given: Given, ukf: Ukf) -> None:
     F[...] = curve.identity
     F[..., WEAR, RATE], F[..., MISFIT, MISFIT] = given.step_h, given.misfit_kept
     Q[..., MISFIT, MISFIT] = given.misfit_var
-    load, cell_v, step_s, warming_k = given.load, given.cell_v, 3600 * given.step_h, curve.model.warming_k
-    ukf.predict(F, Q, lambda kelvin: warming_k(load, kelvin, cell_v, step_s))
+    ukf.predict(F, Q, curve.model.warming(given.load, given.cell_v, 3600 * given.step_h))
 
 
 def _measure_temperature(kelvin: Real, before_k: Real, ukf: Ukf) -> None:

@@ -1,6 +1,7 @@
 """What the estimator asks of a model of a fuel cell or an electrolyser."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from math import exp, log, nan
 from typing import Any, ClassVar, NamedTuple
 
@@ -108,6 +109,6 @@ class StackModel(ABC):
     def cell_v_at(self, efficiency: float) -> float:
         """The voltage at which the stack has this DC efficiency, on the lower heating value."""
 
-    def warming_k(self, load: Load, kelvin: Real, cell_v: Real, step_s: Real) -> Real:
-        """The change of temperature over a step. A stack whose coolant is controlled expects none."""
-        return 0.0
+    def warming(self, load: Load, cell_v: Real, step_s: Real) -> Callable[[Real], Real] | None:
+        """The kelvin gained over a step, from those before it. A stack whose coolant is controlled expects none."""
+        return None

@@ -1,6 +1,6 @@
 """The lumped model of Žnidarič et al. 2024, eq. 25 to 31. Health is ASR₀, the resistance at the rated temperature."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import isnan, nan
 from typing import Annotated
 
@@ -121,27 +121,27 @@ class Sofc(StackModel):
     def cell_v_at(self, efficiency: float) -> float:
         return efficiency * self._heating_j / (2 * F * self._burnable * self.parameters.fuel_utilisation)
 
-    def heat_w(self, load: Load, kelvin: Real, cell_v: Real) -> Real:
-        """Eq. 25: the enthalpy that flows in, less what flows out, less the electric power."""
+    def heat_balance(self, load: Load, cell_v: Real) -> tuple[Callable[[Real], Real], Real]:
+        """Eq. 25, in watts at each temperature of the stack, and the watts that the gases take for each kelvin more."""
         inlet_k = where(load.inlet_k > 0, load.inlet_k, self.nameplate.rated_k - _USUAL_AIR_RISE_K)
-        fuel, air = self._moles_per_mole_burnt(load)
-        shift = self.anode_outlet(load.fuel_utilisation, kelvin)[2]
-        flowing_in = fuel * self._inlet_enthalpy.at(inlet_k) + air * _AIR.at(inlet_k)
-        unburnt = fuel * (self._anode_enthalpy.at(kelvin) + shift * _SHIFT.at(kelvin)) + air * _AIR.at(kelvin)
-        return self._burnt_mol_s(load) * (flowing_in - unburnt - _OXIDATION.at(kelvin) - 2 * F * cell_v)
+        # These three are in mol/s.
+        burnt = self.nameplate.cells * self.nameplate.cell_area_cm2 * load.density_a_cm2 / (2 * F)
+        fuel, air = burnt / (self._burnable * load.fuel_utilisation), burnt / (2 * AIR["O2"] * load.air_utilisation)
+        kept_w = fuel * self._inlet_enthalpy.at(inlet_k) + air * _AIR.at(inlet_k) - 2 * F * burnt * cell_v
 
-    def warming_k(self, load: Load, kelvin: Real, cell_v: Real, step_s: Real) -> Real:
+        def heat_w(kelvin: Real) -> Real:
+            shift = self.anode_outlet(load.fuel_utilisation, kelvin)[2]
+            unburnt_w = fuel * (self._anode_enthalpy.at(kelvin) + shift * _SHIFT.at(kelvin)) + air * _AIR.at(kelvin)
+            return kept_w - unburnt_w - burnt * _OXIDATION.at(kelvin)
+
+        return heat_w, (fuel * self._anode_enthalpy.c1 + air * _AIR.c1) / 1000
+
+    def warming(self, load: Load, cell_v: Real, step_s: Real) -> Callable[[Real], Real]:
         # The gases carry heat away in proportion to temperature. Integrating that exactly keeps a step of any
         # length stable.
-        fuel, air = self._moles_per_mole_burnt(load)
-        cooling_w_k = self._burnt_mol_s(load) * (fuel * self._anode_enthalpy.c1 + air * _AIR.c1) / 1000
-        return -expm1(-step_s * cooling_w_k / self._heat_capacity_j_k) * self.heat_w(load, kelvin, cell_v) / cooling_w_k
+        heat_w, cooling_w_k = self.heat_balance(load, cell_v)
+        k_per_w = -expm1(-step_s * cooling_w_k / self._heat_capacity_j_k) / cooling_w_k
+        return lambda kelvin: k_per_w * heat_w(kelvin)
 
     def _arrhenius(self, kelvin: Real) -> Real:
         return exp(self.parameters.activation_energy_j_mol / R * (1 / kelvin - 1 / self.nameplate.rated_k))
-
-    def _burnt_mol_s(self, load: Load) -> Real:
-        return self.nameplate.cells * self.nameplate.cell_area_cm2 * load.density_a_cm2 / (2 * F)
-
-    def _moles_per_mole_burnt(self, load: Load) -> tuple[Real, Real]:
-        return 1 / (self._burnable * load.fuel_utilisation), 0.5 / (0.21 * load.air_utilisation)

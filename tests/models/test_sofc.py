@@ -65,7 +65,7 @@ def test_outlet_voltage_and_heat_equal_cantera(fuel, utilisation, kelvin):
     per_mole = enthalpy(fuel, 950) + enthalpy(air, 950) - enthalpy(outlet, kelvin)
     per_mole -= enthalpy(air | {"O2": 4 * oxygen}, kelvin)
     expected_w = per_mole * 80 * 100 / (4 * F * oxygen) - 80 * 100 * 0.75
-    assert model.heat_w(load, kelvin, 0.75) == pytest.approx(expected_w, abs=15)
+    assert model.heat_balance(load, 0.75)[0](kelvin) == pytest.approx(expected_w, abs=15)
 
 
 def test_measured_flows_give_the_utilisation():
@@ -79,6 +79,6 @@ def test_measured_flows_give_the_utilisation():
 def test_a_step_of_any_length_approaches_the_steady_temperature(step_s):
     model = Sofc(NAMEPLATE, SofcParameters())
     load, kelvin = model.load(140, inlet_k=950), 960.0
-    first = model.heat_w(load, kelvin, 0.8)
-    after = model.heat_w(load, kelvin + model.warming_k(load, kelvin, 0.8, step_s), 0.8)
+    heat_w, _ = model.heat_balance(load, 0.8)
+    first, after = heat_w(kelvin), heat_w(kelvin + model.warming(load, 0.8, step_s)(kelvin))
     assert -0.05 * first < after < first

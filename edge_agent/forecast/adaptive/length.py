@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import beta, expit
 
-from edge_agent.core.arrays import Array
+from edge_agent.core.arrays import Array, Indices
+from edge_agent.forecast.adaptive.paths import LATTICE, Paths
 from edge_agent.forecast.adaptive.prior import Prior
 
 SHEET_SCALE, SHEET_FREEDOM = 0.335, 6.0  # a data sheet is right within a factor of two, nine times in ten
@@ -46,21 +47,20 @@ class LengthPrior(NamedTuple):
     known: StudentT | None
     prior: Prior
 
-    def bounds(self, age_h: float) -> tuple[float, float]:
-        """Of the lengths that are worth trying."""
-        age, known = log(max(age_h, 1e-3)), self.known
-        return (max(age - 1, known.centre - 6), max(age, known.centre) + 3) if known else (age - 1, age + 5.5)
-
-    def log_density(self, lengths: Array, age_h: float, longer: Array) -> Array:
-        """Given that the stack still runs at this age, and given each path's shift, which explains some spread."""
-        running: Array = np.log(1e-4 + expit((lengths - log(max(age_h, 1e-9)) - 0.045) / 0.018))
-        if not self.known:
-            return running - self.prior.scale_free * np.maximum(lengths, log(self.prior.reach * max(age_h, 1e-9)))
-        unrelated = StudentT(self.known.centre, _UNRELATED_SCALE, 4.0)
-        (centre, scale, _), explained = self.known, float(longer @ longer / (np.count_nonzero(longer) or 1))
-        left = np.where(longer, sqrt(max(1 - explained, 0.2)), 1.0)
-        related = self.known.pdf(centre + (lengths - centre - scale * longer) / left) / left
-        return running + np.log((1 - _UNRELATED) * related + _UNRELATED * unrelated.pdf(lengths))
+    def on_lattice(self, age_h: float, paths: Paths) -> tuple[Indices, Array]:
+        """The lengths that are worth trying, and their log density for each path, given that the stack still runs."""
+        age, known, longer = log(max(age_h, 1e-3)), self.known, paths.longer
+        ends = (max(age - 1, known.centre - 6), max(age, known.centre) + 3) if known else (age - 1, age + 5.5)
+        tried = np.arange(*(int(end // LATTICE) for end in ends))
+        lengths = LATTICE * tried[:, None] + paths.offsets
+        running = np.log(1e-4 + expit((lengths - age - 0.045) / 0.018))
+        if not known:
+            return tried, running - self.prior.scale_free * np.maximum(lengths, age + log(self.prior.reach))
+        # A path that tells of a longer or shorter life explains some of the spread.
+        left = np.where(longer, sqrt(max(1 - longer @ longer / (np.count_nonzero(longer) or 1), 0.2)), 1.0)
+        related = known.pdf(known.centre + (lengths - known.centre - known.scale * longer) / left) / left
+        unrelated = StudentT(known.centre, _UNRELATED_SCALE, 4.0).pdf(lengths)
+        return tried, running + np.log((1 - _UNRELATED) * related + _UNRELATED * unrelated)
 
     def judged(self, lengths: Array, weights: Array) -> tuple[float | None, float]:
         """How much of what a posterior knows of the length was known beforehand, and the chance that this was wrong."""

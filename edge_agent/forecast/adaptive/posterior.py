@@ -43,6 +43,7 @@ class Posterior:
     def __init__(self, readings: Readings, beliefs: Beliefs, asked_h: Sequence[float] = ()) -> None:
         self.readings, self.beliefs, self.causes = readings, beliefs, beliefs.causes
         prior_mean, prior_sd = beliefs.causes.mean, beliefs.causes.sd
+        self._lengths, self._length_prior = beliefs.length.on_lattice(readings.now_h, beliefs.paths)
         for _ in range(4):  # Gauss-Newton steps, since age is not linear in the causes' weights
             so_far = (self.causes.mean - prior_mean) / prior_sd
             self._infer(np.array([0.0, readings.now_h, *asked_h]), so_far)
@@ -109,11 +110,9 @@ class Posterior:
 
     def _screened(self, ages: Array, y: Array, cov: Array) -> tuple[Indices, Array]:
         """Most hypotheses are far off, as a few points show. Gives a sample of the others, with importance weights."""
-        (prior, paths, length, _), n, now_h = self.beliefs, len(ages), self.readings.now_h
-        lengths = np.arange(*(np.array(length.bounds(now_h)) // LATTICE).astype(int))
+        (prior, paths, *_), lengths, n = self.beliefs, self._lengths, len(ages)
         rough = np.log1p(scatter(self.readings, np.eye(n)[None]) / _SMOOTH**2) if n > 4 else 0.0
-        log_prior = length.log_density(LATTICE * lengths[:, None] + paths.offsets, now_h, paths.longer)
-        log_prior += paths.log_weights - prior.shocks * rough * paths.speeds_up
+        log_prior = self._length_prior + (paths.log_weights - prior.shocks * rough * paths.speeds_up)
         few = np.append(np.arange(n)[:: -(1 + n // 10)][::-1], [n, n + 1])
         # In parts, since the system takes longer to map a large array than NumPy takes to fill it.
         parts = (_with_ends(paths.on_lattice(ages[few[:-2]], some)) for some in np.array_split(lengths, 4))
