@@ -7,7 +7,7 @@ from edge_agent import forecast_health
 from edge_agent.core.status import State
 from edge_agent.forecast.outlook import changes
 from simulators.plants.plant import Plant
-from tests.measure.plants import followed
+from tests.measure.plants import followed, measured
 
 
 def told(pairs):
@@ -97,5 +97,5 @@ def test_the_first_losses_of_a_long_life_raise_no_flag(seed):
     ],
 )
 def test_a_nameplate_that_the_stack_belies_is_told_of_once(rated, kinds):
-    monitor, _ = followed(Plant("sofc"), until=0.03, rated={"current_a": 160, "temperature_c": 760} | rated)
-    assert [event.kind for event in monitor.measurer.advice.events if "rated" in event.kind] == kinds
+    measurer, _ = measured(Plant("sofc"), until=0.03, rated={"current_a": 160, "temperature_c": 760} | rated)
+    assert [event.kind for event in measurer.advice.events if "rated" in event.kind] == kinds

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -8,23 +7,22 @@ from hypothesis import strategies as st
 from edge_agent.io.store.checkpoint import checkpoint, restore
 from edge_agent.measure.measurer import Measurer
 from edge_agent.measure.sample import Sample
-from edge_agent.pipeline import Monitor
 from simulators.plants.plant import Plant
-from tests.measure.plants import followed, sample, settings
+from tests.measure.plants import measured, sample, settings
 
 INDICATOR = Plant("indicator")
 
 
 def after_a_swap():
-    return replace(Monitor.of(settings(INDICATOR)), measurer=Measurer(settings(INDICATOR), from_zero=True))
+    return Measurer(settings(INDICATOR), from_zero=True)
 
 
-def hours_from(counter, step_s=3600, monitor=None):
-    monitor = monitor or Monitor.of(settings(INDICATOR))
+def hours_from(counter, step_s=3600, measurer=None):
+    measurer = measurer or Measurer(settings(INDICATOR))
     hours = []
     for n, reading in enumerate(counter):
-        monitor.feed(Sample(time_s=n * step_s, operating_hours=reading, health=n))
-        hours.append(monitor.measurer.hours)
+        measurer.take(Sample(time_s=n * step_s, operating_hours=reading, health=n))
+        hours.append(measurer.hours)
     return hours
 
 
@@ -44,10 +42,10 @@ def test_a_counter_that_misbehaves_does_not_change_the_hours(counter, expected):
 
 
 def test_hours_that_were_run_while_the_agent_was_off_count():
-    monitor = Monitor.of(settings(INDICATOR))
-    hours_from([100, 101], monitor=monitor)
-    monitor.measurer.new_clock()
-    assert hours_from([500, 501], monitor=monitor)[-1] == 501
+    measurer = Measurer(settings(INDICATOR))
+    hours_from([100, 101], measurer=measurer)
+    measurer.new_clock()
+    assert hours_from([500, 501], measurer=measurer)[-1] == 501
 
 
 def hours_after_a_pause(pause_h, polls, restart=True):
@@ -92,13 +90,13 @@ def test_a_counter_that_was_set_during_a_short_pause_carries_the_hours_on():
 
 
 def test_a_new_life_counts_from_zero():
-    assert hours_from([7000, 7001, 7002], monitor=after_a_swap()) == [0, 1, 2]
+    assert hours_from([7000, 7001, 7002], measurer=after_a_swap()) == [0, 1, 2]
 
 
 def test_a_counter_that_ticks_once_an_hour_closes_a_bin_an_hour():
     plant = Plant("sofc", step_h=0.05, stops=0)
-    _, pairs = followed(plant, 0.01, lambda reading: {"operating_hours": float(int(reading.operating_hours))})
-    assert [forecast.operating_hours for forecast, _ in pairs] == list(range(40))
+    _, pairs = measured(plant, 0.01, lambda reading: {"operating_hours": float(int(reading.operating_hours))})
+    assert [closed.operating_hours for closed, _ in pairs] == list(range(40))
 
 
 @pytest.mark.parametrize(
@@ -112,9 +110,9 @@ def test_a_counter_that_ticks_once_an_hour_closes_a_bin_an_hour():
     ],
 )
 def test_time_under_load_stands_in_for_a_counter_that_sticks(shown):
-    monitor, _ = followed(Plant("pem", stops=0), 0.02, lambda r: {"operating_hours": float(shown(r.operating_hours))})
-    assert monitor.measurer.hours == pytest.approx(80, abs=1)
-    assert "counter_stuck" in monitor.measurer.advice.texts
+    measurer, _ = measured(Plant("pem", stops=0), 0.02, lambda r: {"operating_hours": float(shown(r.operating_hours))})
+    assert measurer.hours == pytest.approx(80, abs=1)
+    assert "counter_stuck" in measurer.advice.texts
 
 
 def test_an_indicator_whose_counter_rests_is_not_running():
@@ -127,17 +125,17 @@ def test_hours_never_fall(counter):
 
 
 def test_without_a_counter_only_time_under_load_counts():
-    monitor, pairs = followed(Plant("pem", life_h=300), counter=False)
+    measurer, pairs = measured(Plant("pem", life_h=300), counter=False)
     assert pairs[-1][1].clock_h > 350
-    assert monitor.measurer.hours == pytest.approx(300, abs=0.3)
+    assert measurer.hours == pytest.approx(300, abs=0.3)
 
 
 def test_a_gap_is_left_out_and_the_wall_clock_has_no_part():
     plant = Plant("pem", stops=0, load="constant")
-    monitor = Monitor.of(settings(plant, counter=False))
+    measurer = Measurer(settings(plant, counter=False))
     for n, reading in enumerate(plant.readings(until=0.005)):
         taken = sample(reading)
         taken.time_s += 86400 * (n >= 40)  # the PC slept
         taken.utc_s -= 3600 * (n >= 20)  # the clock was set back
-        monitor.feed(taken)
-    assert (monitor.measurer.hours, monitor.measurer.left_out_h) == pytest.approx((20 - 0.25, 24.25))
+        measurer.take(taken)
+    assert (measurer.hours, measurer.left_out_h) == pytest.approx((20 - 0.25, 24.25))

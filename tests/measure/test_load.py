@@ -9,19 +9,19 @@ from edge_agent import Stack
 from edge_agent.pipeline import Monitor
 from simulators.plants.incidents import SensorStep
 from simulators.plants.plant import Plant
-from tests.measure.plants import followed, sample, settings
+from tests.measure.plants import measured, settings
 
 LIFE_H = 2000
 
 
 def errors(plant):
     """Of the rated-point voltage (rms), and of the median life at four moments; and whether the interval held."""
-    monitor, moments = Monitor.of(settings(plant, forecast={"bin_h": 4})), []
-    pairs = [(closed, each) for each in plant.readings(0.86) for closed in monitor.measurer.take(sample(each))]
+    _, pairs = measured(plant, 0.86, forecast={"bin_h": 4})
+    forecaster, moments = Monitor.of(settings(plant, forecast={"bin_h": 4})).forecaster, []
     for closed, _ in pairs:
-        monitor.forecaster.add(closed)
+        forecaster.add(closed)
         if closed.operating_hours >= (0.4 + 0.15 * len(moments)) * LIFE_H:
-            moments.append(monitor.forecaster.forecast_on(closed))
+            moments.append(forecaster.forecast_on(closed))
     settled = [(forecast, truth) for forecast, truth in pairs if truth.operating_hours > 0.15 * LIFE_H]
     voltage = [forecast.reference_voltage_v / truth.true_rated_voltage_v - 1 for forecast, truth in settled]
     low, median, high = np.array([[*f.rul.quantiles_h.values()] for f in moments]).T
@@ -71,7 +71,7 @@ def test_a_stack_that_only_warms_with_age_teaches_nothing_false_of_its_curve(see
 
 @pytest.mark.parametrize("kind", ["sofc", "pem"])
 def test_the_rated_voltage_does_not_step_when_the_load_moves_to_a_level_never_seen(kind):
-    _, pairs = followed(Plant(kind, load="moved", stops=0, life_h=LIFE_H, step_h=0.25), until=0.55)
+    _, pairs = measured(Plant(kind, load="moved", stops=0, life_h=LIFE_H, step_h=0.25), until=0.55)
     around = [(f.reference_voltage_v, r.signals["voltage_v"]) for f, r in pairs if r.operating_hours > 0.45 * LIFE_H]
     rated_step, measured_step = np.abs(np.diff(np.log(around), axis=0)).max(axis=0)
     assert measured_step > 0.05
@@ -79,8 +79,8 @@ def test_the_rated_voltage_does_not_step_when_the_load_moves_to_a_level_never_se
 
 
 def rated_voltages(change):
-    _, pairs = followed(Plant("sofc", load="constant", stops=0, step_h=0.1), until=0.02, change=change)
-    return np.array([forecast.reference_voltage_v for forecast, _ in pairs])
+    _, pairs = measured(Plant("sofc", load="constant", stops=0, step_h=0.1), until=0.02, change=change)
+    return np.array([closed.reference_voltage_v for closed, _ in pairs])
 
 
 @pytest.mark.parametrize(("field", "by"), [("voltage_v", -5), ("current_a", -60), ("temperature_c", 40)])
@@ -110,7 +110,7 @@ def test_a_measured_driving_cycle_leaves_the_rated_voltage_alone(data, rated_a):
         cell_area_cm2=25,
         rated={"current_a": rated_a, "temperature_c": 85},
         end_of_life={"voltage_loss_percent": 10},
-        forecast={"bin_h": 10 / 3600},
+        forecast={"bin_h": 10 / 3600, "method": "ols"},
     )
     rated_v = [
         forecast.reference_voltage_v
@@ -133,8 +133,8 @@ def test_a_measured_driving_cycle_leaves_the_rated_voltage_alone(data, rated_a):
 def test_a_new_transducer_soon_shows_at_its_rated_size_whatever_the_load(percent):
     def rated_v(*steps):
         plant = Plant("sofc", seed=45, life_h=20_000, step_h=2, flow_meters=True, sensor_steps=steps)
-        _, pairs = followed(plant, until=0.45, forecast={"bin_h": 12})
-        return np.array([forecast.reference_voltage_v for forecast, _ in pairs[-60:]])
+        _, pairs = measured(plant, until=0.45, forecast={"bin_h": 12})
+        return np.array([closed.reference_voltage_v for closed, _ in pairs[-60:]])
 
     shown = rated_v(SensorStep(at_h=8_000, percent=percent)) / rated_v()
     np.testing.assert_allclose(100 * (shown - 1), percent, rtol=0.2)

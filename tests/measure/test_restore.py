@@ -6,9 +6,10 @@ import pytest
 from edge_agent.config.forecast import METHODS
 from edge_agent.io.store.checkpoint import checkpoint, restore
 from edge_agent.io.store.snapshot import revived, snapshot
+from edge_agent.measure.measurer import Measurer
 from edge_agent.pipeline import Monitor
 from simulators.plants.plant import Plant
-from tests.measure.plants import followed, sample, settings
+from tests.measure.plants import followed, measured, sample, settings
 
 LIVE_METHODS = [name for name, method in METHODS.items() if not method.too_slow]
 
@@ -54,13 +55,12 @@ def test_a_new_limit_applies_to_the_whole_history_at_once():
 @pytest.mark.parametrize(("load", "seed"), [("constant", 0), ("changing", 0), ("changing", 1), ("changing", 2)])
 def test_new_model_parameters_do_not_step_the_wear(load, seed):
     plant = Plant("sofc", seed=seed, life_h=1000, load=load, stops=0, flow_meters=True)
-    monitor, pairs = followed(plant, until=0.2)
+    measurer, _ = measured(plant, until=0.2)
     fitted = {"activation_energy_j_mol": 90_000, "voltage_offset_v": -0.05}
-    stack = settings(plant, parameters=settings(plant).parameters.model_dump() | fitted)
-    changed = restored(stack, monitor, [forecast for forecast, _ in pairs])
-    for reading in plant.readings(until=0.25):
-        if reading.operating_hours > 200:
-            changed.feed(sample(reading))
-    assert changed.measurer.reference_voltage_v == pytest.approx(reading.true_rated_voltage_v, rel=0.005)
-    unbroken = followed(plant, until=0.25)[0].forecaster.forecast
-    assert changed.forecaster.forecast.wear == pytest.approx(unbroken.wear, abs=0.004)
+    changed = Measurer(settings(plant, parameters=settings(plant).parameters.model_dump() | fitted))
+    restore(changed, checkpoint(settings(plant), measurer))
+    later = [reading for reading in plant.readings(until=0.25) if reading.operating_hours > 200]
+    *_, last = (closed for reading in later for closed in changed.take(sample(reading)))
+    assert changed.reference_voltage_v == pytest.approx(later[-1].true_rated_voltage_v, rel=0.005)
+    unbroken, _ = measured(plant, until=0.25)[1][-1]
+    assert last.wear == pytest.approx(unbroken.wear, abs=0.004)

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from edge_agent.core.signals import KINDS
 from edge_agent.core.status import Input
 from edge_agent.io.store.checkpoint import checkpoint
+from edge_agent.measure.measurer import Measurer
 from edge_agent.measure.sample import Sample
 from edge_agent.pipeline import Monitor
 from simulators.plants.plant import Plant
-from tests.measure.plants import followed, sample, settings
+from tests.measure.plants import measured, sample, settings
 
 PLANT = Plant("sofc", load="constant", stops=0, flow_meters=True)
 
@@ -32,26 +33,26 @@ PLANT = Plant("sofc", load="constant", stops=0, flow_meters=True)
     ],
 )
 def test_what_does_not_tell_of_ageing_never_reaches_the_filter(change, input, reason):
-    monitor, pairs = followed(PLANT, until=0.002)
-    before = json.dumps(checkpoint(settings(PLANT), monitor.measurer)["monitor"]["gauge"])
-    monitor.feed(sample(pairs[-1][1], operating_hours=monitor.measurer.hours + 0.25, **change))
-    assert monitor.measurer.latest.verdict[:2] == (input, reason)
-    assert json.dumps(checkpoint(settings(PLANT), monitor.measurer)["monitor"]["gauge"]) == before
+    measurer, pairs = measured(PLANT, until=0.002)
+    before = json.dumps(checkpoint(settings(PLANT), measurer)["monitor"]["gauge"])
+    measurer.take(sample(pairs[-1][1], operating_hours=measurer.hours + 0.25, **change))
+    assert measurer.latest.verdict[:2] == (input, reason)
+    assert json.dumps(checkpoint(settings(PLANT), measurer)["monitor"]["gauge"]) == before
 
 
-def test_a_lost_inlet_thermometer_does_not_stop_the_forecast():
-    monitor, _ = followed(PLANT, 0.01, lambda r: {"inlet_temperature_c": nan} if r.operating_hours > 5 else {})
-    assert monitor.measurer.latest.verdict.input is Input.RUNNING
-    assert monitor.forecaster.forecast.operating_hours > 38
+def test_a_lost_inlet_thermometer_does_not_stop_the_bins():
+    measurer, pairs = measured(PLANT, 0.01, lambda r: {"inlet_temperature_c": nan} if r.operating_hours > 5 else {})
+    assert measurer.latest.verdict.input is Input.RUNNING
+    assert pairs[-1][0].operating_hours > 38
 
 
 def inputs(voltages, **keys):
-    monitor = Monitor.of(settings(Plant("pem"), counter=False, **keys))
+    measurer = Measurer(settings(Plant("pem"), counter=False, **keys))
     volts, rated = next(Plant("pem").readings()).signals["voltage_v"], settings(Plant("pem")).rated
     for second, more_v in enumerate(voltages):
         steady = {"current_a": rated.current_a, "temperature_c": rated.temperature_c}
-        monitor.feed(Sample(time_s=second, voltage_v=volts + more_v, **steady))
-        yield monitor.measurer.latest.verdict.input
+        measurer.take(Sample(time_s=second, voltage_v=volts + more_v, **steady))
+        yield measurer.latest.verdict.input
 
 
 def test_signals_that_stop_changing_are_frozen_until_they_move_again():
@@ -83,8 +84,8 @@ def test_no_reading_makes_a_result_that_is_not_finite(kind, data):
 
 
 def test_the_covariance_stays_positive_definite_through_a_life_of_changing_load():
-    monitor, _ = followed(Plant("sofc", step_h=0.1, life_h=2000, flow_meters=True), forecast={"bin_h": 100})
-    P = monitor.measurer.source.tracker.ukf.P
+    measurer, _ = measured(Plant("sofc", step_h=0.1, life_h=2000, flow_meters=True), forecast={"bin_h": 100})
+    P = measurer.source.tracker.ukf.P
     scale = np.sqrt(P.diagonal())
     assert np.array_equal(P, P.T)
     assert np.linalg.eigvalsh(P / scale / scale[:, None]).min() > 0
@@ -94,12 +95,12 @@ def test_the_covariance_stays_positive_definite_through_a_life_of_changing_load(
 @pytest.mark.parametrize("kind", ["voltage", "current", "temperature", "fuel_flow"])
 def test_one_sensor_that_sticks_is_named_until_it_moves_again(kind, load):
     plant, field = Plant("sofc", load=load, stops=0, flow_meters=True), KINDS[kind].field
-    monitor, verdicts, stuck = Monitor.of(settings(plant)), {}, {}
+    measurer, verdicts, stuck = Measurer(settings(plant)), {}, {}
     for reading in plant.readings(until=0.03):
         if reading.operating_hours == 50:
             stuck = {field: reading.signals[field]}
-        monitor.feed(sample(reading, **stuck if reading.operating_hours < 100 else {}))
-        verdicts[reading.operating_hours] = monitor.measurer.latest.verdict.reason
+        measurer.take(sample(reading, **stuck if reading.operating_hours < 100 else {}))
+        verdicts[reading.operating_hours] = measurer.latest.verdict.reason
     assert {reason for hours, reason in verdicts.items() if 59 <= hours < 100} == {f"{kind} frozen"}
     assert {reason for hours, reason in verdicts.items() if not 50 < hours < 100} == {""}
 
@@ -111,8 +112,8 @@ def coarse(reading):
 
 @pytest.mark.parametrize("load", ["constant", "changing"])
 def test_coarse_sensors_that_rest_for_hours_are_not_taken_for_stuck(load):
-    monitor, _ = followed(Plant("sofc", load=load, life_h=1000), change=coarse, forecast={"bin_h": 100})
-    assert not [reason for reason in monitor.measurer.advice.fates if reason.endswith("frozen")]
+    measurer, _ = measured(Plant("sofc", load=load, life_h=1000), change=coarse, forecast={"bin_h": 100})
+    assert not [reason for reason in measurer.advice.fates if reason.endswith("frozen")]
 
 
 def test_a_coarse_voltage_that_ignores_the_load_is_stuck_before_it_can_pass_for_wear():
@@ -123,14 +124,14 @@ def test_a_coarse_voltage_that_ignores_the_load_is_stuck_before_it_can_pass_for_
             rated_v[:] = [coarse(reading)["voltage_v"]]
         return {"voltage_v": rated_v[0]}
 
-    monitor, _ = followed(plant, change=stuck_before_the_move)
-    assert monitor.measurer.latest.verdict.reason == "voltage frozen"
-    assert monitor.measurer.reference_voltage_v == pytest.approx(rated_v[0], rel=0.01)
+    measurer, _ = measured(plant, change=stuck_before_the_move)
+    assert measurer.latest.verdict.reason == "voltage frozen"
+    assert measurer.reference_voltage_v == pytest.approx(rated_v[0], rel=0.01)
 
 
 def test_a_thermometer_that_reads_cold_under_load_does_not_pass_for_idle_for_good():
     def failed(reading):
         return {"temperature_c": reading.signals["temperature_c"] - 700} if reading.operating_hours > 30 else {}
 
-    assert followed(PLANT, 50 / 4000, failed)[0].measurer.latest.verdict.input is Input.IDLE
-    assert followed(PLANT, 60 / 4000, failed)[0].measurer.latest.verdict.input is Input.BAD_SIGNAL
+    assert measured(PLANT, 50 / 4000, failed)[0].latest.verdict.input is Input.IDLE
+    assert measured(PLANT, 60 / 4000, failed)[0].latest.verdict.input is Input.BAD_SIGNAL
