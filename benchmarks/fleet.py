@@ -19,14 +19,15 @@ from simulators import Plant
 PLANT = Plant("sofc", load="constant", stops=0, life_h=40_000, noise=0)
 SIGNALS = {"operating_hours": 0.0, "current": 0.15, "voltage": 0.03, "temperature": 0.2}  # with their noise
 SCRAPE_EVERY_S, PEER_EVERY_S = 15, 2
-WARM_UP_S, MEASURED_S = 75, 60  # by then each stack has closed a bin
+WARM_UP_S, MEASURED_S = 75, 60
+HURRIED_S, REAL_S = 60, 3600  # in which a stack runs for an operating hour, and so closes a bin
 
 
 class Controller:
-    """Modbus TCP, with eight registers for each stack. A minute is an operating hour, so each closes a bin a minute."""
+    """Modbus TCP, with eight registers for each stack. The stacks close their bins in turn."""
 
-    def __init__(self, stacks):
-        self._stacks, self._rng, self._began_s = stacks, np.random.default_rng(1), monotonic()
+    def __init__(self, stacks, hour_s):
+        self._stacks, self._hour_s, self._rng, self._began_s = stacks, hour_s, np.random.default_rng(1), monotonic()
         new = next(PLANT.readings()).signals
         self._new = np.array([0, new["current_a"], new["voltage_v"], new["temperature_c"]])
         self._per_hour = np.array([1, 0, -0.1 * new["voltage_v"] / PLANT.true_life_h, 0])
@@ -50,7 +51,7 @@ class Controller:
                     ">HHHBBHH", await reader.readexactly(12)
                 )
                 numbers = np.arange(first // 8, (first + count + 7) // 8)
-                hours = numbers / self._stacks + (monotonic() - self._began_s) / 60
+                hours = numbers / self._stacks + (monotonic() - self._began_s) / self._hour_s
                 values = self._rng.normal(self._new + hours[:, None] * self._per_hour, [*SIGNALS.values()])
                 words = values.astype(">f4").tobytes()[2 * (first % 8) :][: 2 * count]
                 writer.write(struct.pack(">HHHBBB", transaction, 0, 3 + len(words), unit, function, len(words)) + words)
@@ -78,11 +79,11 @@ def _peer_step_s(steps=300):
     return (thread_time() - began_s) / steps
 
 
-async def site(stacks, most_steps, output=""):
+async def site(stacks, hour_s, most_steps, output=""):
     async with Rig() as rig:
         web = f"127.0.0.1:{free_port()}"
         more = await _broker(rig) if output == "MQTT" else f'[web]\nlisten = "{web}"\n' if output else ""
-        agent = await rig.agent(await Controller(stacks).tables(rig) + more)
+        agent = await rig.agent(await Controller(stacks, hour_s).tables(rig) + more)
         start_s = sum(agent.cpu_times()[:2])
         await asyncio.sleep(WARM_UP_S)
         if output == "the web server":
@@ -99,7 +100,7 @@ async def site(stacks, most_steps, output=""):
         share, mib, step_s = cpu_s / passed_s, agent.memory_info().rss / MIB, median(steps_s)
     steps = cpu_s / (stacks * max(passed_s - missed, 1)) / step_s  # a missed cycle polls nothing
     return Row(
-        f"{stacks} stacks polled each second" + (output and f", with {output}"),
+        f"{stacks} stacks polled each second, a bin in {hour_s // 60} min" + (output and f", with {output}"),
         f"{100 * share:.0f} % of a core, {missed} cycles missed, {mib:.0f} MiB, {start_s:.0f} s to start",
         f"a bare two-state FilterPy step: {shown(step_s)}",
         f"{steps:.1f} steps for each stack and second",
@@ -110,12 +111,12 @@ async def site(stacks, most_steps, output=""):
 
 async def thousand_stacks():
     for output in "", "MQTT", "the web server":
-        yield await site(1000, 2, output)
+        yield await site(1000, HURRIED_S, 2, output)
 
 
 async def five_thousand_stacks():
-    yield await site(5000, 0.8)
-    yield await site(5000, 2, "MQTT")
+    yield await site(5000, REAL_S, 0.8)
+    yield await site(5000, REAL_S, 2, "MQTT")
 
 
 PARTS = {part.__name__: gathered(part) for part in (thousand_stacks, five_thousand_stacks)}
