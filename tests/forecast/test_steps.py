@@ -1,5 +1,7 @@
 """Upsets, steps and notes, on a stack that loses its span evenly in 20,000 h."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,7 @@ from edge_agent.forecast.knowledge import Knowledge
 from simulators.plants.ageing import Knee
 from simulators.plants.incidents import SensorStep
 from simulators.plants.plant import Plant
-from tests.forecast.stacks import INDICATOR, SOFC, after, forecaster, indicator_bins, left, sofc_bins
+from tests.forecast.stacks import INDICATOR, NEW_V, SOFC, after, forecaster, indicator_bins, left, sofc_bins
 
 LIFE_H, STEP_H = 20_000, 10_000
 LEAD = {"lead_times": {"warning_h": 3000, "alarm_h": 1000}}
@@ -39,6 +41,26 @@ def test_an_upset_past_the_limit_is_flagged_at_once_ends_no_life_and_leaves_no_t
     undisturbed = watched(bins_with(np.zeros_like, 10_700), 9_960, **LEAD)[-1]
     assert left(said[-1]) == pytest.approx(left(undisturbed), rel=0.03)
     assert left(said[-1])[1] == pytest.approx(9_300, rel=0.06)
+
+
+@pytest.mark.parametrize("recovery_h", [30, 80, 150])
+def test_the_tail_of_a_slow_recovery_is_not_taken_for_a_knee(recovery_h):
+    def poisoned(hours):
+        return 0.6 * (hours > 15_000) * np.exp(-np.maximum(hours - 15_200, 0) / recovery_h)
+
+    said, undisturbed = (watched(bins_with(extra, 16_600), 14_900) for extra in (poisoned, np.zeros_like))
+    ratios = np.array([left(each) / left(calm) for each, calm in zip(said, undisturbed, strict=True)])
+    is_over = np.array([each.centre_h > 15_100 and not each.upset for each in said])
+    assert is_over[-10:].all() and not any(each.step_seen for each in said)
+    assert (ratios[is_over].min(axis=0) > [0.55, 0.9, 0.9]).all()
+
+
+@pytest.mark.parametrize("size", [0.12, -0.12])
+@pytest.mark.parametrize(("sd_after", "is_step"), [(0.3, True), (0.29, True), (0.2, False)])
+def test_a_filter_that_grows_surer_may_revise_its_wear_by_the_variance_that_it_loses(size, sd_after, is_step):
+    span = 0.1 * NEW_V
+    bins = [replace(each, wear_sd=span * (0.3 if each.centre_h <= STEP_H else sd_after)) for each in stepped(size)]
+    assert after(bins).forecast.step_seen == is_step
 
 
 def test_a_fall_that_stays_becomes_a_step_after_the_stated_time():

@@ -6,7 +6,7 @@ the step is, and what it means for the life, is the posterior's to say.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import hypot, log, nan
+from math import hypot, log, nan, sqrt
 from typing import NamedTuple
 
 from edge_agent.config.knowledge import Note
@@ -43,6 +43,14 @@ class Excursion:
     bins: int = 0
     size: float = 0.0
     depth: float = 0.0  # the furthest that it has gone, with its sign
+    left: float = 0.0  # of that way, at the last bin
+    is_back: bool = False  # near its course, at least once
+
+    def update(self, deviation: float, drift: float) -> None:
+        self.bins, self.depth = self.bins + 1, max(self.depth, deviation, key=abs)
+        self.size += (deviation - self.size) / min(self.bins, 3)
+        self.left = deviation if self.depth > 0 else -deviation
+        self.is_back |= self.left <= max(0.4 * self.threshold, 0.1 * abs(self.depth)) + drift
 
 
 @dataclass
@@ -53,6 +61,7 @@ class Holt:
     level: float = nan
     slope: float = 0.0
     scatter: float = 0.0  # the mean absolute deviation
+    variance: float = 0.0  # the filter's, of the bins behind the level
     bins: int = 0
 
     def deviation(self, closed: Bin) -> float:
@@ -64,6 +73,7 @@ class Holt:
         gain = min(max(step_h / min(48.0, 0.02 * closed.centre_h), 2 / self.bins), 0.5) if deviation else 1.0
         self.slope += gain * deviation / (step_h + watched_h / 8) if deviation else 0.0
         self.hours, self.level = closed.centre_h, closed.wear - (1 - gain) * deviation
+        self.variance += gain * ((closed.wear_sd or 0.0) ** 2 - self.variance)
         self.scatter += (abs(deviation) - self.scatter) / min(self.bins, 200)
 
 
@@ -135,19 +145,19 @@ class ChangePoints:
         deviation, unseen_h = course.deviation(closed), closed.centre_h - course.hours
         if not self.excursion and course.bins >= _LEARNING_BINS:
             threshold = max(_SCATTERS * course.scatter, self._least_share * span, self._least_step)
-            # Between readings that lie far apart, wear itself may have changed its pace.
-            if abs(deviation) > threshold + unseen_h * (abs(course.slope) + 2 * span / closed.centre_h):
+            # A filter revises its estimate by the variance that it loses, and wear may change its pace while unseen.
+            revised = sqrt(max(course.variance - (closed.wear_sd or 0.0) ** 2, 0.0))
+            if abs(deviation) > hypot(threshold, revised) + unseen_h * (abs(course.slope) + 2 * span / closed.centre_h):
                 longest_h = min(self._longest_upset_h, max(closed.centre_h / 5, 20 * self._bin_h))
                 self.excursion = Excursion(closed.centre_h, threshold, longest_h)
                 self.record.cut()
         if away := self.excursion:
-            away.bins, away.depth = away.bins + 1, max(away.depth, deviation, key=abs)
-            away.size += (deviation - away.size) / min(away.bins, 3)
-            left = deviation if away.depth > 0 else -deviation
-            if left > max(0.4 * away.threshold, 0.1 * abs(away.depth)) + 0.3 * abs(course.slope) * unseen_h:
-                if closed.centre_h - away.began_h >= away.longest_h:
-                    self.excursion = None
-                    self._step(Step(away.began_h, away.size))
+            away.update(deviation, 0.3 * abs(course.slope) * unseen_h)
+            if not away.is_back and closed.centre_h - away.began_h >= away.longest_h:
+                self.excursion = None
+                self._step(Step(away.began_h, away.size))
+            # It lasts while it recedes, since the tail of a recovery would pass for a knee.
+            if not away.is_back or (away.bins > 2 and course.scatter < away.left < abs(away.size)):
                 return True
             self._end_excursion()
         course.update(closed, watched_h)

@@ -51,7 +51,7 @@ class LengthPrior(NamedTuple):
         """The lengths that are worth trying, and their log density for each path, given that the stack still runs."""
         age, known, longer = log(max(age_h, 1e-3)), self.known, paths.longer
         ends = (max(age - 1, known.centre - 6), max(age, known.centre) + 3) if known else (age - 1, age + 5.5)
-        tried = np.arange(*(int(end // LATTICE) for end in ends))
+        tried = np.arange(int(ends[0] // LATTICE), int(ends[1] // LATTICE))
         lengths = LATTICE * tried[:, None] + paths.offsets
         running = np.log(1e-4 + expit((lengths - age - 0.045) / 0.018))
         if not known:
