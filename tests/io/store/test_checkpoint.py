@@ -13,8 +13,8 @@ TABLE = stack_table(SOFC)
 
 
 @pytest.fixture
-def stored(folder, configure):
-    return live_on(folder, configure(TABLE), samples(SOFC, 0, 100))
+def stored(site_with):
+    return site_with(TABLE, SOFC, 100)
 
 
 @pytest.mark.parametrize(
@@ -27,11 +27,13 @@ def stored(folder, configure):
     ],
     ids=["limit", "voltage when new", "method", "lead times"],
 )
-@pytest.mark.usefixtures("fitted_at_each_bin")
-def test_new_settings_forecast_as_if_they_had_always_been_there(folder, configure, stored, changed):
+def test_new_settings_forecast_as_if_they_had_always_been_there(folder, configure, stored, changed, request):
     config = configure(changed)
     unbroken = Monitor.of(config.stacks["A"])
-    expected = [forecast for sample in samples(SOFC, 0, 110) for forecast in unbroken.feed(sample)]
+    for sample in samples(SOFC, 0, 100):
+        unbroken.feed(sample)
+    request.getfixturevalue("fitted_at_each_bin")  # from here on
+    expected = [forecast for sample in samples(SOFC, 101, 110) for forecast in unbroken.feed(sample)]
     later = live_on(folder, config, samples(SOFC, 101, 110))
     assert later[-1].rul.quantiles_h == pytest.approx(expected[-1].rul.quantiles_h, rel=0.02)
     assert later[-1].warning == expected[-1].warning

@@ -1,6 +1,7 @@
 """Mending a record with no agent running, and what the journal says of it."""
 
 import json
+import shutil
 import sqlite3
 import zlib
 from contextlib import closing
@@ -28,9 +29,9 @@ def hours(folder, life=1):
 
 
 @pytest.fixture
-def config(configure, folder):
-    live_on(folder, config := configure(TABLE), samples(SOFC, 0, 100.5))
-    return config
+def config(configure, site_with):
+    site_with(TABLE, SOFC, 100.5)
+    return configure(TABLE)
 
 
 @pytest.mark.parametrize("when", ["59.1", datetime.fromtimestamp(NEW_YEAR_S + 3600 * 59.5, UTC).isoformat()])
@@ -45,10 +46,11 @@ def test_an_earlier_swap_parts_the_bins_and_the_notes(command, folder, config, w
 
 @pytest.mark.parametrize("reset", [(), ("--at=600",)])
 @pytest.mark.parametrize("kind", ["sofc", "pem"])
-def test_an_undone_reset_forecasts_as_if_there_had_been_none(command, configure, folder, tmp_path, kind, reset):
-    config = configure(stack_table(stack := plant(kind, life_h=3000)) + "forecast = { method = 'ols' }\n")
-    live_on(folder, config, samples(stack, 0, 1000.5))
-    unbroken = live_on(type(folder)(tmp_path / "other"), config, samples(stack, 0, 1050.5))
+def test_an_undone_reset_forecasts_as_if_there_had_been_none(command, configure, folder, site_with, kind, reset):
+    table = stack_table(stack := plant(kind, life_h=3000)) + "forecast = { method = 'ols' }\n"
+    config, unbroken = configure(table), site_with(table, stack, 1000.5)
+    other = type(folder)(shutil.copytree(folder.path, folder.path.with_name("other")))
+    unbroken += live_on(other, config, samples(stack, 1001, 1050.5))
     assert command("reset", "A", *reset)[0] == 0
     live_on(folder, config, samples(stack, 1001, 1030.5))
     assert command("reset", "A", "--undo")[0] == 0

@@ -2,8 +2,6 @@
 
 import shutil
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
 from dataclasses import fields
 
@@ -14,36 +12,14 @@ from edge_agent.io.store.checkpoint import checkpoint
 from edge_agent.io.store.folder import StateFolder
 from edge_agent.io.store.resume import resume
 from edge_agent.io.store.schema import VERSION
-from edge_agent.io.store.store import Store
+from edge_agent.io.store.store import Store, journal_of
 from edge_agent.measure.binning import ConditionSums, WearSums
 from edge_agent.measure.frozen import Sensor, Stillness
 from edge_agent.measure.hours import Counter, LoadClock
 from edge_agent.measure.measurer import Measurer
 from edge_agent.measure.tracker import Memory
 from tests.io.store.freeze import EVENT, FORMATS, NOTE, SIGNED, thaw
-
-# Ends the process, with no clean-up, before the so-manieth thing that it does to a database or a file's name.
-KILLED = """
-import os, pathlib, sqlite3, sys
-from edge_agent.io.store.folder import StateFolder
-
-steps_left, connect, replace = int(sys.argv[2]), sqlite3.connect, pathlib.Path.replace
-
-def step(*_):
-    global steps_left
-    if (steps_left := steps_left - 1) < 0:
-        os._exit(9)
-
-def traced(*args, **keys):
-    db = connect(*args, **keys)
-    db.execute("PRAGMA cache_size = 1")  # so that changes spill into the file
-    db.set_trace_callback(lambda sql: sql.startswith(("PRAGMA", "SELECT")) or step())
-    return db
-
-sqlite3.connect, pathlib.Path.replace = traced, lambda *names: step() or replace(*names)
-with StateFolder(pathlib.Path(sys.argv[1])).owned():
-    pass
-"""
+from tests.io.store.kills import left_by_kills
 
 
 def contents(store):
@@ -72,13 +48,16 @@ def test_it_is_upgraded_whole_after_a_copy(folder, released):
     assert folder.store.last("SOFC", 1).current_a is None
 
 
-@pytest.mark.parametrize("steps", [0, 1, 9, 21, 25, 26])
-def test_a_kill_during_the_upgrade_loses_nothing(folder, released, steps):
-    killed = subprocess.run([sys.executable, "-c", KILLED, str(folder.path), str(steps)], capture_output=True)
-    assert killed.returncode == 9, killed.stderr
-    with folder.owned() as store:
-        assert (store.format(), repr(contents(store))) == (VERSION, released)
-    assert not list(folder.path.glob("*damaged*"))
+def test_a_kill_during_the_upgrade_loses_nothing(released, tmp_path, tmp_path_factory):
+    shutil.copy(FORMATS / "agent.toml", tmp_path)
+    words, formats = ("reset", "agent.toml", "SOFC", "--undo"), set()  # it upgrades, and then finds nothing to undo
+    for copy in left_by_kills(tmp_path, tmp_path_factory.mktemp("copies"), *words, status=2):
+        left = StateFolder(copy / "state")
+        formats.add((journal_of(left.store.path).exists(), left.store.format()))
+        with left.owned() as store:
+            assert (store.format(), repr(contents(store))) == (VERSION, released)
+        assert not list(left.path.glob("*damaged*"))
+    assert formats >= {(False, 1), (True, 1), (False, VERSION)}  # before, half way and after
 
 
 def test_a_backup_of_the_old_format_still_restores(folder, released):
