@@ -18,7 +18,7 @@ from edge_agent.io.outputs.mqtt.message import Message, topic_level
 from edge_agent.io.outputs.mqtt.sparkplug import Sparkplug
 from tests.config.test_mqtt import NAMES
 from tests.io.outputs.opcua.rig import STACKS
-from tests.support import SIMULATOR
+from tests.io.sources.support import registers
 
 
 @given(st.text("/+#%2FAü $\U0001f50b"))
@@ -50,7 +50,7 @@ async def test_a_missing_or_wrong_file_or_secret_stops_the_start(configure, keys
 
 
 def test_without_the_extra_the_agent_says_what_to_install(tmp_path):
-    plant = subprocess.check_output([*SIMULATOR, "serve", "sofc", "--print-config"], encoding="utf-8")
+    plant = "sources.plc = { protocol = 'modbus-tcp', host = '127.0.0.1' }\n" + registers(0)
     (tmp_path / "agent.toml").write_text(plant + NAMES, encoding="utf-8")
     script = (
         "import sys; sys.modules['paho'] = None; from edge_agent.cli import main; sys.exit(main(['run', 'agent.toml']))"

@@ -4,6 +4,8 @@ from contextlib import AsyncExitStack
 
 import aiohttp
 import pytest
+import pytest_asyncio
+from playwright.async_api import async_playwright, expect
 
 from edge_agent.io.outputs.web import WebServer, server
 from tests.io.outputs.web import fleet
@@ -26,7 +28,7 @@ class Site:
         return response.body
 
 
-@pytest.fixture
+@pytest_asyncio.fixture(loop_scope="module")
 async def serve(free_port, monkeypatch):
     monkeypatch.setattr(server, "STALLED_AFTER_S", 1e6)  # these tests publish by hand
     async with AsyncExitStack() as running:
@@ -42,6 +44,34 @@ async def serve(free_port, monkeypatch):
             return Site(web, config.web.url, await running.enter_async_context(aiohttp.ClientSession()))
 
         yield start
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser():
+    """Chromium takes longer to start than most tests do to run. So those of a module share it, and with it a loop."""
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    expect.set_options(timeout=60_000)
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+        yield browser
+        await browser.close()
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def page(browser):
+    async with await browser.new_page(viewport={"width": 1024, "height": 768}) as page:
+        yield page
+
+
+@pytest.fixture
+def quick_refresh(monkeypatch):
+    """For a test that waits for the page to fetch itself again."""
+    assets = server.assets()
+    script, kind = assets["/static/page.js"]
+    assert b"REFRESH_MS = 2000" in script
+    quick = {"/static/page.js": (script.replace(b"REFRESH_MS = 2000", b"REFRESH_MS = 300"), kind)}
+    monkeypatch.setattr(server, "assets", lambda: assets | quick)
 
 
 @pytest.fixture

@@ -4,11 +4,15 @@ import asyncio
 import subprocess
 from contextlib import ExitStack, suppress
 
+import pytest
 from playwright.async_api import expect
 
 from edge_agent.io.outputs.web import server
+from simulators.cli import main as simulate
 from tests.io.outputs.web import fleet
 from tests.support import AGENT, SIMULATOR, until
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
 
 
 async def test_every_page_fits_and_keeps_a_name_as_text(serve, page):
@@ -28,7 +32,7 @@ async def test_every_page_fits_and_keeps_a_name_as_text(serve, page):
     assert complaints == []
 
 
-async def test_a_stalled_or_silent_agent_is_unmistakable(serve, page, free_port, monkeypatch):
+async def test_a_stalled_or_silent_agent_is_unmistakable(serve, page, quick_refresh, free_port, monkeypatch):
     port, body = free_port(), page.locator("body")
     site = await serve(port=port)
     await page.goto(site.url)
@@ -48,10 +52,11 @@ async def test_a_stalled_or_silent_agent_is_unmistakable(serve, page, free_port,
     await expect(body).not_to_have_class("frozen")
 
 
-async def test_the_live_page_follows_a_lost_link_and_its_return(page, free_port, tmp_path):
-    plant = [*SIMULATOR, "serve", "sofc", "--port", str(free_port()), "--life-h", "3000", "--speed", "50"]
+async def test_the_live_page_follows_a_lost_link_and_its_return(page, free_port, tmp_path, capsys):
+    plant = ["serve", "sofc", "--port", str(free_port()), "--life-h", "3000", "--speed", "50"]
     web_port = free_port()
-    printed = await asyncio.to_thread(subprocess.check_output, [*plant, "--print-config"], text=True)
+    assert simulate([*plant, "--print-config"]) == 0
+    printed = capsys.readouterr().out
     servers = f'[web]\nlisten = "127.0.0.1:{web_port}"\n[opcua_server]\nendpoint = "opc.tcp://127.0.0.1:{free_port()}"'
     (tmp_path / "agent.toml").write_text(f"{printed}\n{servers}\n", encoding="utf-8")
 
@@ -75,7 +80,7 @@ async def test_the_live_page_follows_a_lost_link_and_its_return(page, free_port,
         banner, life = page.locator("#input"), page.locator("#life")
         await expect(banner).to_contain_text("No link")
 
-        controller = start(*plant)
+        controller = start(*SIMULATOR, *plant)
         await expect(life).to_contain_text("% chance")
         await expect(page.locator("figure")).to_have_count(3)
         await expect(banner).to_be_hidden()
@@ -85,7 +90,7 @@ async def test_the_live_page_follows_a_lost_link_and_its_return(page, free_port,
         await expect(life).to_contain_text("last known")
         await expect(page.locator("#life .outdated")).to_be_visible()
 
-        start(*plant)
+        start(*SIMULATOR, *plant)
         await expect(banner).to_be_hidden()
         await expect(life).not_to_contain_text("last known")
         await expect(page.locator(".outdated")).to_have_count(0)

@@ -20,6 +20,7 @@ def samples(snapshot):
     return [sample for family in families for sample in family.samples]
 
 
+@pytest.mark.asyncio(loop_scope="module")
 async def test_promtool_accepts_the_metrics(serve, promtool):
     promtool("check", "metrics", given=await (await serve()).text("metrics"))
 

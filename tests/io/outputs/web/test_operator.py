@@ -11,6 +11,7 @@ from edge_agent.core.status import QUARTER_H, Count, Input, Rul, Spares
 from edge_agent.io.outputs.web.view import day
 from tests.io.outputs.web import eventful, fleet
 
+pytestmark = pytest.mark.asyncio(loop_scope="module")
 NOW_S = fleet.status(["new"]).utc_s
 
 
@@ -36,7 +37,7 @@ async def test_the_overview_is_ordered_by_the_calendar(serve, page):
     )
 
 
-async def test_the_spares_say_what_to_order_and_by_when(serve, page, fits):
+async def test_the_spares_say_what_to_order_and_by_when(serve, page, quick_refresh, fits):
     totals = [Count(0.8 * total, total) for total in (1, 1, 3, 3, 3, 4, 4, 4)]
     site = await serve(status := replace(fleet.status(unplugged=["steady"]), spares=Spares(by_close=totals, counted=5)))
     await page.goto(site.url)
@@ -98,7 +99,7 @@ async def test_notes_are_always_shown_with_dates(serve, page, fits, name):
     await fits(name)
 
 
-async def test_the_address_of_a_renamed_stack_leads_to_the_list(serve, page, fits):
+async def test_the_address_of_a_renamed_stack_leads_to_the_list(serve, page, quick_refresh, fits):
     site = await serve(fleet.status(["due", "new"]))
     await page.goto(f"{site.url}stack?name=due")
     renamed = fleet.status(["due@2", "new"])
