@@ -3,7 +3,7 @@ import os
 import pytest
 
 from edge_agent.io.sources import link
-from edge_agent.io.sources.modbus import line
+from edge_agent.io.sources.modbus import line, requester
 from tests.io.sources.modbus_device import Device
 
 
@@ -12,6 +12,8 @@ def short_waits(monkeypatch):
     for module in (link, line):
         monkeypatch.setattr(module, "FIRST_WAIT_S", 0.01)
     monkeypatch.setattr(link, "LONGEST_WAIT_S", 0.04)
+    monkeypatch.setattr(requester, "_FIRST_PAUSE_S", 0.002)
+    monkeypatch.setattr(requester, "_QUIET_TIMEOUTS", 1)  # a reply that a test has lost does not come later
 
 
 @pytest.fixture(params=["modbus-tcp", "modbus-rtu-over-tcp", "modbus-rtu"])

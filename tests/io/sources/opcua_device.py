@@ -7,6 +7,7 @@ from asyncua import Server, ua
 from asyncua.crypto.permission_rules import User, UserRole
 
 from edge_agent.io.pki import own_certificate
+from tests.io.standard_nodes import QuickToStart
 
 URI = "urn:example:plc"
 USER, PASSWORD = "agent", "correct horse"
@@ -21,7 +22,7 @@ class Controller:
         self.certificates_seen = []
 
     async def start(self, port, folder):
-        self.server = server = Server(user_manager=self)
+        self.server = server = Server(QuickToStart(self))
         await server.init()
         self.identity = own_certificate(folder, role="server")
         await server.set_application_uri(self.identity.application_uri)

@@ -9,6 +9,7 @@ import pytest
 from edge_agent.config.signals import Target
 from edge_agent.io.sources.base import LinkError
 from edge_agent.io.sources.modbus import unit
+from edge_agent.io.sources.modbus.requester import _QUIET_TIMEOUTS
 from tests.io.sources.modbus_device import crc, words
 from tests.io.sources.support import QUICK, asked, first_values, indicators, only, opened, registers, values
 from tests.support import until
@@ -92,7 +93,7 @@ async def test_a_refused_register_is_that_signals_problem_alone(device, configur
 @only("modbus-tcp", "modbus-rtu-over-tcp")  # a serial line has the same frames
 async def test_a_wrong_reply_is_never_data(device, configure, tamper, told):
     device.put(0, [10, 11])
-    async with opened(configure(device.source(extra=QUICK) + registers(0, 1))) as (source,):
+    async with opened(configure(device.source(extra=f"{QUICK}\nretries = 1") + registers(0, 1))) as (source,):
         device.tamper_body = tamper
         with pytest.raises(LinkError, match=told):
             await source.read()
@@ -152,8 +153,9 @@ async def test_a_late_reply_does_not_answer_a_later_request(device, configure):
 @rtu_only
 @pytest.mark.parametrize("lags", [(1.3, 1.5, 0.3), (1.1, 3.2, 0.3, 0.3, 0.3), (1.3,) * 5], ids=str)
 @pytest.mark.parametrize("units", [1, 2])
-async def test_in_a_slow_spell_no_register_gets_anothers_value(device, configure, lags, units):
+async def test_in_a_slow_spell_no_register_gets_anothers_value(device, configure, monkeypatch, lags, units):
     """The replies have the same length and keep their order. The first few each take so many time-outs."""
+    monkeypatch.setattr("edge_agent.io.sources.modbus.requester._QUIET_TIMEOUTS", _QUIET_TIMEOUTS)  # as released
     for number in 1, 2:
         device.put(0, range(100 * number, 100 * number + 9), unit=number)
     delays, free_s, loop = iter(()), 0.0, asyncio.get_running_loop()
@@ -229,7 +231,7 @@ async def test_a_device_that_goes_away_is_found_again(device, configure):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows gives an adapter the same name again")
 async def test_a_missing_adapter_earns_the_advice_of_a_lasting_name(configure):
-    config = configure("[sources.plc]\nprotocol = 'modbus-rtu'\nport = '/dev/ttyUSB-absent'\n" + registers(0))
+    config = configure(f"[sources.plc]\nprotocol = 'modbus-rtu'\nport = '/dev/ttyUSB-absent'\n{QUICK}\n" + registers(0))
     async with opened(config) as (source,):
         with pytest.raises(LinkError, match="/dev/serial/by-id"):
             await source.read()
@@ -285,11 +287,11 @@ async def test_a_device_that_hangs_up_after_each_poll_costs_no_reading_and_no_me
 
         tracemalloc.start()
         try:
-            before, after = await memory_after(50), await memory_after(1000)
+            before, after = await memory_after(50), await memory_after(400)
         finally:
             tracemalloc.stop()
-    assert device.connections == 1050
-    assert after - before < 100_000
+    assert device.connections == 450
+    assert after - before < 40_000  # 100 bytes a poll
 
 
 async def test_writes_go_in_order_and_stop_at_a_refusal_that_leaves_reading_alone(device, configure):
@@ -316,6 +318,6 @@ async def test_a_device_that_ignores_writes_is_still_read(device, configure):
 async def test_a_write_confirmed_for_another_address_has_failed(device, configure):
     device.put(0, [10, 0])
     device.tamper_body = lambda body: body[:2] + b"\x07" + body[3:]
-    async with opened(configure(device.source() + registers(0))) as (source,):
+    async with opened(configure(device.source(extra=QUICK) + registers(0))) as (source,):
         with pytest.raises(LinkError, match="other registers"):
             await source.write([(Target(holding=1, type="int16"), 1)])

@@ -25,7 +25,7 @@ from tests.io.sources.opcua_device import PASSWORD, URI, USER, Controller
 from tests.io.sources.support import first_values, indicators, opened, values
 from tests.support import until
 
-pytestmark = pytest.mark.asyncio(loop_scope="module")  # a server takes seconds to start, so the tests share one
+pytestmark = pytest.mark.asyncio(loop_scope="module")  # the tests share one server
 Type = ua.VariantType
 LOGIN = f"user = '{USER}'\npassword.env = 'PLC_PASSWORD'\n"
 
@@ -40,7 +40,7 @@ async def controller(tmp_path_factory, free_port):
 
 
 @pytest_asyncio.fixture(loop_scope="module")
-async def plc(controller):
+async def plc(controller, ready_keys):
     await until(lambda: not controller.cables)
     for session in controller.sessions:
         await session.close_session()

@@ -1,23 +1,13 @@
 import pytest
 
-from edge_agent.io.outputs.opcua import standard
+from edge_agent.io.outputs.opcua import sessions
 from tests.io.outputs.opcua.rig import serving
-
-
-@pytest.fixture(scope="session")
-def standard_part():
-    selection = standard._Selection()
-    for add_part in standard._generated_parts():
-        add_part(selection)
-    kept = {node.RequestedNewNodeId for node in selection.nodes}
-    references = [each for each in selection.references if each.SourceNodeId in kept and each.TargetNodeId in kept]
-    return lambda service: (service.add_nodes(selection.nodes), service.add_references(references))
+from tests.io.standard_nodes import copy_standard_nodes
 
 
 @pytest.fixture(autouse=True)
-def quick_start(standard_part, monkeypatch):
-    """The library's standard nodes are gone through once, and not for each test's server."""
-    monkeypatch.setattr(standard, "_generated_parts", lambda: [standard_part])
+def quick_start(ready_keys, monkeypatch):
+    monkeypatch.setattr(sessions, "add_standard_nodes", copy_standard_nodes)
 
 
 @pytest.fixture

@@ -23,11 +23,14 @@ REFRESH_END = ua.NodeId(ua.ObjectIds.RefreshEndEventType)
 class AlarmList:
     """What an HMI hears, through the library's own event client."""
 
+    _rule = None  # the library finds it with a request for each field, and every server has the same
+
     async def open(self, client, notifier=None, where=None):
         self.client, self.events = client, []
         self.subscription = await client.create_subscription(20, self)
         type = client.get_node(ua.ObjectIds.AlarmConditionType)
-        rule = await filter_for(type, where)
+        AlarmList._rule = self._rule or await get_filter_from_event_type([type])
+        rule = ua.EventFilter(self._rule.SelectClauses, where or self._rule.WhereClause)
         await self.subscription.subscribe_events(notifier or client.nodes.server, type, rule, queuesize=1)
         return self
 
@@ -42,12 +45,6 @@ class AlarmList:
         heard, self.events = self.events, []
         start = [event.EventType for event in heard].index(ua.NodeId(ua.ObjectIds.RefreshStartEventType))
         return heard[:start], heard[start + 1 : -1]
-
-
-async def filter_for(type, where):
-    rule = await get_filter_from_event_type([type])
-    rule.WhereClause = where or rule.WhereClause
-    return rule
 
 
 def call(client, target, method, *arguments):
