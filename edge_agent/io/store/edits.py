@@ -21,7 +21,7 @@ from edge_agent.io.store.journal import Seen, TakenUp, basis_of, take_up
 from edge_agent.io.store.resume import stored_forecaster, stored_measurer
 from edge_agent.io.store.schema import Update
 from edge_agent.io.store.snapshot import snapshot
-from edge_agent.io.store.store import Store
+from edge_agent.io.store.store import Store, parted_memo
 from edge_agent.measure.measurer import Measurer
 from edge_agent.measure.splice import carry_on, on_scale_of, shift_bin, shift_hours
 
@@ -63,7 +63,7 @@ class Reset(_Edit):
     def apply(self, store: Store, life: int, settings: StackSettings) -> str:
         name, notes = self.stack, [*store.notes(self.stack, life), *by_life(settings.events)[-1][1]]
         at_h = self.at_h if self.at_utc_s is None else self._hours_at(store, life, self.at_utc_s)
-        store.remember(_parted(name, life + 1), at_h is not None)
+        store.remember(parted_memo(name, life + 1), at_h is not None)
         if at_h is None:
             store.set_notes(name, life, notes)
             # What the server's history holds of the time before is the old stack's.
@@ -112,7 +112,7 @@ class UndoReset(_Edit):
         bins, notes = store.cut(name, life), store.notes(name, life)
         store.delete_life(name, life)
         store.set_notes(name, life - 1, [*store.notes(name, life - 1), *(note.shifted(shift_h) for note in notes)])
-        if store.recall(_parted(name, life)):
+        if store.recall(parted_memo(name, life)):
             shift_hours(later, shift_h)
             later.advice.first_h = earlier.advice.first_h
             _extend(store, name, life - 1, settings, later, [shift_bin(each, shift_h) for each in bins])
@@ -138,7 +138,7 @@ class Seed(_Edit):
         later = stored_measurer(store, name, life, settings) if first else None
         bins, notes, seen = store.cut(name, life), store.notes(name, life), Seen.of(store, name)
         for number in range(lives):
-            store.remember(_parted(name, life + number), False)
+            store.remember(parted_memo(name, life + number), False)
             store.copy_life(source, (name, number + 1), (name, life + number))
         events = [event for stack, event in source.events() if stack == name]
         earlier = stored_measurer(store, name, life + lives - 1, settings)
@@ -206,11 +206,6 @@ def _changes_so_far(store: Store, name: str, settings: StackSettings) -> list[Ev
             return taken.news.events
     store.write(Update(name, 0, memos=Seen.of(store, name).memo(name)))  # the edit may take away the last bin
     return []
-
-
-def _parted(name: str, life: int) -> str:
-    """The memo which says that a life was cut from the one before it, and so has that one's measurer."""
-    return f"parted {[name, life]}"
 
 
 def _counted_between(earlier: Measurer, later: Measurer) -> float | None:

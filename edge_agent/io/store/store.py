@@ -139,6 +139,7 @@ class Store:
             begun = store.present_life(new)
             for life in range(1, store.present_life(old) + 1):
                 store.copy_life(store, (old, life), (new, begun + life))
+                store.remember(parted_memo(new, begun + life), store.recall(parted_memo(old, life)))
                 store.delete_life(old, life)
             memos = {f"{kind} {new}": store.recall(f"{kind} {old}") for kind in ("seen", "basis")}
             store.write(Update(new, 0, memos=memos))
@@ -313,6 +314,11 @@ class Store:
         if added := set(columns).difference(schema.SEALED_TABLES[table], ["crc32"]):
             for name in sorted(added - {name for _, name, *_ in self._query(f"PRAGMA table_info({table})")}):
                 self._query(f"ALTER TABLE {table} ADD COLUMN {_quoted([name])}")
+
+
+def parted_memo(stack: str, life: int) -> str:
+    """The memo which says that a life was cut from the one before it, and so has that one's measurer."""
+    return f"parted {[stack, life]}"
 
 
 def _of(stack: str, life: int, rows: Iterable[Row]) -> Iterator[Row]:

@@ -63,6 +63,14 @@ def test_an_undone_reset_forecasts_as_if_there_had_been_none(command, configure,
     assert len(hours(folder)) >= len(unbroken) - 2  # a bin that was open at each change may be lost
 
 
+def test_a_swap_that_is_undone_under_a_new_name_loses_no_bin(command, configure, folder, config):
+    assert command("reset", "A", "--at=59.1")[0] == 0
+    renamed = configure(TABLE.replace("[stacks.A]", "[stacks.B]"))
+    assert command("rename", "A", "B")[0] == command("reset", "B", "--undo")[0] == 0
+    live_on(folder, renamed, samples(SOFC, 101, 110), "B")
+    assert [each.operating_hours for each in folder.store.forecasts("B", 1)] == pytest.approx(range(110))
+
+
 @pytest.mark.parametrize(
     ("words", "said"),
     [(["--undo"], "no reset to undo"), (["--at=500"], "from 0 to 100"), (["--at=2020-01-01"], "does not reach")],
