@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 from asyncua import ua
 
 from edge_agent.io.outputs.opcua.aggregates import AGGREGATES, Interval, Point, Series
-from edge_agent.io.outputs.opcua.parts import form_fault
-from edge_agent.io.outputs.opcua.values import GOOD, status_code, variant
+from edge_agent.io.outputs.opcua.values import GOOD, form_fault, status_code, variant
 from edge_agent.io.outputs.tags import EPOCH, Tag, as_datetime, status_at
 from edge_agent.io.store.store import Store
 
@@ -43,10 +42,6 @@ class _Window(NamedTuple):
         return -1 if self.newest_first else 1
 
 
-class _Refused(Exception):
-    """One node's read, with the name of its status code."""
-
-
 class History:
     def __init__(self, find: Callable[[ua.NodeId], Recorded | None], store: Store) -> None:
         self._find, self._store = find, store
@@ -66,22 +61,22 @@ class History:
         for place in range(len(nodes)):
             try:
                 yield self._result(nodes, place, details)
-            except _Refused as refusal:
-                yield ua.HistoryReadResult(status_code(str(refusal)))
+            except ua.UaStatusCodeError as refusal:  # of this node alone
+                yield ua.HistoryReadResult(ua.StatusCode(refusal.code))
 
     def _result(self, nodes: list[ua.HistoryReadValueId], place: int, details: Any) -> ua.HistoryReadResult:
         recorded, point = self._find(nodes[place].NodeId), nodes[place].ContinuationPoint
         if (fault := form_fault(nodes[place])) or nodes[place].IndexRange:  # every tag with a history is a scalar
-            raise _Refused(fault or "BadIndexRangeNoData")
+            raise ua.UaStatusCodeError(status_code(fault or "BadIndexRangeNoData").value)
         if recorded and isinstance(details, ua.ReadRawModifiedDetails) and not details.IsReadModified:
             return self._raw(recorded, details, point, MOST_VALUES // len(nodes))
         if not (recorded and isinstance(details, ua.ReadProcessedDetails)):
-            raise _Refused("BadHistoryOperationUnsupported")
+            raise ua.uaerrors.BadHistoryOperationUnsupported
         if len(details.AggregateType or ()) != len(nodes):
-            raise _Refused("BadAggregateListMismatch")
+            raise ua.uaerrors.BadAggregateListMismatch
         settings = details.AggregateConfiguration
         if settings.UseSlopedExtrapolation and not settings.UseServerCapabilitiesDefaults:
-            raise _Refused("BadAggregateConfigurationRejected")
+            raise ua.uaerrors.BadAggregateConfigurationRejected
         return self._processed(recorded, details, details.AggregateType[place], point, len(nodes))
 
     def _processed(
@@ -91,14 +86,14 @@ class History:
         times, step_ms = (details.StartTime, details.EndTime), details.ProcessingInterval
         start, end = ((time - EPOCH) // _MICROSECOND for time in times)
         if function not in AGGREGATES:
-            raise _Refused("BadAggregateNotSupported")
+            raise ua.uaerrors.BadAggregateNotSupported
         if start == end or min(times) <= ua.get_win_epoch() or not (step_ms == 0 or 1e-3 <= step_ms < _FAR_S * 1e3):
-            raise _Refused("BadInvalidArgument")
+            raise ua.uaerrors.BadInvalidArgument
         backwards = end < start
         step = (round(1000 * step_ms) or abs(end - start)) * (-1 if backwards else 1)
         starts = range(start, end, step)
         if point and (len(point) != _NEXT_INTERVAL.size or _NEXT_INTERVAL.unpack(point)[0] >= len(starts)):
-            raise _Refused("BadContinuationPointInvalid")
+            raise ua.uaerrors.BadContinuationPointInvalid
         first = _NEXT_INTERVAL.unpack(point)[0] if point else 0
         page = starts[first : first + MOST_VALUES // sharers]
         points: list[Point] = []
@@ -132,7 +127,7 @@ class History:
         window = _window(details.StartTime, details.EndTime)
         if point:
             if len(point) != _POINT.size or not isfinite(_POINT.unpack(point)[0]):
-                raise _Refused("BadContinuationPointInvalid")
+                raise ua.uaerrors.BadContinuationPointInvalid
             first_s, skip = _POINT.unpack(point)
             window = window._replace(first_s=first_s, skip=min(skip, MOST_VALUES))
         most = min(details.NumValuesPerNode or most, most)
@@ -173,7 +168,7 @@ class History:
         asked = skip + most + _MOST_BLANKS + 1
         bins = self._store.between(stack, from_s, to_s, asked, newest_first)
         if bins is None:
-            raise _Refused("BadDataUnavailable")
+            raise ua.uaerrors.BadDataUnavailable
         values: list[tuple[float, float]] = []
         for place, stored in enumerate(bins[skip:], skip):
             assert stored.utc_s is not None
