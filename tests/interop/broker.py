@@ -64,6 +64,7 @@ class Broker:
         client.subscribe("#", qos=1)
         client.loop_start()
         self._programs.callback(client.loop_stop)
+        self._programs.callback(client.disconnect)  # or its thread would take a second to notice
         await until(lambda: subscribed)
         return client
 

@@ -13,7 +13,7 @@ async function main(port, folder) {
     serverCertificateManager: certificates("application"),
     userCertificateManager: certificates("users"),
     securityModes: [opcua.MessageSecurityMode.Sign, opcua.MessageSecurityMode.SignAndEncrypt],
-    securityPolicies: [opcua.SecurityPolicy[process.env.POLICY]],
+    securityPolicies: ["Aes256_Sha256_RsaPss", "Basic256Sha256", "Aes128_Sha256_RsaOaep"].map((name) => opcua.SecurityPolicy[name]),
     allowAnonymous: false,
     userManager: {
       isValidUser: (user, password) => user === "agent" && password === process.env.PLC_PASSWORD,

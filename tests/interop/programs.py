@@ -3,10 +3,12 @@
 import asyncio
 import subprocess
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, redirect_stdout, suppress
 from functools import partial
+from io import StringIO
 from typing import NamedTuple
 
+from simulators.cli import main as simulate
 from tests.support import AGENT, SIMULATOR, until
 
 
@@ -40,8 +42,10 @@ class Programs(ExitStack):
     async def site(self, *plant_options, stacks=("A",), tables=""):
         """A simulated SOFC and an agent whose stacks all read it."""
         plant_port, port = self.free_port(), self.free_port()
-        plant = [*SIMULATOR, "serve", "sofc", f"--port={plant_port}", *plant_options]
-        printed = await asyncio.to_thread(subprocess.check_output, [*plant, "--print-config"], encoding="utf-8")
+        plant = ["serve", "sofc", f"--port={plant_port}", *plant_options]
+        with redirect_stdout(StringIO()) as output:
+            assert simulate([*plant, "--print-config"]) == 0
+        printed = output.getvalue()
         source, _, stack = printed[printed.index("[sources.") :].partition("[stacks.A]")
         endpoint, config = f"opc.tcp://127.0.0.1:{port}", self.folder / f"{port}.toml"
         head = f'agent = {{ state_dir = "{port}", poll_interval_s = 0.03 }}\nopcua_server.endpoint = "{endpoint}"\n'
@@ -49,4 +53,4 @@ class Programs(ExitStack):
             head + source + "".join(f"[stacks.{name}]\nfrozen_after_s = 0{stack}" for name in stacks) + tables, "utf-8"
         )
         start_agent = partial(self.serve, port, *AGENT, "run", config)
-        return Site(await self.serve(plant_port, *plant), await start_agent(), start_agent, endpoint)
+        return Site(await self.serve(plant_port, *SIMULATOR, *plant), await start_agent(), start_agent, endpoint)

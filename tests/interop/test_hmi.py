@@ -39,40 +39,43 @@ async def hmi(rig, folder, policy):
             await process.wait()
 
 
-@pytest.mark.parametrize("policy", ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"])
+async def assert_it_all_works(rig, finding):
+    found = await finding()
+    assert "error" not in found, found
+    tags = found.pop("tags")
+    assert {path: status for path, (_, status) in tags.items()} == {path: "Good" for path, _, _ in all_tags(rig.config)}
+    assert tags["Stacks.A.ReplacementDate"][0] == "2027-01-15T08:00:00.000Z"
+    assert found.pop("acknowledged") == ["Warning", "operator"]
+    calculated = "Good#InfoTypeDataValue|HistorianCalculated"
+    assert found.pop("means") == [[4999.5, calculated], [4997.5, calculated]]
+    trend = list(range(5000, 4990, -1))
+    assert found == {"unit": "h", "range": [0, 200_000], "write": "BadNotWritable", "trend": trend}
+
+    assert await finding() == [4900, "Good"]
+    for hours in range(101, 115):
+        await rig.publish(running(forecast=forecast(hours)))
+    await rig.publish(running(forecast=forecast(114), input=Input.NO_LINK))
+    assert await finding() == [4889, "Good"]
+    assert await finding() == [4886, "UncertainNoCommunicationLastUsableValue"]
+
+
 async def test_once_approved_an_hmi_browses_reads_trends_acknowledges_and_subscribes(
-    configure, free_port, tmp_path, monkeypatch, policy
+    configure, free_port, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("HMI_PASSWORD", "correct hörse")
     folder, users = tmp_path / "hmi", 'users.operator = { env = "HMI_PASSWORD" }\nmay_acknowledge = ["operator"]'
     async with serving(configure, free_port(), users, host="0.0.0.0") as rig:
-        rig.archive.bins = [forecast(hours) for hours in range(10)]
         (folder / "trusted" / "certs").mkdir(parents=True)
         shutil.copy(rig.pki / "own" / "server.der", folder / "trusted" / "certs")
-        async with hmi(rig, folder, policy) as finding:
+        async with hmi(rig, folder, "Basic256Sha256") as finding:
             assert "BadCertificateUntrusted" in (await finding())["error"]
         rig.approve_rejected()
 
-        async with hmi(rig, folder, policy) as finding:
-            found = await finding()
-            assert "error" not in found, found
-            tags = found.pop("tags")
-            assert {path: status for path, (_, status) in tags.items()} == {
-                path: "Good" for path, _, _ in all_tags(rig.config)
-            }
-            assert tags["Stacks.A.ReplacementDate"][0] == "2027-01-15T08:00:00.000Z"
-            assert found.pop("acknowledged") == ["Warning", "operator"]
-            calculated = "Good#InfoTypeDataValue|HistorianCalculated"
-            assert found.pop("means") == [[4999.5, calculated], [4997.5, calculated]]
-            trend = list(range(5000, 4990, -1))
-            assert found == {"unit": "h", "range": [0, 200_000], "write": "BadNotWritable", "trend": trend}
-
-            assert await finding() == [4900, "Good"]
-            for hours in range(101, 115):
-                await rig.publish(running(forecast=forecast(hours)))
-            await rig.publish(running(forecast=forecast(114), input=Input.NO_LINK))
-            assert await finding() == [4889, "Good"]
-            assert await finding() == [4886, "UncertainNoCommunicationLastUsableValue"]
+    for policy in "Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss":
+        async with serving(configure, free_port(), users, host="0.0.0.0") as rig:
+            rig.archive.bins = [forecast(hours) for hours in range(10)]
+            async with hmi(rig, folder, policy) as finding:
+                await assert_it_all_works(rig, finding)
 
 
 async def test_an_hmi_keeps_getting_values_across_a_restart_beside_another_client(configure, free_port, tmp_path):

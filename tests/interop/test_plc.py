@@ -12,6 +12,7 @@ import pytest
 
 from edge_agent.config.signals import Target
 from edge_agent.io.sources.base import Beat, LinkError
+from edge_agent.io.sources.opcua import security
 from tests.io.sources.support import first_values, indicators, opened, values
 from tests.support import AGENT, edge_agent, until
 
@@ -166,31 +167,24 @@ async def test_the_running_agent_writes_remaining_life_back(modbus, configure, s
     await until(lambda: mbpoll("-r 31") == [0])
 
 
-@pytest.mark.parametrize(
-    ("mode", "policy"),
-    [
-        ("SignAndEncrypt", "Aes256_Sha256_RsaPss"),
-        ("SignAndEncrypt", "Basic256Sha256"),
-        ("Sign", "Aes128_Sha256_RsaOaep"),
-    ],
-)
 async def test_a_secured_node_opcua_controller_from_first_refusal_to_write_back(
-    start, free_port, configure, tmp_path, monkeypatch, mode, policy
+    start, free_port, configure, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("PLC_PASSWORD", "correct horse")
-    monkeypatch.setenv("POLICY", policy)
     port, theirs, ours = free_port(), tmp_path / "plc", tmp_path / "state/pki"
     plc = start("node", HERE / "plc.js", port, theirs)
     node = "nsu=urn:example:plc;s={}".format
     names = ["Current", "Voltage", "Temperature", "Frozen", "Rul", "RulHours", "Valid"]
-    config = configure(
-        f"[sources.plc]\nprotocol = 'opcua'\nendpoint = 'opc.tcp://127.0.0.1:{port}'\nsecurity = '{mode}'\n"
-        "user = 'agent'\npassword.env = 'PLC_PASSWORD'\ntimeout_s = 20\n"
-        + indicators(*(f"node = '{node(name)}'" for name in names))
-    )
+
+    def config(mode):
+        return configure(
+            f"[sources.plc]\nprotocol = 'opcua'\nendpoint = 'opc.tcp://127.0.0.1:{port}'\nsecurity = '{mode}'\n"
+            "user = 'agent'\npassword.env = 'PLC_PASSWORD'\ntimeout_s = 20\n"
+            + indicators(*(f"node = '{node(name)}'" for name in names))
+        )
 
     async def refusal():
-        async with opened(config) as (source,):
+        async with opened(config("SignAndEncrypt")) as (source,):
             with pytest.raises(LinkError) as caught:
                 await source.read()
         return str(caught.value)
@@ -205,12 +199,17 @@ async def test_a_secured_node_opcua_controller_from_first_refusal_to_write_back(
     start("node", HERE / "plc.js", port, theirs)
 
     frozen = f"{node('Frozen')} has the status UncertainLastUsableValue"
-    async with opened(config) as (source,):
-        assert await first_values(source) == [140.25, 6265, 749.5, frozen, 0, 0, 0]
-        await source.write([(Target(node=node(name)), 200_000.5) for name in names[4:]])
-    for _ in range(3):  # more than the sessions that it allows, had we left any behind
-        async with opened(config) as (source,):
-            assert (await values(source))[4:] == [200_000.5, 32767, 1]
+    targets = [Target(node=node(name)) for name in names[4:]]
+    for mode, policy in zip(("SignAndEncrypt", "SignAndEncrypt", "Sign"), security._POLICIES, strict=True):
+        monkeypatch.setattr(security, "_POLICIES", [policy])  # or it would always choose the strongest
+        async with opened(config(mode)) as (source,):
+            assert await first_values(source) == [140.25, 6265, 749.5, frozen, 0, 0, 0], policy
+            await source.write([(target, 200_000.5) for target in targets])
+        for _ in range(3):  # more than the sessions that it allows, had we left any behind
+            async with opened(config(mode)) as (source,):
+                assert (await values(source))[4:] == [200_000.5, 32767, 1], policy
+        async with opened(config(mode)) as (source,):
+            await source.write([(target, 0) for target in targets])
 
     browsed = await asyncio.to_thread(edge_agent, "probe", tmp_path / "agent.toml", "--browse", "plc")
     assert f"Stack/Current Float 140.25 current {node('Current')}" in " ".join(browsed.stdout.split())
