@@ -1,4 +1,7 @@
-"""A chart: marks over two axes, with a title and a legend. The pages that hold charts share its set-up of Jinja."""
+"""A chart: marks over two axes, with a title and a legend. The pages that hold charts share its set-up of Jinja.
+
+`Chart(...).html()` is a `<figure>` for a page that has `style()`. It is inline SVG, whose text never scales.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

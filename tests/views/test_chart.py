@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent.views import Band, Chart, Dots, Level, Line
 from edge_agent.views.axis import Axis
-from edge_agent.views.marks import MOST_POINTS, SIDE
+from edge_agent.views.chart import Chart
+from edge_agent.views.marks import MOST_POINTS, SIDE, Band, Dots, Level, Line
 
 
 def draw(*marks, **options):

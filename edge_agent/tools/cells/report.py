@@ -11,7 +11,8 @@ from edge_agent.tools.cells.checks import autocorrelation, r_squared
 from edge_agent.tools.cells.findings import Findings
 from edge_agent.tools.cells.model import Estimate
 from edge_agent.tools.report.document import Section, Table, write_report
-from edge_agent.views import Band, Chart, Dots, Level, Line, Mark
+from edge_agent.views.chart import Chart
+from edge_agent.views.marks import Band, Dots, Level, Line, Mark
 
 _MOST_CELLS_DRAWN = 40
 _LAGS = 40

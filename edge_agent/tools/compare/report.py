@@ -11,8 +11,9 @@ from edge_agent.io.history.tally import Tally
 from edge_agent.tools.compare.backtest import ALPHA, CAP, HORIZON_ALPHA, Result, Scores, Trial
 from edge_agent.tools.compare.comparison import Comparison
 from edge_agent.tools.report.document import Section, Table, alpha_lambda, write_history_report
-from edge_agent.views import Band, Chart, Level, Line, Mark
+from edge_agent.views.chart import Chart
 from edge_agent.views.life import wear_curve
+from edge_agent.views.marks import Band, Level, Line, Mark
 from edge_agent.views.words import quantity
 
 HEADER = ("Method", "Pinball", "Coverage", "Late", "α-λ", "RA", "Horizon, h", "PHM", "Cost, ms")

@@ -17,8 +17,8 @@ from edge_agent.forecast.scale import limit_of
 from edge_agent.models import causes_of
 from edge_agent.tools.learn.gather import Taught
 from edge_agent.tools.report.document import Section, Table
-from edge_agent.views import Chart, Dots, Level, Line, Mark
-from edge_agent.views.marks import Name, Tone, series_tone
+from edge_agent.views.chart import Chart
+from edge_agent.views.marks import Dots, Level, Line, Mark, Name, Tone, series_tone
 from edge_agent.views.words import hours
 
 _FEWEST_TO_JUDGE = 4  # lives, before one can be unlike the rest

@@ -16,8 +16,8 @@ from edge_agent.config.toml import toml_value
 from edge_agent.io.files import replacing
 from edge_agent.io.history.tally import Tally
 from edge_agent.measure.measurer import Measurer
-from edge_agent.views import Band, Chart, Line, style, templates_of
-from edge_agent.views.marks import Values
+from edge_agent.views.chart import Chart, style, templates_of
+from edge_agent.views.marks import Band, Line, Values
 
 Cell: TypeAlias = str | float | None
 

@@ -21,8 +21,9 @@ from edge_agent.tools.report.document import (
     write_history_report,
     write_report,
 )
-from edge_agent.views import Band, reasons, words
+from edge_agent.views import reasons, words
 from edge_agent.views.life import WearCurve, life_charts, quantile_series, wear_curve
+from edge_agent.views.marks import Band
 
 _MOST_EVENTS = 30
 

@@ -14,7 +14,8 @@ from edge_agent.models import MODELS
 from edge_agent.tools.report.document import write_page
 from edge_agent.tools.warranty.period import Calendar, Period
 from edge_agent.tools.warranty.rate import Finding
-from edge_agent.views import Chart, Line
+from edge_agent.views.chart import Chart
+from edge_agent.views.marks import Line
 
 _SURE = 0.95
 _MOST_NAMED = 3  # of each kind of event, so that any life fits the page

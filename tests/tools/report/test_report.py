@@ -7,7 +7,7 @@ import pytest
 from edge_agent.cli import main
 from edge_agent.core.errors import Refusal
 from edge_agent.tools.report.document import Section, Table, alpha_lambda, settings_used, write_report
-from edge_agent.views import Band
+from edge_agent.views.marks import Band
 
 CONFIG = """
 [sources.plc]

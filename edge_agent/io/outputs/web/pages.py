@@ -15,8 +15,9 @@ from edge_agent.io.outputs.web.document import Snapshot
 from edge_agent.io.outputs.web.spares import orders
 from edge_agent.io.outputs.web.view import StackView, day, link, local_time, tally
 from edge_agent.io.store.store import Store
-from edge_agent.views import reasons, style, templates_of
+from edge_agent.views import reasons
 from edge_agent.views.axis import Axis
+from edge_agent.views.chart import style, templates_of
 from edge_agent.views.life import life_charts
 from edge_agent.views.words import duration, sentence, who_and_effect
 
