@@ -35,7 +35,7 @@ def learn(args: Namespace) -> None:
         with progress_bar("learning") as progress:
             gathered.from_files(args.files, progress)
     else:
-        gathered.from_state_folder()
+        gathered.from_store(folder.existing_store())
     if not (taught := gathered.distinct()):
         raise Refusal("\n".join(["there is no life to learn from.", *gathered.remarks]))
     if len(taught) > MOST_LIVES:
@@ -45,7 +45,7 @@ def learn(args: Namespace) -> None:
         write_experience(file, [each.life for each in taught])
     if args.report:
         sections = [*map(summary.section, kinds), Section("Remarks", gathered.remarks)]
-        write_report(args.report, "What the earlier lives teach", sections, settings={}, rows={}, inputs=inputs)
+        write_report(args.report, "What the earlier lives teach", sections, inputs)
     for remark in gathered.remarks:
         print(remark, file=sys.stderr)
     print(*(sentence for kind in kinds for sentence in summary.sentences(kind)), sep="\n")

@@ -10,7 +10,7 @@ from edge_agent.core.arrays import Array
 from edge_agent.tools.cells.checks import autocorrelation, r_squared
 from edge_agent.tools.cells.findings import Findings
 from edge_agent.tools.cells.model import Estimate
-from edge_agent.tools.report.document import Section, Table, write_report
+from edge_agent.tools.report.document import Section, Table, row_counts, settings_section, write_report
 from edge_agent.views.chart import Chart
 from edge_agent.views.marks import Band, Dots, Level, Line, Mark
 
@@ -25,9 +25,10 @@ def write_cells_report(path: Path, findings: Findings, settings: Mapping[str, ob
         Section("The population", [Table(*findings.estimate_table()), _reliability(curve), _variation(curve)]),
         Section("Assumptions", [Table(*findings.check_table()), _correlation(findings), _normal_plot(findings)]),
         Section("Each cell", [_cells(findings)]),
+        Section("Rows read", [row_counts(inputs[0].name, findings.record.rows)]),
+        settings_section(settings),
     ]
-    rows = {inputs[0].name: findings.record.rows}
-    write_report(path, "Cell-to-cell analysis", sections, settings=settings, rows=rows, inputs=inputs)
+    write_report(path, "Cell-to-cell analysis", sections, inputs)
 
 
 def _paths(findings: Findings, curve: Mapping[str, Array]) -> Chart:

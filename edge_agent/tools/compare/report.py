@@ -10,7 +10,7 @@ from edge_agent.io.files import spreadsheet_text
 from edge_agent.io.history.tally import Tally
 from edge_agent.tools.compare.backtest import ALPHA, CAP, HORIZON_ALPHA, Result, Scores, Trial
 from edge_agent.tools.compare.comparison import Comparison
-from edge_agent.tools.report.document import Section, Table, alpha_lambda, write_history_report
+from edge_agent.tools.report.document import Section, Table, alpha_lambda, reading_of, settings_used, write_report
 from edge_agent.views.chart import Chart
 from edge_agent.views.life import wear_curve
 from edge_agent.views.marks import Band, Level, Line, Mark
@@ -65,7 +65,8 @@ def write_html(path: Path, comparison: Comparison, config: Config, inputs: Seque
         sections.insert(0, Section("The fleet", [f"These are {FLEET}".replace("`", '"'), _table(comparison.pooled())]))
     sections += [Section("Left out", comparison.left_out), Section("The scores", KEY)]
     measurers = {name: record.measurer for name, record in comparison.records.items()}
-    write_history_report(path, "Forecast methods compared", sections, config, inputs, tally, measurers)
+    sections += [*reading_of(tally, measurers), settings_used(config, measurers)]
+    write_report(path, "Forecast methods compared", sections, inputs)
 
 
 def _table(results: Sequence[Result]) -> Table:

@@ -17,7 +17,7 @@ from edge_agent.io.history.samples import StackSamples
 from edge_agent.io.history.tally import Tally
 from edge_agent.io.store.checkpoint import as_it_was
 from edge_agent.io.store.experience import read_experience, stored_learner
-from edge_agent.io.store.folder import StateFolder, explained
+from edge_agent.io.store.folder import explained
 from edge_agent.io.store.store import Store
 from edge_agent.tools.learn.exports import ExportedLife, exported_lives, is_export
 from edge_agent.tools.lives import RecordedLives
@@ -44,9 +44,6 @@ class Gathered:
     taught: list[Taught] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
-    def from_state_folder(self) -> None:
-        self._from_store(StateFolder(self.config.agent.state_dir).existing_store(), "")
-
     def from_files(self, paths: Sequence[Path], on_progress: Callable[[float], None]) -> None:
         recorded = []
         for path in paths:
@@ -61,7 +58,7 @@ class Gathered:
                 ) from None
             site = f"{path.parent.name if path.name == 'store.sqlite' else path.stem}: "
             if head == _SQLITE:
-                self._from_store(Store(path), site)
+                self.from_store(Store(path), site)
             elif path.suffix.lower() == ".json":
                 self.taught += [Taught(life, float("nan")) for life in read_experience(path)]
             elif is_export(path):
@@ -109,14 +106,13 @@ class Gathered:
                 self.remarks += [f"{title}: {text}." for text in measurer.advice.texts.values()]
                 self._keep(f"{stem}{title}", learner)
 
-    def _from_store(self, store: Store, site: str) -> None:
+    def from_store(self, store: Store, site: str = "") -> None:
         with explained(store.path):
             for name, life in store.lives():
                 if (saved := store.checkpoint(name, life)) and store.last(name, life):
                     stack = self._like(name, saved["identity"], own_site=not site)
-                    self._keep(
-                        f"{site}{name}, life {life}", stored_learner(store, name, life, stack) if stack else None
-                    )
+                    learner = stored_learner(store, name, life, stack) if stack else None
+                    self._keep(f"{site}{name}, life {life}", learner)
 
     def _from_export(self, exported: ExportedLife, site: str) -> None:
         title, stack = f"{site}{exported.stack}, life {exported.life}", self._like(exported.stack, exported.identity)

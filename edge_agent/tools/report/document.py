@@ -51,29 +51,9 @@ class Section(NamedTuple):
     blocks: Sequence[Block]
 
 
-def write_report(
-    path: Path,
-    title: str,
-    sections: Sequence[Section],
-    *,
-    settings: Mapping[str, object],
-    rows: Mapping[str, Mapping[str, int]],
-    inputs: Sequence[Path],
-    cells_dropped: Mapping[str, int] | None = None,
-) -> None:
-    """Write `sections`, and after them what the result rests on.
-
-    `rows` has, for each stack or record, its rows counted by what became of them: "used", or why not.
-    `cells_dropped` counts, by reason, the values that were missing from rows that were kept.
-    `inputs` are named in the report, and are never overwritten by it.
-    """
-    counts = [_shares(name, counts) for name, counts in rows.items()]
-    if cells_dropped:
-        counts.append(Table(["Reason", "Cells"], list(cells_dropped.items()), caption="Cells taken as missing"))
-    listed = Table(["Setting", "Value"], [[key, str(value)] for key, value in settings.items()])
-    basis = Section("Rows read", counts), Section("Settings", [listed] if settings else [])
-    shown = [section for section in (*sections, *basis) if section.blocks]
-    write_page(path, "report.html", title, inputs, sections=shown)
+def write_report(path: Path, title: str, sections: Sequence[Section], inputs: Sequence[Path]) -> None:
+    """Empty sections are left out. `inputs` are named in the report, and are never overwritten by it."""
+    write_page(path, "report.html", title, inputs, sections=[section for section in sections if section.blocks])
 
 
 def write_page(path: Path, template: str, title: str, inputs: Sequence[Path] = (), **values: object) -> None:
@@ -88,29 +68,21 @@ def write_page(path: Path, template: str, title: str, inputs: Sequence[Path] = (
         file.write(page.encode(errors="replace").decode())  # a file's name need not be valid Unicode
 
 
-def write_history_report(
-    path: Path,
-    title: str,
-    sections: Sequence[Section],
-    config: Config,
-    inputs: Sequence[Path],
-    tally: Tally,
-    measurers: Mapping[str, Measurer],
-    stacks: Iterable[str] = (),
-) -> None:
-    """A report on recorded files. It tells what became of their rows, and of each measurer's samples.
-
-    The measurers go by their stacks' names, unless `stacks` gives those.
-    """
+def reading_of(tally: Tally, measurers: Mapping[str, Measurer]) -> list[Section]:
+    """What became of the rows of recorded files, and of the samples of each stack."""
     dropped = {f"dropped: {reason}": count for reason, count in tally.rows_dropped.items()}
-    rows: dict[str, Mapping[str, int]] = {"In the files": {"kept": tally.rows_read - sum(dropped.values()), **dropped}}
-    rows |= {f"Stack {name}": each.advice.fates for name, each in measurers.items()}
-    sections = [*sections, Section("Assumed in reading the files", tally.notes)]
-    settings = settings_used(config, stacks or measurers)
-    write_report(path, title, sections, settings=settings, rows=rows, inputs=inputs, cells_dropped=tally.cells_dropped)
+    tables = [row_counts("In the files", {"kept": tally.rows_read - sum(dropped.values()), **dropped})]
+    tables += [row_counts(f"Stack {name}", each.advice.fates) for name, each in measurers.items()]
+    if tally.cells_dropped:
+        tables.append(Table(["Reason", "Cells"], list(tally.cells_dropped.items()), caption="Cells taken as missing"))
+    return [Section("Assumed in reading the files", tally.notes), Section("Rows read", tables)]
 
 
-def settings_used(config: Config, stacks: Iterable[str]) -> dict[str, str]:
+def settings_section(settings: Mapping[str, object]) -> Section:
+    return Section("Settings", [Table(["Setting", "Value"], [[key, str(value)] for key, value in settings.items()])])
+
+
+def settings_used(config: Config, stacks: Iterable[str]) -> Section:
     """What shapes a result from recorded files, by dotted key, defaults included.
 
     Sources, servers and addresses are never looked at, so no host, user or secret can get into a report.
@@ -128,7 +100,7 @@ def settings_used(config: Config, stacks: Iterable[str]) -> dict[str, str]:
             columns = [s.model_dump(include=_OF_A_COLUMN, exclude_defaults=True) for s in signals if s and s.column]
             if columns:
                 found[dotted(("stacks", name, "signals", kind))] = ", ".join(map(toml_value, columns))
-    return found
+    return settings_section(found)
 
 
 def alpha_lambda(
@@ -142,7 +114,8 @@ def alpha_lambda(
     return Chart(title, "Operating hours at the forecast", "Remaining life, h", marks, life, (0, 2 * life_h), note)
 
 
-def _shares(name: str, counts: Mapping[str, int]) -> Table:
+def row_counts(name: str, counts: Mapping[str, int]) -> Table:
+    """`counts` go by what became of the rows: "used", or why not."""
     read = sum(counts.values())
     ordered = sorted(counts.items(), key=lambda fate: (fate[0] not in ("used", "kept"), -fate[1]))
     rows: list[list[Cell]] = [[why, count, f"{100 * count / read:.1f} %"] for why, count in ordered if count]

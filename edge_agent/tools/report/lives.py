@@ -17,8 +17,8 @@ from edge_agent.tools.report.document import (
     Section,
     Table,
     alpha_lambda,
+    reading_of,
     settings_used,
-    write_history_report,
     write_report,
 )
 from edge_agent.views import reasons, words
@@ -33,8 +33,8 @@ def write_replay_report(path: Path, config: Config, files: Sequence[Path], repla
     sections = [_summary(lives)]
     sections += [Section(f"Stack {title}", _life(life, is_stored=False)) for title, life in lives.items()]
     measurers = {title: life.monitor.measurer for title, life in lives.items()}
-    title = "Remaining life from recorded history"
-    write_history_report(path, title, sections, config, files, replay.samples.tally, measurers, replay.lives)
+    sections += [*reading_of(replay.samples.tally, measurers), settings_used(config, replay.lives)]
+    write_report(path, "Remaining life from recorded history", sections, files)
 
 
 def write_stored_report(path: Path, config: Config, store: Store) -> None:
@@ -47,9 +47,8 @@ def write_stored_report(path: Path, config: Config, store: Store) -> None:
             if now and forecast.centre_h <= now.centre_h:  # a running agent may have stored more since
                 life.kept.take(now if forecast.centre_h == now.centre_h else forecast)
         sections.append(Section(f"Stack {name}", [*_life(life, is_stored=True), *_journal(store, name)]))
-    sections.append(Section("The agent", _journal(store, SITE)))
-    settings = settings_used(config, lives)
-    write_report(path, "Remaining life", sections, settings=settings, rows={}, inputs=[store.path])
+    sections += [Section("The agent", _journal(store, SITE)), settings_used(config, lives)]
+    write_report(path, "Remaining life", sections, [store.path])
 
 
 def _summary(lives: Mapping[str, FollowedLife]) -> Section:

@@ -6,7 +6,15 @@ import pytest
 
 from edge_agent.cli import main
 from edge_agent.core.errors import Refusal
-from edge_agent.tools.report.document import Section, Table, alpha_lambda, settings_used, write_report
+from edge_agent.tools.report.document import (
+    Section,
+    Table,
+    alpha_lambda,
+    row_counts,
+    settings_section,
+    settings_used,
+    write_report,
+)
 from edge_agent.views.marks import Band
 
 CONFIG = """
@@ -39,8 +47,8 @@ def replayed(folder, limit, health, config=CONFIG):
 def test_a_report_stands_alone_and_keeps_text_as_text(tmp_path):
     odd, path = "<script>&amp;", tmp_path / "report.html"
     table = Table([odd, "n"], [[odd, 0.123456], ["b", None], ["c", np.int64(12345)], ["d", np.nan]], caption=odd)
-    rows = {odd: {"idle": 1, "used": 3}}
-    write_report(path, odd, [Section(odd, [odd, table])], settings={odd: odd}, rows=rows, inputs=[])
+    rows = row_counts(odd, {"idle": 1, "used": 3})
+    write_report(path, odd, [Section(odd, [odd, table, rows]), settings_section({odd: odd})], inputs=[])
     assert not re.search(r"<script|src=|href=|url\(|@import", path.read_text(encoding="utf-8"))
     assert text_of(path).count(odd) == 9
     assert "0.1235 b – c 12,345 d –" in text_of(path)
@@ -56,7 +64,7 @@ def test_alpha_lambda_has_the_truth_and_its_cone():
 def test_a_report_never_replaces_its_input(tmp_path):
     (path := tmp_path / "log.csv").write_text("measured")
     with pytest.raises(Refusal, match="also an input"):
-        write_report(path, "t", [], settings={}, rows={}, inputs=[path])
+        write_report(path, "t", [], inputs=[path])
     assert path.read_text() == "measured"
 
 
