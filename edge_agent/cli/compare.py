@@ -6,10 +6,9 @@ from math import isfinite
 from pathlib import Path
 
 from edge_agent.cli.arguments import CONFIG, FORCE, HISTORY, argument, command
-from edge_agent.cli.shared import SCORES, aligned, check_results, progress_bar
-from edge_agent.config.load import load_config
+from edge_agent.cli.shared import SCORES, aligned, check_results, only_stacks, progress_bar
 from edge_agent.config.root import Config
-from edge_agent.core.errors import Refusal, suggest
+from edge_agent.core.errors import Refusal
 from edge_agent.io.files import replacing
 from edge_agent.io.history.samples import StackSamples
 from edge_agent.io.store.experience import complete_knowledge_of
@@ -22,7 +21,7 @@ from edge_agent.tools.compare.record import RecordedLife
     CONFIG,
     HISTORY,
     argument("--methods", metavar="A,B", help="such as adaptive,ols:200,experience,life-table (default: all)"),
-    argument("--stack", metavar="NAME", help="only this stack"),
+    argument("--stack", nargs=1, metavar="NAME", help="only this stack"),
     argument(
         "--end-of-life", type=float, metavar="HOURS", help="the true end, in operating hours (default: off the record)"
     ),
@@ -31,7 +30,7 @@ from edge_agent.tools.compare.record import RecordedLife
     FORCE,
 )
 def compare(args: Namespace) -> None:
-    config, inputs = _only(load_config(args.config), args.stack), [args.config, *args.files]
+    config, inputs = only_stacks(args), [args.config, *args.files]
     named = None if args.methods is None else entrants.named(args.methods)
     check_results(args, SCORES, inputs)
     if args.report:
@@ -57,14 +56,6 @@ def compare(args: Namespace) -> None:
         print(title, *aligned([report.HEADER, *map(report.cells, results)], str.rjust), sep="\n", end="\n\n")
     print(*report.KEY, sep="\n")
     print(*samples.tally.lines(), *(f"left out: {why}" for why in comparison.left_out), sep="\n", file=sys.stderr)
-
-
-def _only(config: Config, stack: str | None) -> Config:
-    if stack is None:
-        return config
-    if stack not in config.stacks:
-        raise Refusal(f"--stack: {stack!r} is not in the configuration; {suggest(stack, config.stacks)}")
-    return config.model_copy(update={"stacks": {stack: config.stacks[stack]}})
 
 
 def _check_writable(path: Path) -> None:

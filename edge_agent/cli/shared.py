@@ -40,7 +40,7 @@ def named_stack(args: Namespace) -> tuple[StackSettings, StateFolder]:
 
 
 def only_stacks(args: Namespace) -> Config:
-    """The configuration with `SOME_STACKS` alone, if any are named."""
+    """The configuration with the stacks that `--stack` names alone, if it names any."""
     config = load_config(args.config)
     names = args.stack or config.stacks
     return config.model_copy(update={"stacks": {name: _stack_of(config, name, args.config) for name in names}})

@@ -119,7 +119,7 @@ def test_a_stacks_name_stays_text(compare):
         ("--methods ols:long", {}, "as in ols:200"),
         ("--methods ols:1", {}, "from 3 to a million bins"),
         ("--methods ukf:3", {}, "write ukf"),
-        ("--stack C", {}, "is not in the configuration"),
+        ("--stack C", {}, "has no stack 'C'; choose from A"),
         ("--end-of-life nan", {}, "should be the operating hours"),
         ("--end-of-life 20", {}, "too few forecasts"),
         ("--end-of-life 300", {"config": ONE + UNFINISHED}, "add --stack"),
