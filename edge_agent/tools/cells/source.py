@@ -20,13 +20,11 @@ from edge_agent.io.history.record import Record, column_names
 from edge_agent.io.history.stacks import Splitter
 from edge_agent.io.history.tally import Tally
 from edge_agent.io.history.timestamps import duration_h, from_number
-from edge_agent.io.history.units import Column
+from edge_agent.io.history.units import Column, conversion
 
 MOST_CELLS = 1000
 MOST_LONG_ROWS = 2_000_000  # they may come in any order, so all are held
 
-_HOURS_IN = {"h": 1.0, "hr": 1.0, "hrs": 1.0, "hours": 1.0, "min": 1 / 60, "minutes": 1 / 60, "d": 24.0, "days": 24.0}
-_HOURS_IN |= dict.fromkeys(("s", "sec", "seconds"), 1 / 3600) | {"ms": 1 / 3.6e6}
 _NUMBER = re.compile(r"[-+]?(\d[\d' ]*)?(,\d{3})*([.,]\d*)?([eE][-+]?\d+)?")
 
 
@@ -64,9 +62,8 @@ class CellSource:
             for when, values in sorted(self._by_time.items()):
                 yield when * unit, [values.get(name, nan) for name in self.names]
             return
-        columns = [Column(name, unit=self._selection.unit) for name in self.names] + [Column(time, COUNTER)] * bool(
-            unit
-        )
+        columns = [Column(name, unit=self._selection.unit) for name in self.names]
+        columns += [Column(time, COUNTER)] if unit else []
         record = Record([self._path], columns, self._settings, stack=self._selection.stack)
         first_s = nan
         for utc_s, row in record:
@@ -92,7 +89,7 @@ class CellSource:
             stamped = self._settings.model_copy(update={"time": TimeColumn(column=name)})
             has_date = layouts_of(self._path, [name], stamped, Tally())[0].groups[0].date is not None
             return None if has_date or isnan(duration_h(cells[0])) else 1.0
-        unit = _HOURS_IN.get(re.findall(r"[a-z]+|^", name.lower())[-1])
+        unit = _hours_in_unit_of(name)
         if not (as_date := numbers and from_number(numbers[0])):
             return unit or 1.0
         if not unit and not as_date[1]:
@@ -160,3 +157,9 @@ class CellSource:
             if plain(name) not in map(plain, names):
                 raise missing(str(self._path), name, names, "cell")
         return [name for name in names if plain(name) not in map(plain, self._selection.exclude)]
+
+
+def _hours_in_unit_of(name: str) -> float | None:
+    """By the last word of a column's name. A column that is called k counts steps, and not thousands of hours."""
+    word = re.findall(r"[a-z]+|^", name.lower())[-1]
+    return found.factor if word != "k" and (found := conversion(word, "operating_hours", "h")) else None

@@ -46,6 +46,8 @@ FORMS = {
     "timestamps": [retimed(WIDE, stamp)],
     "epoch": [retimed(WIDE, lambda hours: 1.7e9 + 3600 * hours)],
     "seconds": [retimed(WIDE, lambda hours: 3600 * hours, "Time (s)"), "--time", "time (s)"],
+    "days": [retimed(WIDE, lambda hours: hours / 24, "Time (day)"), "--time", "time (day)"],
+    "an index": [retimed(WIDE, float, "k"), "--time", "k"],
     "test time": [retimed(WIDE, lambda hours: f"{hours:.0f}:00:00")],
     "brackets": [[["t", *(f"{name} [V]" for name in NAMES)], *WIDE[1:]], "--columns", "U? [V]"],
     "with the stack's voltage": [[[*WIDE[0], "Utot"], *([*row, sum(row[1:])] for row in WIDE[1:])]],
