@@ -88,7 +88,7 @@ def _rows(path: Path, columns: Mapping[str, str]) -> Iterator[dict[str, float]]:
                 values = {name: numbers.read(row[at]) if at < len(row) else nan for name, at in places.items()}
                 if any(map(isfinite, values.values())):  # not a blank row, nor one of units
                     yield values
-        except (csv.Error, _Unclear) as error:
+        except csv.Error as error:
             raise Refusal(f"{path}:{header_line + reader.line_num}: {error}") from None
 
 
@@ -116,10 +116,6 @@ def _find_header(path: Path, lines: Iterator[str], columns: Mapping[str, str]) -
     raise Refusal(f"{path}: there is no column {', '.join(map(repr, missing))}; found {str(widest)[1:-1][:2000]}")
 
 
-class _Unclear(ValueError):
-    pass
-
-
 class _Numbers:
     """Reads a file's numbers, which all have the same decimal mark. A cell with no digit, such as `Bad`, is NaN."""
 
@@ -132,7 +128,7 @@ class _Numbers:
         found = re.fullmatch(r"\s*[-+]?(?=[.,]?\d)\d*([.,])?\d*(?:[eE][-+]?\d+)?\s*", cell)
         self._mark = self._mark or (found and found[1])
         if not found or found[1] not in (None, self._mark):
-            raise _Unclear(
+            raise csv.Error(
                 f"{cell[:40]!r} is not a plain number; save with one decimal mark, and no digit groups or units"
             )
         return float(cell.replace(",", "."))
