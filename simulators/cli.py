@@ -22,8 +22,7 @@ from simulators.plants.duty import LOADS, WEATHERS
 from simulators.plants.incidents import Damage, Poisoning, SensorStep
 from simulators.plants.plant import KINDS, Plant
 from simulators.plc.controller import Controller, Pace
-from simulators.plc.link import PASSWORD_VARIABLE, Link
-from simulators.plc.scenario import PROTOCOLS, load_scenario
+from simulators.plc.link import PASSWORD_VARIABLE, PROTOCOLS, Link
 from simulators.plc.serve import serve
 from simulators.plc.tags import SIGNALS
 from simulators.records import Record, recorded, simulated, write_csv
@@ -82,8 +81,11 @@ def _simulated(args: argparse.Namespace) -> Record:
 
 
 def _put_on_the_wire(record: Record, args: argparse.Namespace) -> None:
-    link, names = _link(args), [tag.name for tag in record.signals]
-    faults = load_scenario(args.scenario, link.protocol, names) if args.scenario else []
+    link, faults = _link(args), []
+    if args.scenario:
+        from simulators.plc.scenario import load_scenario  # its library would double the time of every start
+
+        faults = load_scenario(args.scenario, link.protocol, [tag.name for tag in record.signals])
     for fault in faults:
         if fault.kind.endswith("certificate") and not link.secure:
             raise Refusal(f"{args.scenario}: the fault {fault.kind} needs --secure")
@@ -176,7 +178,7 @@ def _out_option(parser: argparse.ArgumentParser) -> None:
 
 def _wire_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the controller").add_argument
-    add("--protocol", choices=PROTOCOLS, default="modbus-tcp", metavar="NAME", help=f"{', '.join(PROTOCOLS)}")
+    add("--protocol", choices=PROTOCOLS, default="modbus-tcp", metavar="NAME", help=", ".join(PROTOCOLS))
     add("--host", default="127.0.0.1", help="the address to listen on (127.0.0.1)")
     add("--port", type=_whole(65535), help=f"({MODBUS_PORT}, or {OPCUA_PORT} for OPC UA)")
     add("--device", default="", help="the serial port for modbus-rtu, used as 8N1")

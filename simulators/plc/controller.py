@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from simulators.plc.scenario import Fault
 from simulators.plc.tags import HOURS, TRUTH, WRITABLE, Frame, Tag
+
+if TYPE_CHECKING:
+    from simulators.plc.scenario import Fault
 
 
 class Pace(NamedTuple):
@@ -19,7 +21,7 @@ class Pace(NamedTuple):
 class _Episode:
     """A fault in progress."""
 
-    fault: Fault
+    fault: "Fault"
     began_s: float
     began_with: dict[str, float]
 
@@ -50,7 +52,7 @@ class Controller:
         signals: Sequence[Tag],
         frames: Iterator[Frame],
         pace: Pace,
-        faults: Iterable[Fault] = (),
+        faults: Iterable["Fault"] = (),
         tell: Callable[[str], None] = lambda line: None,
     ) -> None:
         self.signals, self._frames, self._pace, self._tell = signals, frames, pace, tell
@@ -68,7 +70,7 @@ class Controller:
         """The true operating hours, whatever the counter shows."""
         return self._frame.values[HOURS]
 
-    def faults(self, kind: str) -> list[Fault]:
+    def faults(self, kind: str) -> list["Fault"]:
         return [episode.fault for episode in self._episodes if episode.fault.kind == kind]
 
     def poll(self, names: Iterable[str], now_s: float) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+PROTOCOLS = ("modbus-tcp", "modbus-rtu", "modbus-rtu-over-tcp", "opcua")
 PASSWORD_VARIABLE = "EDGE_SIM_PASSWORD"
 
 

@@ -8,13 +8,13 @@ import tomli
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from simulators.files import Refusal, open_text
+from simulators.plc.link import PROTOCOLS
 
 LONGEST_FILE = 2**20
 _RTU = ("modbus-rtu", "modbus-rtu-over-tcp")
 _MODBUS = ("modbus-tcp", *_RTU)
 _SOCKETS = ("modbus-tcp", "modbus-rtu-over-tcp")
 _OPCUA = ("opcua",)
-PROTOCOLS = (*_MODBUS, *_OPCUA)
 
 
 class Kind(NamedTuple):
