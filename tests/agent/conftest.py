@@ -4,7 +4,8 @@ from tests.agent.site import Site
 
 
 @pytest.fixture
-async def site(tmp_path, free_port):
+async def site(tmp_path, free_port, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     site = Site(tmp_path, free_port)
     yield site
     if site.agent:

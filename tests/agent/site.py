@@ -3,14 +3,17 @@
 import asyncio
 import re
 import subprocess
+import sys
 from contextlib import suppress
 
 from asyncua import Client
 
 from edge_agent.io.store.folder import StateFolder
+from tests.agent.forked import ForkedAgent
+from tests.cli import in_process
 from tests.io.sources.modbus_device import Device, words
 from tests.io.store.lives import samples, signals_of, stack_table
-from tests.support import AGENT, edge_agent, until
+from tests.support import AGENT, until
 
 
 class Plc(Device):
@@ -58,11 +61,17 @@ class Site:
         (self.path / "agent.toml").write_text(settings + self.tables, encoding="utf-8")
         return endpoint
 
-    async def start(self, through=(), stdin=subprocess.DEVNULL):
-        """Returns once the HMI is connected. The log goes to a pipe, which no full disk can stop."""
+    async def start(self, through=(), stdin=subprocess.DEVNULL, *, fresh=False):
+        """Returns once the HMI is connected. The log goes to a pipe, which no full disk can stop.
+
+        A `fresh` agent is a new interpreter, with its own imports and its own seed for hashes.
+        """
         endpoint, self.log = self.configure(), ""
-        command = *through, *AGENT, "run", "agent.toml"
-        self.agent = await asyncio.create_subprocess_exec(*command, cwd=self.path, stdin=stdin, stderr=subprocess.PIPE)
+        if fresh or through or sys.platform == "win32":
+            command = *through, *AGENT, "run", "agent.toml"
+            self.agent = await asyncio.create_subprocess_exec(*command, stdin=stdin, stderr=subprocess.PIPE)
+        else:
+            self.agent = await ForkedAgent().start("run", "agent.toml")
         self._logging = asyncio.create_task(self._follow_log())
         await until(lambda: "agent_started" in self.log or self._logging.done(), seconds=120)
         assert not self._logging.done(), self.log
@@ -89,7 +98,7 @@ class Site:
         return re.findall(rf"event=({prefix}\w*)", self.log)
 
     async def command(self, name, *arguments):
-        return await asyncio.to_thread(edge_agent, name, "agent.toml", *arguments, cwd=self.path)
+        return await asyncio.to_thread(in_process.run, name, "agent.toml", *arguments)
 
     async def read(self, *tags):
         return await self.hmi.read_values([self.hmi.get_node(f"ns=2;s={tag}") for tag in tags])

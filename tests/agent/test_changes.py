@@ -93,9 +93,7 @@ async def test_a_mistaken_file_changes_nothing_and_keys_that_need_a_restart_are_
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGHUP")
 async def test_a_service_managers_signal_reloads(site):
-    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     await aged(site)
-    signal.signal(signal.SIGHUP, inherited)
     [before], site.tables = await site.read(MEDIAN), with_limit(site, 20)
     site.configure(same_port=True)
     site.agent.send_signal(signal.SIGHUP)

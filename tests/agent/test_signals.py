@@ -22,18 +22,10 @@ async def writing_back(site, **how):
     return plc
 
 
-@pytest.fixture(params=["SIGQUIT", "SIGUSR1"])
-def ending_signal(request):
-    """One that the agent does not inherit as ignored, as it would where the tests run in the background."""
-    number = getattr(signal, request.param)
-    before = signal.signal(number, signal.SIG_DFL)
-    yield number
-    signal.signal(number, before)
-
-
-async def test_a_signal_is_a_stop(site, ending_signal):
+@pytest.mark.parametrize("name", ["SIGQUIT", "SIGUSR1"])
+async def test_a_signal_is_a_stop(site, name):
     plc = await writing_back(site)
-    assert await site.stop(ending_signal) == 0
+    assert await site.stop(getattr(signal, name)) == 0
     assert plc.units[1]["holding"][100] == 0 and site.events("agent_")[-1] == "agent_stopped"
 
 

@@ -16,7 +16,7 @@ import pytest
 
 from edge_agent.core.status import Input
 from tests.io.store.lives import plant, samples
-from tests.support import until
+from tests.support import edge_agent, until
 
 KILLS = int(os.environ.get("EDGE_AGENT_KILLS", "10"))
 HOURS, MEDIAN, VALID = (f"Stacks.A.{tag}" for tag in ("OperatingHours", "RUL.P50", "RUL.Valid"))
@@ -126,7 +126,7 @@ async def test_a_seeded_agent_forecasts_at_once_and_is_backed_up_and_reset_as_it
     assert site.stored()[-1].median_h == pytest.approx(3000 - 1210, rel=0.25)
 
     site.configure()  # another port, so that only the folder is shared
-    second = await site.command("run")
+    second = await asyncio.to_thread(edge_agent, "run", "agent.toml")
     assert (second.returncode, "in use by a running agent" in second.stderr) == (2, True)
 
     assert (await site.command("backup", "--out=copy.sqlite")).returncode == 0
@@ -148,7 +148,6 @@ async def test_systemd_hears_of_each_cycle_and_a_signal_saves_the_open_bin(site,
     site.tables += "forecast = { bin_h = 100 }\n"
     plc.until_h = 20
     address = f"edge-agent-test-{os.getpid()}" if name == "SIGINT" else "notify"
-    monkeypatch.chdir(site.path)
     monkeypatch.setenv("NOTIFY_SOCKET", f"@{address}" if name == "SIGINT" else address)
     heard = []
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:

@@ -50,7 +50,7 @@ async def test_an_upset_a_noted_sensor_change_and_a_restart(site):
 
     await site.stop()
     plc.silent = True
-    await site.start()
+    await site.start(fresh=True)
     assert await read("StepSeen", "RUL.P50", "Plans.cool.RUL.P50") == pytest.approx([False, median_h, cool_h], rel=0.01)
     kinds = [event.kind for event in site.folder.store.latest_events("A", 50)]
     assert [kind for kind in kinds if kind.startswith(("upset", "step"))] == [

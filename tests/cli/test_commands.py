@@ -3,6 +3,7 @@ import csv
 import pytest
 
 from edge_agent.cli import COMMANDS, main
+from tests.cli.in_process import run
 from tests.support import edge_agent
 
 CONFIG = """
@@ -62,7 +63,7 @@ def test_replay_writes_the_columns_of_the_interface_and_keeps_a_name_from_being_
 def test_a_refusal_says_why_and_changes_no_file(folder, arguments, message):
     (folder / "rul.csv").write_text("stack,operating_hours,health,of an earlier run")
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    done = edge_agent(*arguments.split())
+    done = run(*arguments.split())
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
@@ -70,18 +71,18 @@ def test_a_refusal_says_why_and_changes_no_file(folder, arguments, message):
 @pytest.mark.parametrize("method", ["arma", "ssue-lstm"])
 def test_run_refuses_a_method_that_is_too_slow(folder, method):
     (folder / "agent.toml").write_text(CONFIG.replace("quantiles = [0.1, 0.5]", f'method = "{method}"'))
-    done = edge_agent("run", "agent.toml")
+    done = run("run", "agent.toml")
     assert (done.returncode, "is for `compare` alone: it" in done.stderr) == (2, True)
 
 
 def test_replay_and_its_report_say_when_the_stack_was_not_new(folder):
-    config = edge_agent("init").stdout.replace('time = { column = "Timestamp" }', "")
+    config = run("init").stdout.replace('time = { column = "Timestamp" }', "")
     (folder / "agent.toml").write_text(
         f"{config}signals.operating_hours = {{ holding = 6, type = 'uint32', column = 'h' }}\n"
     )
     rows = "".join(f"{9000 + n},140,{64 - n / 1000},750\n" for n in range(30))
     (folder / "life.csv").write_text(f"h,Current,Voltage,Temperature\n{rows}")
-    done = edge_agent("replay", "agent.toml", "life.csv", "--report", "rul.html")
+    done = run("replay", "agent.toml", "life.csv", "--report", "rul.html")
     for text in (done.stderr, (folder / "rul.html").read_text("utf-8")):
         assert "had run 9000 h when first seen" in text
 
@@ -89,7 +90,7 @@ def test_replay_and_its_report_say_when_the_stack_was_not_new(folder):
 def test_replay_says_how_old_its_last_forecast_is(folder):
     with (folder / "life.csv").open("a") as file:
         file.writelines(f"{n},3.4e38\n" for n in range(41, 101))
-    said = edge_agent("replay", "agent.toml", "life.csv").stderr
+    said = run("replay", "agent.toml", "life.csv").stderr
     assert "after 40 operating hours" in said
     assert "the forecast is 60 operating hours old" in said
 
@@ -98,10 +99,10 @@ def test_replay_says_how_much_time_it_left_out(folder):
     (folder / "agent.toml").write_text(f'[history]\ntime = {{ column = "time" }}\n{CONFIG.rpartition("signals.")[0]}')
     rows = "".join(f"{1.7e9 + 3600 * n:.0f},{n}\n" for n in [*range(0, 40, 2), *range(40, 100)])
     (folder / "life.csv").write_text(f"time,wear\n{rows}")
-    assert "40 h lie in gaps" in edge_agent("replay", "agent.toml", "life.csv").stderr
+    assert "40 h lie in gaps" in run("replay", "agent.toml", "life.csv").stderr
 
 
 def test_a_wrong_time_column_in_a_log_of_tags_lists_the_header_and_not_a_row(folder):
     (folder / "agent.toml").write_text(f'[history]\ntime = {{ column = "time" }}\n{CONFIG}')
     (folder / "life.csv").write_text("VarName;TimeString;VarValue;Validity\n" + "wear;01.01.2025 00:00:00;1,5;1\n" * 3)
-    assert "'TimeString'" in edge_agent("replay", "agent.toml", "life.csv").stderr
+    assert "'TimeString'" in run("replay", "agent.toml", "life.csv").stderr

@@ -4,14 +4,14 @@ import time
 import pytest
 
 from edge_agent.core.status import Input
+from tests.cli import in_process
 from tests.io.outputs.opcua.rig import ODD_NAME, STACKS, running, serving
-from tests.support import edge_agent
 
 
 @pytest.fixture
 def status(tmp_path):
     async def run():
-        done = await asyncio.to_thread(edge_agent, "status", tmp_path / "agent.toml")
+        done = await asyncio.to_thread(in_process.run, "status", tmp_path / "agent.toml")
         return done.returncode, [" ".join(line.split()) for line in done.stdout.splitlines()], done.stderr
 
     return run

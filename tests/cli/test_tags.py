@@ -2,20 +2,21 @@ import csv
 import re
 from pathlib import Path
 
+from tests.cli import in_process
 from tests.io.outputs.opcua.rig import ODD_NAME, STACKS
 from tests.support import edge_agent
 
 
-def listed(tmp_path):
+def listed(tmp_path, run=in_process.run):
     (tmp_path / "agent.toml").write_text(STACKS, encoding="utf-8")
-    done = edge_agent("tags", tmp_path / "agent.toml")
+    done = run("tags", tmp_path / "agent.toml")
     assert done.returncode == 0
     return {row["node_id"]: row for row in csv.DictReader(done.stdout.splitlines())}
 
 
 def test_each_stack_lists_its_own_tags_and_names_stay_text(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
-    rows = listed(tmp_path)
+    rows = listed(tmp_path, edge_agent)
     median = rows["ns=2;s=Stacks.A.RUL.P50"]
     assert [*median.values()][1:-1] == ["A", "RUL.P50", "Double", "h", "0", "200000", "", "yes"]
     assert rows["ns=2;s=Stacks.A.Input"]["states"] == "0=running 1=idle 2=bad_signal 3=no_link"

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.support import edge_agent
+from tests.cli import in_process
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 UNIT = (DEPLOY / "edge-agent.service").read_text(encoding="utf-8")
@@ -54,6 +54,6 @@ def service_commands():
 @pytest.mark.parametrize("command", list(service_commands()))
 def test_each_command_gets_as_far_as_its_configuration_and_a_refusal_stops_restarts(command, tmp_path):
     (tmp_path / "agent.toml").write_text("[agent]\npoll_intervall_s = 1\n")
-    done = edge_agent(*("agent.toml" if word.endswith("agent.toml") else word for word in command), cwd=tmp_path)
+    done = in_process.run(*(tmp_path / "agent.toml" if word.endswith("agent.toml") else word for word in command))
     assert "poll_intervall_s" in done.stderr
     assert done.returncode == int(setting("RestartPreventExitStatus"))

@@ -5,6 +5,8 @@ import psutil
 import pytest
 from asyncua import Client
 
+from simulators.cli import main as simulator
+from tests.cli import in_process
 from tests.support import AGENT, SIMULATOR, until
 
 
@@ -24,7 +26,7 @@ class Rig:
 
     def start(self, name, command):
         with (self.folder / f"{name}.log").open("wb") as log:
-            process = subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log)
+            process = subprocess.Popen(command, stdout=log, stderr=log)
         self._cleanup.enter_context(process)
         self._cleanup.callback(kill_with_children, process)
         return process
@@ -35,11 +37,11 @@ class Rig:
     async def start_plc(self, *arguments, name="A"):
         """Gives the configuration that the simulator prints for itself."""
         self.plc_port = self._free_port()
-        command = [*SIMULATOR, *arguments, f"--name={name}", f"--port={self.plc_port}"]
-        plc = self.start(name, command)
+        arguments = *arguments, f"--name={name}", f"--port={self.plc_port}"
+        plc = self.start(name, [*SIMULATOR, *arguments])
         await until(lambda: plc.poll() is not None or "Serving" in self.log(name))
         assert plc.poll() is None, self.log(name)
-        return subprocess.check_output([*command, "--print-config"], cwd=self.folder, encoding="utf-8")  # noqa: ASYNC221
+        return in_process.run(*arguments, "--print-config", main=simulator).stdout
 
     async def start_agent(self, config):
         endpoint = f"opc.tcp://127.0.0.1:{self._free_port()}"
@@ -68,7 +70,8 @@ class Rig:
 
 
 @pytest.fixture
-async def rig(tmp_path, free_port):
+async def rig(tmp_path, free_port, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     async with AsyncExitStack() as cleanup:
         rig = Rig(tmp_path, free_port, cleanup)
         yield rig

@@ -5,7 +5,8 @@ import shutil
 
 import pytest
 
-from tests.support import edge_agent, until
+from tests.cli import in_process
+from tests.support import until
 
 PLANT = "serve", "sofc", "--life-h=300", "--stops=0", "--load=constant", "--step-h=1", "--awkward", "--speed=poll"
 HABITS = """
@@ -41,7 +42,7 @@ async def test_a_structure_is_probed_behind_an_expired_certificate(rig):
 
     async def probe(keys):
         (rig.folder / "agent.toml").write_text(config.replace("endpoint", f"timeout_s = 30\n{keys}\nendpoint"))
-        return await asyncio.to_thread(edge_agent, "probe", "agent.toml", cwd=rig.folder)
+        return await asyncio.to_thread(in_process.run, "probe", "agent.toml")
 
     assert "accept_expired_certificate = true" in (await probe("")).stdout
     done = await probe("accept_expired_certificate = true")

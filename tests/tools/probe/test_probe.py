@@ -5,9 +5,9 @@ import pytest
 from edge_agent.tools.probe import quirks
 from edge_agent.tools.probe.browse import guess
 from edge_agent.tools.probe.survey import survey
+from tests.cli import in_process
 from tests.io.sources.modbus_device import Device, words
 from tests.io.sources.support import indicators
-from tests.support import edge_agent
 
 STACK = """
 [stacks.A]
@@ -159,7 +159,7 @@ async def test_a_sentinel_is_no_mistake_in_the_configuration(plc, configure):
 async def test_the_command_shows_raw_words_value_verdict_and_remedy(plc, configure, tmp_path):
     async def probe(*flags, **signals):
         configure(text(plc, **signals))
-        done = await asyncio.to_thread(edge_agent, "probe", tmp_path / "agent.toml", *flags)
+        done = await asyncio.to_thread(in_process.run, "probe", tmp_path / "agent.toml", *flags)
         return done.returncode, " ".join((done.stdout + done.stderr).split())
 
     status, said = await probe()
