@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.arrays import Array
-from edge_agent.models.base import Unknown
+from edge_agent.models.base import Load, Unknown
 from edge_agent.tools.fit.points import Point, Series
 
 # Less than this, from the 5th to the 95th percentile, may be sensor noise. That would flatten any slope.
@@ -124,10 +124,11 @@ def _unexcited(unknown: Unknown, series: Sequence[Series]) -> str:
 class _Problem:
     def __init__(self, stack: StackSettings, series: Sequence[Series], pinned: bool) -> None:
         self._stack = stack
-        self._points = [point for each in series for point in each.points]
+        points = [point for each in series for point in each.points]
         self._owner = np.repeat(np.arange(len(series)), [len(each.points) for each in series])
-        self._used = np.ones(len(self._points), dtype=bool)
-        self._measured_v = np.array([point.cell_v for point in self._points])
+        self._used = np.ones(len(points), dtype=bool)
+        self._loads = Load(*np.transpose([point.load for point in points]))
+        self._kelvin, self._measured_v = np.transpose([(point.kelvin, point.cell_v) for point in points])
         model = stack.physics()
         drifts = [_drift(each.points) for each in series]
         levels = [np.median([model.health(p.load, p.kelvin, p.cell_v) for p in each.points]) for each in series]
@@ -139,10 +140,10 @@ class _Problem:
 
     def solve(self, start: Mapping[Unknown, float], healths: Array, robust: bool = False) -> _Solution:
         free, drift = list(start), self._drift[self._used]
-        points = [point for point, used in zip(self._points, self._used, strict=True) if used]
 
         def voltages(x: Array, shift: float = 0.0) -> Array:
-            return self._voltages(dict(zip(free, x, strict=False)), points, drift @ x[len(free) :] + shift)
+            scaled = dict(zip(free, x, strict=False))
+            return self._voltages(scaled, self._drift @ x[len(free) :] + shift)[self._used]
 
         def jacobian(x: Array) -> Array:
             # Each point has one health, so a single pass gives the derivatives for all the knots.
@@ -186,13 +187,11 @@ class _Problem:
             found.append(Match(healths[0], healths[-1], even_v * healths[-1], rms_v, largest_v, outliers))
         return found
 
-    def _voltages(self, scaled: Mapping[Unknown, float], points: Sequence[Point], healths: Array) -> Array:
+    def _voltages(self, scaled: Mapping[Unknown, float], healths: Array) -> Array:
         values = {each.name: each.value(float(x)) for each, x in scaled.items()}
         even_v = values.pop(_EVEN_LOSS.name, 0.0) * healths
         stack = self._stack.model_copy(update={"parameters": self._stack.parameters.model_copy(update=values)})
-        voltage = stack.physics().cell_voltage
-        modelled_v = [voltage(p.load, p.kelvin, h) for p, h in zip(points, healths.tolist(), strict=True)]
-        return np.asarray(modelled_v - even_v)
+        return np.asarray(stack.physics().cell_voltage(self._loads, self._kelvin, healths) - even_v)
 
 
 def _drift(points: Sequence[Point]) -> Array:
