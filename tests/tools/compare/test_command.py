@@ -8,8 +8,7 @@ import pytest
 from edge_agent.cli import main
 from edge_agent.forecast.papers import arma
 from edge_agent.io.store.experience import read_experience
-from edge_agent.tools.compare import entrants
-from tests.support import edge_agent
+from edge_agent.tools.compare import backtest, entrants
 
 STACK = """
 [stacks.{name}]
@@ -186,11 +185,12 @@ def test_lives_of_15_inspections_are_all_learnt(inspected):
     assert ends_h == pytest.approx(inspected, rel=0.03)
 
 
-def test_ranks_every_method_on_fc1(data, tmp_path):
-    (tmp_path / "agent.toml").write_text(FC1)
-    done = edge_agent("compare", "agent.toml", data / "phm2014" / "FC1_30min.csv", "--out", "out.csv", cwd=tmp_path)
-    assert done.returncode == 0
-    rows = table(tmp_path / "out.csv")
+def test_ranks_every_method_on_fc1(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(backtest, "SHARES_OF_LIFE", backtest.SHARES_OF_LIFE[::4])  # two methods train for each forecast
+    Path("agent.toml").write_text(FC1)
+    assert main(["compare", "agent.toml", str(data / "phm2014" / "FC1_30min.csv"), "--out", "out.csv"]) == 0
+    rows = table()
     losses = [float(row["pinball_loss"]) for row in rows]
     assert {row["method"] for row in rows} == {entrant.label for entrant in entrants.everyone()}
     assert losses == sorted(losses)

@@ -1,6 +1,7 @@
 """The reports in Chromium, on a screen and on paper."""
 
 import re
+from contextlib import chdir
 from datetime import UTC, datetime
 from io import BytesIO
 
@@ -34,32 +35,29 @@ signals = { current.column = "I", voltage.column = "U", temperature.column = "T"
 """
 
 
-@pytest.fixture
-def record(tmp_path, monkeypatch):
-    """Writes the log of four indicators, and of a fuel cell with a step at 300 h."""
+def write_record(folder, last_h, more=""):
+    """The log of four indicators, and of a fuel cell with a step at 300 h."""
+    noise, lines = np.random.default_rng(0), [",".join(["date", *LIVES_H, "I", "U", "T"])]
+    for hours in range(last_h):
+        values = [1 + hours / life_h + noise.normal(0, 0.005) for life_h in LIVES_H.values()]
+        values += [140, 64 - 0.002 * hours - 1.5 * (hours >= 300) + noise.normal(0, 0.05), 750]
+        lines.append(",".join([datetime.fromtimestamp(NEW_YEAR_S + 3600 * hours, UTC).isoformat(), *map(str, values)]))
+    (folder / "log.csv").write_text("\n".join(lines))
+    (folder / "agent.toml").write_text("history.time.column = 'date'\n" + "".join(map(STACK.format, LIVES_H)) + more)
 
-    def write(last_h, more=""):
-        noise, lines = np.random.default_rng(0), [",".join(["date", *LIVES_H, "I", "U", "T"])]
-        for hours in range(last_h):
-            values = [1 + hours / life_h + noise.normal(0, 0.005) for life_h in LIVES_H.values()]
-            values += [140, 64 - 0.002 * hours - 1.5 * (hours >= 300) + noise.normal(0, 0.05), 750]
-            lines.append(
-                ",".join([datetime.fromtimestamp(NEW_YEAR_S + 3600 * hours, UTC).isoformat(), *map(str, values)])
-            )
-        (tmp_path / "log.csv").write_text("\n".join(lines))
-        (tmp_path / "agent.toml").write_text(
-            "history.time.column = 'date'\n" + "".join(map(STACK.format, LIVES_H)) + more
-        )
 
-    monkeypatch.chdir(tmp_path)
-    yield write
+@pytest.fixture(scope="module")
+def replayed(tmp_path_factory):
+    """A folder with the report of `replay`, and the store that it has filled."""
+    write_record(folder := tmp_path_factory.mktemp("replayed"), 600, FUEL_CELL)
+    with chdir(folder):
+        assert main(["replay", "agent.toml", "log.csv", "--report=replay.html", "--save-state"]) == 0
     structlog.reset_defaults()
+    return folder
 
 
-async def test_replay_has_dates_a_summary_and_names_on_paper(record, page, fits, tmp_path):
-    record(600, FUEL_CELL)
-    assert main(["replay", "agent.toml", "log.csv", "--report=report.html"]) == 0
-    await page.goto((tmp_path / "report.html").as_uri())
+async def test_replay_has_dates_a_summary_and_names_on_paper(replayed, page, fits, tmp_path):
+    await page.goto((replayed / "replay.html").as_uri())
     summary = page.locator("section").first
     await expect(summary.locator("td:first-child")).to_have_text(names := [*LIVES_H, "Cell"])
     await expect(summary.locator("tbody tr").first).to_contain_text(re.compile(r"Warning\s*2025-01-25\s*2025-0[12]"))
@@ -77,11 +75,9 @@ async def test_replay_has_dates_a_summary_and_names_on_paper(record, page, fits,
     assert all(any(f"Stack {name}" in text for name in names) for text in with_charts)
 
 
-async def test_the_store_gives_the_same_report_with_its_journal(record, page, fits, tmp_path):
-    record(600, FUEL_CELL)
-    assert main(["replay", "agent.toml", "log.csv", "--report=replay.html", "--save-state"]) == 0
-    assert main(["report", "agent.toml", "--out=store.html"]) == 0
-    await page.goto((tmp_path / "replay.html").as_uri())
+async def test_the_store_gives_the_same_report_with_its_journal(replayed, page, fits, tmp_path):
+    assert main(["report", f"{replayed}/agent.toml", f"--out={tmp_path}/store.html"]) == 0
+    await page.goto((replayed / "replay.html").as_uri())
     summary = await page.locator("section").first.inner_text()
     await page.goto((tmp_path / "store.html").as_uri())
     assert await page.locator("section").first.inner_text() == summary
@@ -90,8 +86,9 @@ async def test_the_store_gives_the_same_report_with_its_journal(record, page, fi
     await fits()
 
 
-async def test_learn_draws_the_limit_and_names_the_curves(record, page, fits, tmp_path):
-    record(1000)
+async def test_learn_draws_the_limit_and_names_the_curves(page, fits, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_record(tmp_path, 1000)
     assert main(["learn", "agent.toml", "log.csv", "--out=lives.json", "--report=report.html"]) == 0
     await page.goto((tmp_path / "report.html").as_uri())
     for chart in await page.locator("figure").all():
