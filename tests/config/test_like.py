@@ -1,7 +1,7 @@
 import pytest
 
 from edge_agent.core.errors import Refusal
-from tests.support import edge_agent
+from tests.cli.in_process import run
 
 SOURCES = """sources.plc = { protocol = "modbus-tcp", host = "plc" }
 sources.dcs = { protocol = "opcua", endpoint = "opc.tcp://dcs" }
@@ -123,7 +123,7 @@ def test_a_mistake_that_many_inherit_is_told_where_it_was_made(configure):
 
 def test_check_prints_stacks_that_mean_the_same_and_notes_a_forgotten_offset(configure, tmp_path):
     config = configure(SOURCES + A + '[stacks."Süd 2"]\nlike = "A"\naddress_offset = 200\n[stacks.C]\nlike = "A"')
-    notes = [line for line in edge_agent("check", tmp_path / "agent.toml").stdout.splitlines() if "Note" in line]
+    notes = [line for line in run("check", tmp_path / "agent.toml").stdout.splitlines() if "Note" in line]
     assert len(notes) == 1 and "C reads the same values as A" in notes[0]
-    resolved = edge_agent("check", tmp_path / "agent.toml", "--resolved").stdout
+    resolved = run("check", tmp_path / "agent.toml", "--resolved").stdout
     assert "like" not in resolved and configure(SOURCES + resolved) == config

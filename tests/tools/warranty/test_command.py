@@ -1,5 +1,7 @@
 import json
 import re
+import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
@@ -24,12 +26,19 @@ def agent(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.fixture(scope="module")
+def seeded(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("seeded")):
+        write_sofc(6000)
+        Path("agent.toml").write_text(SOFC + KEYS)
+        assert main(["replay", "agent.toml", "sofc.csv", "--save-state"]) == 0
+    return folder
+
+
 @pytest.fixture
-def warranty(agent):
+def warranty(agent, seeded, tmp_path):
     """Of a stack that loses 1 % in 1000 h, from the first day of 2030 on."""
-    write_sofc(6000)
-    Path("agent.toml").write_text(SOFC + KEYS)
-    agent("replay agent.toml sofc.csv --save-state")
+    shutil.copytree(seeded, tmp_path, dirs_exist_ok=True)
     return lambda words="", status=0: agent(f"warranty agent.toml A {words}", status)
 
 
