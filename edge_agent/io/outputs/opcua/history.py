@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 from asyncua import ua
 
 from edge_agent.io.outputs.opcua.aggregates import AGGREGATES, Interval, Point, Series
-from edge_agent.io.outputs.opcua.values import GOOD, form_fault, status_code, variant
+from edge_agent.io.outputs.opcua.parts import form_fault
+from edge_agent.io.outputs.opcua.values import GOOD, status_code, variant
 from edge_agent.io.outputs.tags import EPOCH, Tag, as_datetime, status_at
 from edge_agent.io.store.store import Store
 

@@ -15,10 +15,11 @@ from edge_agent.io.outputs.opcua.conditions import Condition, Conditions
 from edge_agent.io.outputs.opcua.filters import MOST_ELEMENTS
 from edge_agent.io.outputs.opcua.history import MOST_NODES, MOST_VALUES, History
 from edge_agent.io.outputs.opcua.methods import MOST_CALLS, call_methods
+from edge_agent.io.outputs.opcua.parts import part_of
 from edge_agent.io.outputs.opcua.space import Browser, SharedSpace
 from edge_agent.io.outputs.opcua.standard import add_standard_nodes
 from edge_agent.io.outputs.opcua.subscriptions import MonitoredItems
-from edge_agent.io.outputs.opcua.values import part_of, status_code
+from edge_agent.io.outputs.opcua.values import status_code
 
 MOST_SESSIONS = 32
 MOST_SUBSCRIPTIONS = 100  # in a session

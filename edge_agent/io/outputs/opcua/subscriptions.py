@@ -12,7 +12,8 @@ from asyncua.ua.uaprotocol_auto import DataChangeFilter  # what is decoded; the 
 
 from edge_agent.io.outputs.opcua.events import EventItems
 from edge_agent.io.outputs.opcua.filters import MOST_ELEMENTS, element_faults
-from edge_agent.io.outputs.opcua.values import form_fault, node_id, part_of, status_code
+from edge_agent.io.outputs.opcua.parts import form_fault, part_of
+from edge_agent.io.outputs.opcua.values import node_id, status_code
 
 _logger = logging.getLogger(MonitoredItemService.__module__)
 

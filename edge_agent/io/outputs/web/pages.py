@@ -12,7 +12,8 @@ from edge_agent import __version__
 from edge_agent.config.root import Config
 from edge_agent.core.status import QUARTER_H, QUARTERS, SITE, Event, Explanation, Forecast, StackStatus
 from edge_agent.io.outputs.web.document import Snapshot
-from edge_agent.io.outputs.web.view import StackView, day, link, local_time, orders, tally
+from edge_agent.io.outputs.web.spares import orders
+from edge_agent.io.outputs.web.view import StackView, day, link, local_time, tally
 from edge_agent.io.store.store import Store
 from edge_agent.views import reasons
 from edge_agent.views.axis import Axis

@@ -1,15 +1,14 @@
-"""What the page says of each stack, and of the spares to order."""
+"""What the page says of a stack."""
 
 from collections.abc import Sequence
 from datetime import datetime
 from math import inf
-from typing import NamedTuple
 from urllib.parse import urlencode
 
 from edge_agent.config.forecast import STANDARD_LEVELS
 from edge_agent.config.stack import StackSettings
 from edge_agent.core.signals import units_of
-from edge_agent.core.status import QUARTER_H, Input, Spares, StackStatus, State
+from edge_agent.core.status import Input, StackStatus, State
 from edge_agent.views import words
 
 _INPUTS = {Input.RUNNING: "Running", Input.IDLE: "Idle", Input.BAD_SIGNAL: "Bad signal", Input.NO_LINK: "No link"}
@@ -76,27 +75,6 @@ class StackView:
             found[f"Weakest cell, no. {cells.weakest}"] = words.quantity(cells.weakest_v, "V", digits=3)
             found["Cell-to-cell variation"] = words.quantity(cells.variation_percent, "%", digits=2)
         return found
-
-
-class Order(NamedTuple):
-    stacks: int
-    by_utc_s: float | None  # None is at once
-    total: int  # with the orders before it
-    covers_utc_s: float  # until when
-
-
-def orders(spares: Spares, now_s: float, delivery_h: float) -> list[Order]:
-    """Each arrives before the quarter in which it may be needed."""
-    found: list[Order] = []
-    for number, count in enumerate(spares.by_close):
-        by_h, close_s = number * QUARTER_H - delivery_h, now_s + 3600 * QUARTER_H * (number + 1)
-        more = max(count.at_most - (found[-1].total if found else 0), 0)
-        if found and (not more or by_h <= 0):
-            last = found.pop()
-            found.append(Order(last.stacks + more, last.by_utc_s, last.total + more, close_s))
-        elif more:
-            found.append(Order(more, now_s + 3600 * by_h if by_h > 0 else None, count.at_most, close_s))
-    return found
 
 
 def link(name: str, page: str = "stack") -> str:
