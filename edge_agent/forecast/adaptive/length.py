@@ -56,8 +56,8 @@ class LengthPrior(NamedTuple):
         running = np.log(1e-4 + expit((lengths - age - 0.045) / 0.018))
         if not known:
             return tried, running - self.prior.scale_free * np.maximum(lengths, age + log(self.prior.reach))
-        # A path that tells of a longer or shorter life explains some of the spread.
-        left = np.where(longer, sqrt(max(1 - longer @ longer / (np.count_nonzero(longer) or 1), 0.2)), 1.0)
+        explained = float(longer @ longer / (np.count_nonzero(longer) or 1))  # of the spread, by the paths' shifts
+        left = np.where(longer, sqrt(max(1 - explained, 0.2)), 1.0)
         related = known.pdf(known.centre + (lengths - known.centre - known.scale * longer) / left) / left
         unrelated = StudentT(known.centre, _UNRELATED_SCALE, 4.0).pdf(lengths)
         return tried, running + np.log((1 - _UNRELATED) * related + _UNRELATED * unrelated)
