@@ -1,3 +1,4 @@
+import asyncio
 import re
 import sys
 from urllib.request import ProxyHandler, build_opener
@@ -6,6 +7,7 @@ import psutil
 import pytest
 from asyncua import Client
 
+from edge_agent.tools.demo.plants import DemoPlant
 from tests.support import AGENT, until
 
 pytestmark = pytest.mark.timeout(600)
@@ -69,3 +71,26 @@ async def test_a_serving_demo_stops_cleanly_on_a_signal(rig, demo):
     await until(lambda: process.poll() is not None)
     assert process.returncode == 0
     assert_left_nothing(rig, children)
+
+
+@pytest.mark.parametrize("turns", range(6))
+async def test_a_stop_is_not_lost_when_it_comes_with_a_simulators_reply(turns):
+    async def answer(reader, writer):
+        request = await reader.readexactly(12)
+        writer.write(request[:4] + bytes([0, 7, *request[6:8], 4, 0, 0, 0, 0]))
+        for _ in range(turns):  # of the event loop, in one of which the reply arrives
+            await asyncio.sleep(0)
+        reading.cancel()
+        await asyncio.wait([reading])
+        writer.close()
+
+    async def read_and_go_on(port):
+        async with DemoPlant("A", "sofc", 1, "modbus-tcp", port).true_rul_h() as read:
+            await read()
+            await until(reading.cancelling)
+            await asyncio.sleep(0)
+
+    async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
+        reading = asyncio.create_task(read_and_go_on(server.sockets[0].getsockname()[1]))
+        await asyncio.wait([reading])
+    assert reading.cancelled()
