@@ -1,7 +1,6 @@
 import gc
 import os
 import random
-import shutil
 import socket
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 from edge_agent.config.load import load_config
+from tests.support import chromium
 
 gc.set_threshold(5000)  # as the command sets it: OPC UA servers start faster
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -38,15 +38,8 @@ def configure(tmp_path):
 @pytest.fixture
 async def page():
     """A tab of Chromium."""
-    from playwright.async_api import async_playwright, expect
-
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    expect.set_options(timeout=60_000)
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+    async with chromium() as browser:
         yield await browser.new_page(viewport={"width": 1024, "height": 768})
-        await browser.close()
 
 
 @pytest.fixture

@@ -2,9 +2,13 @@
 
 import asyncio
 import inspect
+import shutil
 import subprocess
 import sys
 import time
+from contextlib import asynccontextmanager
+
+import pytest
 
 AGENT = [sys.executable, "-m", "edge_agent"]
 SIMULATOR = [sys.executable, "-m", "simulators"]
@@ -26,3 +30,16 @@ async def until(condition, seconds=120):
             return result
         assert time.monotonic() < deadline, f"still {result!r} after {seconds} s"
         await asyncio.sleep(0.02)
+
+
+@asynccontextmanager
+async def chromium():
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    from playwright.async_api import async_playwright, expect  # the tests under Wine have none
+
+    expect.set_options(timeout=60_000)
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=program, args=["--disable-background-networking"])
+        yield browser
+        await browser.close()

@@ -5,10 +5,10 @@ from contextlib import AsyncExitStack
 import aiohttp
 import pytest
 import pytest_asyncio
-from playwright.async_api import async_playwright, expect
 
 from edge_agent.io.outputs.web import WebServer, server
 from tests.io.outputs.web import fleet
+from tests.support import chromium
 
 
 class Site:
@@ -49,13 +49,8 @@ async def serve(free_port, monkeypatch):
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def browser():
     """Chromium takes longer to start than most tests do to run. So those of a module share it, and with it a loop."""
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    expect.set_options(timeout=60_000)
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+    async with chromium() as browser:
         yield browser
-        await browser.close()
 
 
 @pytest_asyncio.fixture(loop_scope="module")
