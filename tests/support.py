@@ -14,9 +14,9 @@ AGENT = [sys.executable, "-m", "edge_agent"]
 SIMULATOR = [sys.executable, "-m", "simulators"]
 
 
-def edge_agent(*arguments, cwd=None):
+def edge_agent(*arguments):
     """Runs the command as a user would. Whatever the outcome, there must be no traceback."""
-    done = subprocess.run([*AGENT, *map(str, arguments)], cwd=cwd, capture_output=True, text=True)
+    done = subprocess.run([*AGENT, *map(str, arguments)], capture_output=True, text=True)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

@@ -30,7 +30,7 @@ def learn(args: Namespace) -> None:
     # An experience file may grow in place, since all its lives are written again.
     read = [path for path in args.files if path.suffix.lower() != ".json" or path.resolve() != args.out.resolve()]
     inputs = [args.config, *read]
-    check_results(args, EXPERIENCE, [*inputs, folder.store.path, folder.backup.path])
+    check_results(args, EXPERIENCE, [*inputs, *folder.store_paths])
     if args.files:
         with progress_bar("learning") as progress:
             gathered.from_files(args.files, progress)

@@ -3,12 +3,12 @@
 import asyncio
 import subprocess
 from collections.abc import Callable
-from contextlib import ExitStack, redirect_stdout, suppress
+from contextlib import ExitStack, suppress
 from functools import partial
-from io import StringIO
 from typing import NamedTuple
 
 from simulators.cli import main as simulate
+from tests.cli import in_process
 from tests.support import AGENT, SIMULATOR, until
 
 
@@ -43,9 +43,9 @@ class Programs(ExitStack):
         """A simulated SOFC and an agent whose stacks all read it."""
         plant_port, port = self.free_port(), self.free_port()
         plant = ["serve", "sofc", f"--port={plant_port}", *plant_options]
-        with redirect_stdout(StringIO()) as output:
-            assert simulate([*plant, "--print-config"]) == 0
-        printed = output.getvalue()
+        done = in_process.run(*plant, "--print-config", main=simulate)
+        assert done.returncode == 0
+        printed = done.stdout
         source, _, stack = printed[printed.index("[sources.") :].partition("[stacks.A]")
         endpoint, config = f"opc.tcp://127.0.0.1:{port}", self.folder / f"{port}.toml"
         head = f'agent = {{ state_dir = "{port}", poll_interval_s = 0.03 }}\nopcua_server.endpoint = "{endpoint}"\n'

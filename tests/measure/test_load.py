@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from edge_agent import Stack
-from edge_agent.pipeline import Monitor
+from edge_agent.forecast.forecaster import Forecaster
+from edge_agent.forecast.knowledge import Knowledge
 from simulators.plants.incidents import SensorStep
 from simulators.plants.plant import Plant
 from tests.measure.plants import measured, settings
@@ -16,8 +17,9 @@ LIFE_H = 2000
 
 def errors(plant):
     """Of the rated-point voltage (rms), and of the median life at four moments; and whether the interval held."""
-    _, pairs = measured(plant, 0.86, forecast={"bin_h": 4})
-    forecaster, moments = Monitor.of(settings(plant, forecast={"bin_h": 4})).forecaster, []
+    keys = {"forecast": {"bin_h": 4}}
+    _, pairs = measured(plant, 0.86, **keys)
+    forecaster, moments = Forecaster(Knowledge(settings(plant, **keys))), []
     for closed, _ in pairs:
         forecaster.add(closed)
         if closed.operating_hours >= (0.4 + 0.15 * len(moments)) * LIFE_H:

@@ -58,7 +58,7 @@ def test_new_model_parameters_do_not_step_the_wear(load, seed):
     measurer, _ = measured(plant, until=0.2)
     fitted = {"activation_energy_j_mol": 90_000, "voltage_offset_v": -0.05}
     changed = Measurer(settings(plant, parameters=settings(plant).parameters.model_dump() | fitted))
-    restore(changed, checkpoint(settings(plant), measurer))
+    restore(changed, json.loads(json.dumps(checkpoint(settings(plant), measurer))))
     later = [reading for reading in plant.readings(until=0.25) if reading.operating_hours > 200]
     *_, last = (closed for reading in later for closed in changed.take(sample(reading)))
     assert changed.reference_voltage_v == pytest.approx(later[-1].true_rated_voltage_v, rel=0.005)

@@ -33,6 +33,13 @@ class Beliefs(NamedTuple):
     length: LengthPrior
     causes: Weights
 
+    def hypotheses(self, readings: Readings) -> tuple[Indices, Array]:
+        """The lengths that are tried, and the log prior of every path at each of them in turn."""
+        paths, n = self.paths, len(readings.hours)
+        lengths, log_density = self.length.on_lattice(readings.now_h, paths)
+        rough = np.log1p(scatter(readings, np.eye(n)[None]) / _SMOOTH**2) if n > 4 else 0.0
+        return lengths, (log_density + (paths.log_weights - self.prior.shocks * rough * paths.speeds_up)).ravel()
+
 
 class Posterior:
     """A mixture. Arrays have a value for each component, unless they are the record's.
@@ -43,7 +50,7 @@ class Posterior:
     def __init__(self, readings: Readings, beliefs: Beliefs, asked_h: Sequence[float] = ()) -> None:
         self.readings, self.beliefs, self.causes = readings, beliefs, beliefs.causes
         prior_mean, prior_sd = beliefs.causes.mean, beliefs.causes.sd
-        self._lengths, self._length_prior = beliefs.length.on_lattice(readings.now_h, beliefs.paths)
+        self._lengths, self._log_prior = beliefs.hypotheses(readings)
         for _ in range(4):  # Gauss-Newton steps, since age is not linear in the causes' weights
             so_far = (self.causes.mean - prior_mean) / prior_sd
             self._infer(np.array([0.0, readings.now_h, *asked_h]), so_far)
@@ -111,14 +118,12 @@ class Posterior:
     def _screened(self, ages: Array, y: Array, cov: Array) -> tuple[Indices, Array]:
         """Most hypotheses are far off, as a few points show. Gives a sample of the others, with importance weights."""
         (prior, paths, *_), lengths, n = self.beliefs, self._lengths, len(ages)
-        rough = np.log1p(scatter(self.readings, np.eye(n)[None]) / _SMOOTH**2) if n > 4 else 0.0
-        log_prior = self._length_prior + (paths.log_weights - prior.shocks * rough * paths.speeds_up)
         few = np.append(np.arange(n)[:: -(1 + n // 10)][::-1], [n, n + 1])
         # In parts, since the system takes longer to map a large array than NumPy takes to fill it.
         parts = (_with_ends(paths.on_lattice(ages[few[:-2]], some)) for some in np.array_split(lengths, 4))
         fits = map(Regression(y[few], cov[:, few[:, None], few]).fit, parts)
         screen = prior.temper * np.concatenate([fit.log_likelihood[0] for fit in fits])
-        kept, weights = thinned(log_prior.ravel() + screen, _HYPOTHESES)
+        kept, weights = thinned(self._log_prior + screen, _HYPOTHESES)
         pairs = np.divmod(kept + lengths[0] * len(paths.offsets), len(paths.offsets))
         return np.array(pairs), np.log(weights) - screen[kept]
 

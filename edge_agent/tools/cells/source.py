@@ -162,4 +162,4 @@ class CellSource:
 def _hours_in_unit_of(name: str) -> float | None:
     """By the last word of a column's name. A column that is called k counts steps, and not thousands of hours."""
     word = re.findall(r"[a-z]+|^", name.lower())[-1]
-    return found.factor if word != "k" and (found := conversion(word, "operating_hours", "h")) else None
+    return found.factor if word != "k" and (found := conversion(word, COUNTER, "h")) else None
