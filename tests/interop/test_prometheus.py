@@ -60,6 +60,7 @@ async def test_two_running_agents_add_up(programs, prometheus):
         )
 
     await until(all_end_within_two_years, seconds=120)
+    await until(lambda: ask("fleet:sites_left_out > 0"))  # each target's first scrape comes at a time of its own
     assert await ask("fleet:spares_stacks_counted") == {(None, 0): 5}
     assert await ask("fleet:sites_left_out") == {(None, 0): 1}
 
