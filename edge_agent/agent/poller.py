@@ -15,6 +15,7 @@ from edge_agent.agent.stack import LiveStack
 from edge_agent.agent.throttle import Condition
 from edge_agent.config.root import Config
 from edge_agent.config.signals import Target
+from edge_agent.io.cancelling import cancellable
 from edge_agent.io.outputs.write_back import write_back_values
 from edge_agent.io.sources.base import LinkError, Readings, Source
 from edge_agent.measure.together import together
@@ -70,7 +71,7 @@ class Poller:
             async with asyncio.timeout(_LAST_WRITES_S):
                 while targets:
                     try:
-                        await self._source.write([(targets[0], 0)])
+                        await cancellable(self._source.write([(targets[0], 0)]))
                         del targets[0]
                     except Exception as error:  # a source that is backing off tries again soon
                         problem, targets = _described(error), [*targets[1:], targets[0]]

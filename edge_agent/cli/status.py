@@ -14,6 +14,7 @@ from edge_agent.config.load import load_config
 from edge_agent.config.root import Config
 from edge_agent.core.errors import Failure
 from edge_agent.core.status import QUARTERS, Input
+from edge_agent.io.cancelling import cancellable
 from edge_agent.io.outputs.tags import AGENT, NAMESPACE_INDEX, SPARES, Tag, all_tags, stack_path
 from edge_agent.io.pki import kept_certificate
 
@@ -34,7 +35,7 @@ def status(args: Namespace) -> None:
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     endpoint = config.opcua_server.local_endpoint
     try:
-        readings = asyncio.run(_read(config))
+        readings = asyncio.run(cancellable(_read(config)))
     except (OSError, TimeoutError):
         raise Failure(f"no agent answers at {endpoint}; start it with `edge-agent run {args.config}`") from None
     except ua.uaerrors.UaError as error:

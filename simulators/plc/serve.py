@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
 
 from simulators.plc.controller import Controller
 from simulators.plc.link import Link
@@ -37,8 +36,9 @@ async def serve(controller: Controller, link: Link, tell: Callable[[str], None])
                 await asyncio.wait([running], timeout=_TICK_S)
         finally:
             running.cancel()
-            with suppress(asyncio.CancelledError):
-                await running
+            await asyncio.wait([running])  # to await it would mistake a Ctrl-C in this moment for its own end
+        if not running.cancelled():
+            running.result()
 
 
 def _server(controller: Controller, link: Link) -> Callable[[Callable[[], None]], Coroutine[None, None, None]]:

@@ -1,13 +1,15 @@
 import asyncio
 import re
+import signal
 import sys
+from contextlib import suppress
 from urllib.request import ProxyHandler, build_opener
 
 import psutil
 import pytest
 from asyncua import Client
 
-from edge_agent.tools.demo.plants import DemoPlant
+from edge_agent.tools.demo.show import show
 from tests.support import AGENT, until
 
 pytestmark = pytest.mark.timeout(600)
@@ -73,24 +75,15 @@ async def test_a_serving_demo_stops_cleanly_on_a_signal(rig, demo):
     assert_left_nothing(rig, children)
 
 
-@pytest.mark.parametrize("turns", range(6))
-async def test_a_stop_is_not_lost_when_it_comes_with_a_simulators_reply(turns):
-    async def answer(reader, writer):
-        request = await reader.readexactly(12)
-        writer.write(request[:4] + bytes([0, 7, *request[6:8], 4, 0, 0, 0, 0]))
-        for _ in range(turns):  # of the event loop, in one of which the reply arrives
-            await asyncio.sleep(0)
-        reading.cancel()
-        await asyncio.wait([reading])
-        writer.close()
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot ask a process to stop")
+async def test_a_signal_stops_the_demo_also_if_a_library_swallows_the_cancellation(monkeypatch):
+    async def swallowing(keep_serving):
+        signal.raise_signal(signal.SIGTERM)
+        with suppress(asyncio.CancelledError):
+            await asyncio.Event().wait()
+        await asyncio.Event().wait()
 
-    async def read_and_go_on(port):
-        async with DemoPlant("A", "sofc", 1, "modbus-tcp", port).true_rul_h() as read:
-            await read()
-            await until(reading.cancelling)
-            await asyncio.sleep(0)
-
-    async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
-        reading = asyncio.create_task(read_and_go_on(server.sockets[0].getsockname()[1]))
-        await asyncio.wait([reading])
-    assert reading.cancelled()
+    monkeypatch.setattr("edge_agent.tools.demo.show._show", swallowing)
+    showing = asyncio.create_task(show(keep_serving=True))
+    await until(showing.done, 30)
+    assert showing.cancelled()

@@ -1,6 +1,5 @@
 """The simulated plants, the truth that the agent is not told, and the experience of earlier stacks."""
 
-import asyncio
 import struct
 from collections.abc import AsyncIterator, Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -63,8 +62,7 @@ class DemoPlant:
         async with AsyncModbusTcpClient(HOST, port=self.port, timeout=10) as modbus:
 
             async def read() -> float:
-                # Under Python 3.11 the library swallows a cancellation that meets its reply, and with it a Ctrl-C.
-                words = (await asyncio.shield(modbus.read_input_registers(0, count=2))).registers
+                words = (await modbus.read_input_registers(0, count=2)).registers
                 return float(struct.unpack(">f", struct.pack(">2H", *words))[0])
 
             yield read

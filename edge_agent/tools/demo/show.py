@@ -16,6 +16,7 @@ from pymodbus.exceptions import ModbusException
 
 from edge_agent.core.errors import Failure
 from edge_agent.core.status import Input, State
+from edge_agent.io.cancelling import cancellable
 from edge_agent.tools.demo.children import Children
 from edge_agent.tools.demo.plants import (
     AGEING_S,
@@ -38,6 +39,10 @@ _QUANTILES = ("RUL.P05", "RUL.P50", "RUL.P95")
 
 async def show(*, keep_serving: bool) -> None:
     _stop_on_signals()
+    await cancellable(_show(keep_serving))
+
+
+async def _show(keep_serving: bool) -> None:
     sofc_port, pem_port, wind_port, agent_port, web_port = ports = _free_ports(5)
     plants = [
         DemoPlant("SOFC", "sofc-methane", 1800, "modbus-tcp", sofc_port, ("--flow-meters", "--knee=at=0.55,times=3")),

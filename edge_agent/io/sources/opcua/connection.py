@@ -11,6 +11,7 @@ from asyncua.ua.uaerrors import UaStatusCodeError
 
 from edge_agent.config.root import AgentSettings
 from edge_agent.config.sources import OpcuaSource
+from edge_agent.io.cancelling import cancellable
 from edge_agent.io.sources.base import LinkError
 from edge_agent.io.sources.link import Backoff, cause
 from edge_agent.io.sources.opcua.security import Security
@@ -64,7 +65,7 @@ class Connection:
         client.application_uri = client.product_uri = "urn:fuelcell-edge-agent:client"
         client.session_timeout = round(1000 * max(SESSION_TIMEOUT_S, 3 * self._timeout_s))
         try:
-            await self._security.connect(client)
+            await cancellable(self._security.connect(client))
             return await Session.begin(client)
         except Exception as error:
             raise self._fail(client, error) from None
