@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-PROTOCOLS = ("modbus-tcp", "modbus-rtu", "modbus-rtu-over-tcp", "opcua")
+RTU = ("modbus-rtu", "modbus-rtu-over-tcp")
+MODBUS = ("modbus-tcp", *RTU)
+MODBUS_SOCKETS = ("modbus-tcp", "modbus-rtu-over-tcp")
+OPCUA = ("opcua",)
+PROTOCOLS = (*MODBUS, *OPCUA)
 PASSWORD_VARIABLE = "EDGE_SIM_PASSWORD"
 
 

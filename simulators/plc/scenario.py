@@ -8,13 +8,9 @@ import tomli
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from simulators.files import Refusal, open_text
-from simulators.plc.link import PROTOCOLS
+from simulators.plc.link import MODBUS, MODBUS_SOCKETS, OPCUA, PROTOCOLS, RTU
 
 LONGEST_FILE = 2**20
-_RTU = ("modbus-rtu", "modbus-rtu-over-tcp")
-_MODBUS = ("modbus-tcp", *_RTU)
-_SOCKETS = ("modbus-tcp", "modbus-rtu-over-tcp")
-_OPCUA = ("opcua",)
 
 
 class Kind(NamedTuple):
@@ -34,27 +30,27 @@ KINDS = {
     "late_reply": Kind(PROTOCOLS, ("delay_s",)),
     "read_limit": Kind(PROTOCOLS, ("most",)),
     "zeros": Kind(PROTOCOLS),
-    "connection_limit": Kind((*_SOCKETS, *_OPCUA), ("most",)),
-    "byte_order": Kind(_MODBUS, ("order",), ("signal",)),
-    "address_shift": Kind(_MODBUS, ("registers",)),
-    "no_gaps": Kind(_MODBUS),
-    "unit_off": Kind(_MODBUS, ("unit",)),
-    "exception": Kind(_MODBUS, ("code",), ("every",)),
-    "lost_reply": Kind(_MODBUS, ("every",)),
-    "deaf_after_connect": Kind(_SOCKETS, ("delay_s",)),
-    "deaf_after_reply": Kind(_MODBUS, ("delay_s",)),
-    "silent_gaps": Kind(_MODBUS),
-    "write_function": Kind(_MODBUS, ("function",)),
-    "short_reply": Kind(_MODBUS),
-    "wrong_unit": Kind(_MODBUS),
+    "connection_limit": Kind((*MODBUS_SOCKETS, *OPCUA), ("most",)),
+    "byte_order": Kind(MODBUS, ("order",), ("signal",)),
+    "address_shift": Kind(MODBUS, ("registers",)),
+    "no_gaps": Kind(MODBUS),
+    "unit_off": Kind(MODBUS, ("unit",)),
+    "exception": Kind(MODBUS, ("code",), ("every",)),
+    "lost_reply": Kind(MODBUS, ("every",)),
+    "deaf_after_connect": Kind(MODBUS_SOCKETS, ("delay_s",)),
+    "deaf_after_reply": Kind(MODBUS, ("delay_s",)),
+    "silent_gaps": Kind(MODBUS),
+    "write_function": Kind(MODBUS, ("function",)),
+    "short_reply": Kind(MODBUS),
+    "wrong_unit": Kind(MODBUS),
     "wrong_transaction": Kind(("modbus-tcp",)),
-    "bad_crc": Kind(_RTU),
-    "echo": Kind(_RTU),
-    "status": Kind(_OPCUA, ("status",), ("signal",)),
-    "namespace_shift": Kind(_OPCUA),
-    "untrusted": Kind(_OPCUA),
-    "new_certificate": Kind(_OPCUA),
-    "expired_certificate": Kind(_OPCUA),
+    "bad_crc": Kind(RTU),
+    "echo": Kind(RTU),
+    "status": Kind(OPCUA, ("status",), ("signal",)),
+    "namespace_shift": Kind(OPCUA),
+    "untrusted": Kind(OPCUA),
+    "new_certificate": Kind(OPCUA),
+    "expired_certificate": Kind(OPCUA),
 }
 _TIMING = ("kind", "at_h", "for_h", "for_s")
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
