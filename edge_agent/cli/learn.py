@@ -26,16 +26,16 @@ _SOURCES = "recorded history, or any site's exports, backups or experience"
 )
 def learn(args: Namespace) -> None:
     config = load_config(args.config)
-    folder, gathered = StateFolder(config.agent.state_dir), Gathered(config)
+    gathered = Gathered(config)
     # An experience file may grow in place, since all its lives are written again.
     read = [path for path in args.files if path.suffix.lower() != ".json" or path.resolve() != args.out.resolve()]
     inputs = [args.config, *read]
-    check_results(args, EXPERIENCE, [*inputs, *folder.store_paths])
+    check_results(args, EXPERIENCE, inputs)
     if args.files:
         with progress_bar("learning") as progress:
             gathered.from_files(args.files, progress)
     else:
-        gathered.from_store(folder.existing_store())
+        gathered.from_store(StateFolder(config.agent.state_dir).existing_store())
     if not (taught := gathered.distinct()):
         raise Refusal("\n".join(["there is no life to learn from.", *gathered.remarks]))
     if len(taught) > MOST_LIVES:

@@ -32,7 +32,7 @@ def _reading(config: Config, args: Namespace, out_kind: Kind) -> Iterator[Store]
     """The store, once `--out` is known to be safe to write."""
     folder = StateFolder(config.agent.state_dir)
     store = folder.existing_store()
-    check_results(args, out_kind, [args.config, *folder.store_paths])
+    check_results(args, out_kind, [args.config])
     with explained(folder.path):
         yield store
 

@@ -43,7 +43,7 @@ def warranty(args: Namespace) -> None:
     if stack.model == INDICATOR:
         raise Refusal(f"a guarantee is on a stack's voltage, and {name} is an indicator, which has none")
     store = folder.existing_store()
-    check_results(args, RATES, [args.config, *folder.store_paths])
+    check_results(args, RATES, [args.config])
     with explained(folder.path):
         life = store.present_life(name) if args.life is None else args.life
         if not (bins := [*store.forecasts(name, life)] if (name, life) in store.lives() else []):

@@ -11,11 +11,19 @@ from typing import TextIO
 from edge_agent.core.errors import Refusal
 
 _CHOOSE_A_FOLDER = "choose a folder that exists and that you may write to"
+_SQLITE = b"SQLite format 3\0"
+
+
+def is_database(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_SQLITE)) == _SQLITE
 
 
 def check_result(path: Path, inputs: Iterable[Path]) -> None:
     if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
         raise Refusal(f"{path} is also an input; choose another name for the result")
+    if path.is_file() and is_database(path):
+        raise Refusal(f"{path} is a database, such as a store or its backup; choose another name for the result")
     if path.is_dir():
         raise Refusal(f"{path} is a folder; name a file")
     if not path.exists() and not path.parent.is_dir():
@@ -24,7 +32,7 @@ def check_result(path: Path, inputs: Iterable[Path]) -> None:
 
 @contextmanager
 def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
-    """A UTF-8 file that takes the place of `path` only once it is complete. It never replaces one of `inputs`."""
+    """A UTF-8 file that takes the place of `path` only once it is complete. It replaces no input and no store."""
     check_result(path, inputs)
     special = path.exists() and not path.is_file()  # such as /dev/stdout or NUL, which cannot be replaced
     final = path if special else path.resolve()

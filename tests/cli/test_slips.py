@@ -50,6 +50,17 @@ def test_a_result_replaces_only_its_own_kind_unless_forced(agent):
     assert Path("notes").read_bytes() == before["replay"]
 
 
+@pytest.mark.parametrize("command", RESULTS.values(), ids=RESULTS)
+def test_no_result_replaces_a_store_even_if_forced(agent, command):
+    agent("replay a.toml a.csv --save-state")
+    agent("backup a.toml --out elsewhere")
+    for store in Path("state/store.sqlite"), Path("elsewhere"):
+        before = store.read_bytes()
+        status, said = agent(f"{command} {store} --force")
+        assert status == 2 and "is a database" in said
+        assert store.read_bytes() == before
+
+
 @pytest.mark.parametrize(
     ("line", "told"),
     [

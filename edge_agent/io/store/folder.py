@@ -24,7 +24,6 @@ class StateFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.store, self.backup = Store(path / "store.sqlite"), Store(path / "backup.sqlite")
-        self.store_paths = self.store.path, self.backup.path  # no command's result may replace these
         # The system releases it however the process ends, so no power cut leaves it behind.
         self._lock = FileLock(path / "agent.lock", timeout=0, thread_local=False)
 

@@ -12,6 +12,7 @@ from edge_agent.core.errors import Refusal
 from edge_agent.forecast.adaptive import FEWEST_READINGS
 from edge_agent.forecast.experience import EarlierLife, distinct
 from edge_agent.forecast.learning import Learner
+from edge_agent.io.files import is_database
 from edge_agent.io.history.archives import refuse_pipe
 from edge_agent.io.history.samples import StackSamples
 from edge_agent.io.history.tally import Tally
@@ -22,7 +23,6 @@ from edge_agent.io.store.store import Store
 from edge_agent.tools.learn.exports import ExportedLife, exported_lives, is_export
 from edge_agent.tools.lives import RecordedLives
 
-_SQLITE = b"SQLite format 3\0"
 _TOO_SHORT = (
     f"it has fewer than {FEWEST_READINGS} readings, or is shorter than 20 bins; check its columns with "
     "`edge-agent replay`, or lower forecast.bin_h"
@@ -50,14 +50,13 @@ class Gathered:
             try:
                 path = path / "store.sqlite" if path.is_dir() else path
                 refuse_pipe(path)
-                with path.open("rb") as file:
-                    head = file.read(len(_SQLITE))
+                is_store = is_database(path)
             except OSError as error:
                 raise Refusal(
                     f"{path}: {error.strerror}; name a record, an export, a backup or a state folder"
                 ) from None
             site = f"{path.parent.name if path.name == 'store.sqlite' else path.stem}: "
-            if head == _SQLITE:
+            if is_store:
                 self.from_store(Store(path), site)
             elif path.suffix.lower() == ".json":
                 self.taught += [Taught(life, float("nan")) for life in read_experience(path)]

@@ -20,12 +20,13 @@ async def turns_that_lose_a_cancellation(work):
         for _ in range(turns):
             await asyncio.sleep(0)
         if not task.cancel():
-            task.result()
-            assert turns > 5
-            return lost
+            break
         await asyncio.wait([task])
         if not task.cancelled():
             lost.append(turns)
+    task.result()
+    assert turns > 5
+    return lost
 
 
 @pytest.fixture

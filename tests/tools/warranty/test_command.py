@@ -92,7 +92,7 @@ def test_what_cannot_be_answered_is_refused_with_the_remedy(warranty):
         f"--life {10**30}": "give --life 1",
         "--out sofc.csv": "is not a result of `warranty`",
         "--report agent.toml --force": "also an input",
-        "--out state/backup.sqlite --force": "also an input",
+        "--out state/backup.sqlite --force": "is a database",
     }.items():
         assert remedy in warranty(words, status=2)
     with pytest.raises(SystemExit):
