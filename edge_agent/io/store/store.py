@@ -231,11 +231,12 @@ class Store:
         return []
 
     def last_cursors(self) -> dict[str, BinCursor]:
-        """That of the newest bin of each stack that has one."""
-        query = "SELECT life, centre_h FROM bins WHERE stack = ? ORDER BY life DESC, centre_h DESC LIMIT 1"
+        """That of the newest bin of each stack that has one. Unlike GROUP BY, this does not read every bin."""
+        newest = "SELECT life, centre_h FROM bins WHERE stack = name ORDER BY life DESC, centre_h DESC LIMIT 1"
+        query = f"""SELECT stack, life, centre_h FROM (SELECT DISTINCT stack AS name FROM lives)
+            CROSS JOIN bins ON stack = name AND (life, centre_h) = ({newest})"""
         with suppress(sqlite3.Error, OSError), self._connect() as db:
-            stacks = db.execute("SELECT DISTINCT stack FROM lives").fetchall()
-            return {stack: cursor for (stack,) in stacks if (cursor := db.execute(query, (stack,)).fetchone())}
+            return {stack: (life, centre_h) for stack, life, centre_h in db.execute(query)}
         return {}
 
     def events(self) -> Iterator[tuple[str, Event]]:

@@ -42,6 +42,14 @@ def test_a_forecast_comes_back_to_the_last_digit(tmp_path_factory, forecast, nam
     assert store.checkpoint(name, 1) == {"wear": forecast.wear}
 
 
+@given(st.dictionaries(st.tuples(st.sampled_from("ABC"), st.integers(1, 3)), st.sets(NUMBERS, max_size=3), min_size=1))
+def test_the_last_cursor_is_the_newest_bin_of_the_newest_life_that_has_one(tmp_path_factory, lives):
+    store, [plain] = Store(tmp_path_factory.mktemp("store") / "store.sqlite"), hourly(1)
+    store.write(*(Update(*key, {}, [replace(plain, centre_h=h) for h in hours]) for key, hours in lives.items()))
+    bins = sorted((stack, (life, h)) for (stack, life), hours in lives.items() for h in hours)
+    assert store.last_cursors() == dict(bins)
+
+
 def test_values_that_sqlite_changes_are_not_taken_for_damage(store):
     [plain] = hourly(1)
     store.write(Update("A", 1, {}, [replace(plain, wear=-0.0, trend_health=nan, rate_changed=np.False_)]))
