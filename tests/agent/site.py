@@ -118,7 +118,10 @@ class Site:
         return await self.command("reload")
 
     def journal(self, *kinds):
-        return [event for _, event in self.folder.store.events() if event.kind in kinds]
+        """Like `stored`, it is empty until the agent's first save has made the store."""
+        store = self.folder.store
+        return [event for _, event in store.events() if event.kind in kinds] if store.path.exists() else []
 
     def stored(self, life=1, name="A"):
-        return list(self.folder.store.forecasts(name, life))
+        store = self.folder.store
+        return list(store.forecasts(name, life)) if store.path.exists() else []

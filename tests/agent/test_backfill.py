@@ -68,7 +68,7 @@ def ago(**span):
 
 
 def whole_hours(site):
-    return [int(each.operating_hours) for each in site.stored()] if site.folder.store.path.exists() else []
+    return [int(each.operating_hours) for each in site.stored()]
 
 
 async def test_the_past_is_read_in_pages_at_first_and_after_an_outage(site, plc):
@@ -92,7 +92,7 @@ async def test_no_more_is_read_than_history_days_allows(site, plc):
     await plc.run_unseen(400, ago(hours=400))
     site.tables = site.tables.replace("history = true", "history = true\nhistory_days = 5")
     await site.start()
-    await until(lambda: site.folder.store.path.exists() and site.journal("history_read"))
+    await until(lambda: site.journal("history_read"))
     assert whole_hours(site) == list(range(280, 400))
 
 

@@ -25,8 +25,8 @@ async def aged(site, until_h=60):
     plc = await site.add_stack(plant("sofc", life_h=1000, load="constant"))
     plc.until_h, site.tables = until_h, site.tables + OLS
     await site.start()
-    store = site.folder.store  # a poll that times out on a busy machine skips a bin, so they are not counted
-    await until(lambda: store.path.exists() and any(each.operating_hours >= until_h - 1 for each in site.stored()))
+    # A poll that times out on a busy machine skips a bin, so they are not counted.
+    await until(lambda: any(each.operating_hours >= until_h - 1 for each in site.stored()))
     await site.shows(MEDIAN, site.stored()[-1].median_h)
     return plc
 

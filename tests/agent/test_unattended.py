@@ -87,7 +87,7 @@ async def test_the_agent_starts_on_a_read_only_folder_and_saves_once_it_can(site
     plc = await site.add_stack(plant(life_h=3000))
     plc.until_h = 40
     await site.start()
-    await until(lambda: site.folder.store.path.exists() and len(site.stored()) == 40)
+    await until(lambda: len(site.stored()) == 40)
     await site.stop()
 
     paths = [site.folder.path, *site.folder.path.iterdir()]
